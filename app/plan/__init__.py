@@ -1,0 +1,1 @@
+"""The job folder's plan and its two tables."""

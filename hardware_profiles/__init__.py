@@ -1,0 +1,3 @@
+"""Facts on modules and hammers, and their loader."""
+
+__all__: list[str] = []

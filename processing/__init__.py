@@ -1,0 +1,3 @@
+"""Forces, responses and their uncertainty, from plain arrays."""
+
+__all__: list[str] = []

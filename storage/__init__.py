@@ -1,0 +1,3 @@
+"""Durable records in zarr, and outside file formats."""
+
+__all__: list[str] = []
