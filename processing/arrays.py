@@ -1,0 +1,44 @@
+"""Array types, and the checks and reshapes that the per-line methods share."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from livetpa.errors import InputError
+
+Complex: TypeAlias = NDArray[np.complex128]
+Real: TypeAlias = NDArray[np.float64]
+
+
+def hermitian(a: Complex) -> Complex:
+    """The conjugate transpose of each line's matrix."""
+    return a.conj().swapaxes(-1, -2)
+
+
+def interleave(a: Complex) -> Real:
+    """Turn …×Q×R complex into …×2Q×R real, with rows Re₁ Im₁ Re₂ Im₂ … (2020 eq. 53)."""
+    return np.stack([a.real, a.imag], axis=-2).reshape(*a.shape[:-2], 2 * a.shape[-2], a.shape[-1])
+
+
+def deinterleave(a: Real) -> Complex:
+    """The reverse of `interleave`."""
+    return np.asarray(a[..., 0::2, :] + 1j * a[..., 1::2, :], dtype=np.complex128)
+
+
+def line_chunks(lines: int, size: int = 128) -> Iterator[slice]:
+    """Runs of lines, short enough for the work on one to stay in the processor's cache."""
+    for start in range(0, lines, size):
+        yield slice(start, min(start + size, lines))
+
+
+def as_complex(a: ArrayLike, name: str, shape: str) -> Complex:
+    """`a` as a complex array with the axes of `shape` (such as "F×M×R"), none of them empty."""
+    try:
+        array = np.asarray(a, dtype=np.complex128)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a {shape} array of numbers: {error}") from error
+    if array.ndim != shape.count("×") + 1 or 0 in array.shape:
+        raise InputError(f"{name} must be {shape} with no empty axis; got shape {array.shape}.")
+    return array
