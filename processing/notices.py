@@ -1,0 +1,117 @@
+"""Signs that an interval can't be taken at its word."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import fdtrc
+
+from livetpa.processing.intervals import Real
+from livetpa.processing.progress import Condition, Progress
+from livetpa.processing.stopping import MARGIN_DB, Mask, Precision, precision
+from livetpa.processing.wording import counted, hertz, some
+
+LINEAR_DB = 3.0  # a half-width past which first-order propagation is only a rough guide
+KNOCK_DB = 6.0
+DRIFT_DB = 0.5
+_LEAST_WINDOWS = 16
+_FALSE_ALARM = 0.001
+
+
+@dataclass(frozen=True)
+class Notice:
+    kind: Literal["drift", "knock", "nonlinear", "margin", "no_background"]
+    condition: str | None
+    text: str
+
+    def to_dict(self) -> dict[str, object]:
+        return asdict(self)
+
+
+def notices(progress: Progress) -> tuple[Notice, ...]:
+    found: list[Notice] = []
+    recorded = [condition for condition in progress.of_kind("steady") if condition.windows]
+    if recorded and not any(condition.windows for condition in progress.of_kind("background")):
+        text = (
+            "No background has been recorded, so noise counts as force and levels may read high. "
+            "Record a condition of kind background, with the machine off."
+        )
+        found.append(Notice("no_background", None, text))
+    verdict = precision(progress)
+    for condition in progress.of_kind("steady", "background"):
+        found += _unsteadiness(progress, condition)
+        if condition.name in verdict.judged:
+            found += _doubts(progress, condition.name, verdict)
+    return tuple(found)
+
+
+def knocks(power: Real) -> Mask:
+    """W×B: where a window's band power (W×B) stands far out of the others'.
+
+    The cube root makes the power of a narrow band of noise nearly normal (Wilson and Hilferty).
+    """
+    root = np.cbrt(power)
+    middle = np.median(root, axis=0)
+    spread = 1.4826 * np.median(np.abs(root - middle), axis=0)
+    # A spread from few windows is itself uncertain, and the limit allows for that.
+    limit = 6 + 80 / len(power)
+    return np.asarray((root > middle + limit * spread) & (power > middle**3 * 10 ** (KNOCK_DB / 10)))
+
+
+def drift_db(power: Real) -> Real:
+    """B: the range of the levels of the four quarters of W×B band powers, or 0 where chance explains it."""
+    # Every other window: neighbours overlap, and the analysis of variance needs independent ones.
+    quarters = np.array_split(np.cbrt(power[::2]), 4)
+    sizes = np.array([len(quarter) for quarter in quarters])
+    means = np.array([quarter.mean(axis=0) for quarter in quarters])
+    between = sizes @ (means - sizes @ means / sizes.sum()) ** 2 / 3
+    within = sum(len(quarter) * quarter.var(axis=0) for quarter in quarters) / (sizes.sum() - 4)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        chance = fdtrc(3, sizes.sum() - 4, between / within)
+        span = 30 * np.log10(means.max(axis=0) / means.min(axis=0))
+    return np.where(chance * power.shape[1] < _FALSE_ALARM, span, 0.0)
+
+
+def _unsteadiness(progress: Progress, condition: Condition) -> Iterator[Notice]:
+    power, name = condition.history, condition.name
+    if power is None or len(power) < _LEAST_WINDOWS or power.size == 0:
+        return
+    knocked = np.flatnonzero(knocks(power).any(axis=1))
+    if len(knocked):
+        times = some([f"{s} s" for s in dict.fromkeys(round(w * progress.window_s) for w in knocked)])
+        text = (
+            f"{name} has a knock in {counted(len(knocked), 'window')}, near {times} of its running time. "
+            "Unless that is the machine's own sound, exclude those windows."
+        )
+        yield Notice("knock", name, text)
+    span = drift_db(power)
+    if span.max() > DRIFT_DB:
+        band = hertz(progress.band_centre_hz[span.argmax()])
+        amount = f"by {span.max():.1f} dB" if np.isfinite(span.max()) else "to or from silence"
+        text = (
+            f"{name} drifts {amount} at {band}. Its levels are averages over the time recorded, and "
+            "may not hold for longer: let the machine settle, or record whole cycles of it."
+        )
+        yield Notice("drift", name, text)
+
+
+def _doubts(progress: Progress, name: str, verdict: Precision) -> Iterator[Notice]:
+    judged = verdict.judged[name]
+    buried = [item for item in verdict.exempt if item.condition == name and item.reason == "background"]
+    if buried:
+        bands = sum(len(item.bands_hz) for item in buried)
+        text = (
+            f"{name} is less than {MARGIN_DB:g} dB above the background in {counted(bands, 'band')} of "
+            f"{some([item.quantity for item in buried])}. The stop rule leaves them out, and their levels "
+            "hold only if the background stays as it was recorded."
+        )
+        yield Notice("margin", name, text)
+    wide = judged & (verdict.half_width_db[name] > LINEAR_DB)
+    if wide.any() and not any(progress.hits_lacking(point) for point in progress.points):
+        names = [progress.quantities[column].name for column in np.flatnonzero(wide.any(axis=0))]
+        text = (
+            f"In {name}, {counted(int(wide.sum()), 'band')} of {some(names)} passed ±{LINEAR_DB:g} dB. "
+            "Intervals that wide are only a rough guide, since the inverse is not linear over them."
+        )
+        yield Notice("nonlinear", name, text)
