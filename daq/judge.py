@@ -53,8 +53,8 @@ def judge(capture: Capture, setup: HitSetup) -> Verdict:
     warnings = []
     suggested = None
     length = capture.samples.shape[1]
-    if stretch is not None and length == setup.block:
-        suggested = 2 ** math.ceil(math.log2(setup.block * min(stretch, 16.0)))
+    if stretch is not None:
+        suggested = 2 ** math.ceil(math.log2(max(length * min(stretch, 16.0), setup.block + 1)))
         words = f"the response rings past the end of the block: try block = {suggested}"
         warnings.append(Finding("rings_past_end", words))
     if decay and not decay.responds.any():
@@ -74,7 +74,8 @@ def _incomplete(
 ) -> Iterator[Finding]:
     length = capture.samples.shape[1]
     after = length - pulse.onset
-    short, late = length < setup.block, after < setup.block / 2
+    late = after < setup.block / 2
+    short = length < (setup.block if late else 0.75 * setup.block)
     if capture.gap is not None:
         yield Finding("gap", f"a gap in the samples: {capture.gap}")
     elif missing:

@@ -39,7 +39,20 @@ def centre(signal: Samples) -> tuple[NDArray[np.float64], float]:
     if not finite.any():
         return np.zeros(signal.size), 0.0
     centred = np.where(finite, signal.astype(np.float64) - np.median(signal[finite]), 0.0)
-    return centred, _MAD_TO_SIGMA * float(np.median(np.abs(centred[finite])))
+    size = np.abs(centred[finite])
+    return centred, _MAD_TO_SIGMA * float(np.median(size)) or _flicker(size)
+
+
+def _flicker(size: NDArray[np.float64]) -> float:
+    """The noise of a channel so quiet that it mostly reads one value, and now and then the next one."""
+    if not size.any():
+        return 0.0
+    step = float(size[size > 0].min())
+    return step / 2 if count_runs(size == step) > 2 else 0.0
+
+
+def count_runs(flags: NDArray[np.bool_]) -> int:
+    return int(np.count_nonzero(flags[1:] & ~flags[:-1]) + flags[0])
 
 
 def find_pulse(signal: Samples) -> Pulse:

@@ -87,6 +87,8 @@ class Block:
     """Per channel, whether the device saw an overload during this block. None: not available."""
     open_lead: NDArray[np.bool_] | None = None
     """Per channel, whether the device found its lead open. None: not available."""
+    shorted: NDArray[np.bool_] | None = None
+    """Per channel, whether the device found its lead shorted. None: not available."""
     settling_s: float = 0.0
     """After a gap, how long the sensors need to settle again, counted from this block's start."""
 

@@ -8,11 +8,13 @@ import numpy as np
 
 from livetpa.daq.backlog import Backlog
 from livetpa.daq.hits import Capture, HitSetup
-from livetpa.daq.pulse import Pulse, centre, find_pulse
+from livetpa.daq.pulse import Pulse, centre, count_runs, find_pulse
 from livetpa.daq.source import Block, Samples
 
 _NOISE_MULTIPLE = 10.0
 """Gaussian noise never reaches this many standard deviations."""
+_HANDLING = 0.02
+"""Without a threshold, a pulse under this share of the last blow is the hammer being moved about."""
 _MOST_PEAKS = 12
 """A block with more separate peaks of nearly full height holds interference, not a blow."""
 
@@ -24,7 +26,7 @@ class Trigger:
         self._setup = setup
         self._lead = max(round(setup.rules.pre_trigger * setup.block), 2)
         self._frame = max(setup.block // 4, 16)
-        self._least = setup.rules.trigger_n / abs(setup.newtons_per_raw)
+        self._asked = setup.rules.trigger_n / abs(setup.newtons_per_raw)
         self._reset()
 
     def _reset(self) -> None:
@@ -32,6 +34,7 @@ class Trigger:
         self._searched = 0  # no pulse is looked for before this index
         self._free = 0  # no capture may begin before this index, which lies past the last hit's pulses
         self._uncut = 0  # the end of the last hit's block
+        self._least = self._asked
         self._onset: int | None = None
         self._opening_gap: str | None = None
 
@@ -84,6 +87,7 @@ class Trigger:
                 captures.append(self._cut(start, stop, pulse, gap))
                 self._free = start + self._after_last_blow(pulse)
                 self._uncut = stop
+                self._least = self._asked or _HANDLING * pulse.height
         return captures
 
     def _hammer(self, start: int, stop: int) -> Samples:
@@ -117,11 +121,7 @@ class Trigger:
     def _is_a_blow(self, pulse: Pulse) -> bool:
         if pulse.height <= max(_NOISE_MULTIPLE * pulse.noise, self._least):
             return False
-        high = np.abs(pulse.force) > 0.7 * pulse.height
-        peaks = np.count_nonzero(high[1:] & ~high[:-1])
-        # On a coarse converter a quiet channel flickers between a few values, and its noise reads as 0.
-        flickers = peaks > 2 and np.unique(pulse.force).size <= 5
-        return bool(peaks <= _MOST_PEAKS and not flickers)
+        return count_runs(np.abs(pulse.force) > 0.7 * pulse.height) <= _MOST_PEAKS
 
     def _cut(self, start: int, stop: int, pulse: Pulse, gap: str | None) -> Capture:
         whole = stop - start == self._setup.block

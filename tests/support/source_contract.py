@@ -43,7 +43,7 @@ def check_source(make_source, request, *, blocks=5):
         assert np.isfinite(block.samples).all()
         assert np.array_equal(block.samples, copy), "the source wrote into a block that it had handed over"
         assert block.start == position if block.gap is None else block.gap and block.start >= position
-        for flags in (block.overload, block.open_lead):
+        for flags in (block.overload, block.open_lead, block.shorted):
             assert flags is None or (flags.shape == (channels,) and flags.dtype == bool)
         position = block.stop
     return info, read
