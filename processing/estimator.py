@@ -1,0 +1,144 @@
+"""The live estimate: band levels of the forces and responses from the hits and windows so far."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from livetpa.errors import InputError
+from livetpa.processing.arrays import Complex, Real, hermitian
+from livetpa.processing.band_sums import HitInfluences, PowerSums
+from livetpa.processing.bands import Bands
+from livetpa.processing.chain import Chain, Outputs, chain, factorise, load
+from livetpa.processing.frf_sums import Forward, FrfSums
+from livetpa.processing.inverse import Regularisation
+from livetpa.processing.levels import Levels
+from livetpa.processing.measured import line_weights
+from livetpa.processing.windows import WindowSums
+
+_RUN_BYTES = 2**20  # lines are taken in runs whose matrices stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Each condition's levels, and Y's condition number on each line: NaN while a point has no hit."""
+
+    levels: dict[str, Levels]
+    condition_number: Real
+
+
+class Estimator(FrfSums):
+    """The hits of a test, and the levels that they give with any windows. Use it from one thread."""
+
+    def __init__(
+        self,
+        bands: Bands,
+        lines: int,
+        indicators: int,
+        responses: int,
+        transform: Real,
+        *,
+        forward: Forward = "shared",
+        inverse: Regularisation | None = None,
+    ) -> None:
+        super().__init__(lines, indicators, responses, transform, forward=forward)
+        self.bands = bands
+        self.regularisation = inverse
+        self.outputs = Outputs(self.forces, np.arange(responses), np.ones((responses, self.forces)))
+
+    def estimate(
+        self,
+        conditions: Mapping[str, WindowSums],
+        background: WindowSums | None = None,
+        *,
+        bands: Bands | None = None,
+        weight_db: Real | None = None,
+        outputs: Outputs | None = None,
+    ) -> Estimate:
+        """The levels of the N forces and then the L responses, from one factorisation for all conditions.
+
+        `bands` and `outputs` replace the usual ones, and `weight_db` (F) weights the lines.
+        """
+        bands = self.bands if bands is None else bands
+        outputs = self.outputs if outputs is None else outputs
+        self.check(bands, *conditions.values(), background)
+        powers = {name: PowerSums(sums, len(bands), len(outputs)) for name, sums in conditions.items()}
+        hits = {name: HitInfluences(self, len(bands), outputs) for name in conditions}
+        noise = PowerSums(background, len(bands), len(outputs)) if background and background.count else None
+        usable = [name for name, sums in conditions.items() if self.can_estimate(sums)]
+        condition_number = np.full(self.lines, np.nan)
+        for lines, through, condition in self.chains(outputs, weight_db):
+            condition_number[lines] = condition
+            segments = list(bands.within(lines))
+            if not segments or not usable:
+                continue
+            noise_a_s = None if noise is None else noise.add(through, lines, segments)
+            for name in usable:
+                a_s = powers[name].add(through, lines, segments)
+                if noise_a_s is not None:
+                    a_s -= noise_a_s
+                hits[name].add(through, load(through, a_s), lines, segments)
+        if noise is not None and not usable:
+            noise.void()
+        for name in conditions.keys() - usable:
+            powers[name].void()
+        levels = {name: _levels(powers[name], noise, hits[name]) for name in conditions}
+        return Estimate(levels, condition_number)
+
+    def force_csd(self, sums: WindowSums, background: WindowSums | None = None) -> Complex:
+        """E[f fᴴ] on each line, F×N×N, less the background's if one is given."""
+        self.check(self.bands, sums, background)
+        csd = np.full((self.lines, self.forces, self.forces), complex(np.nan, np.nan))
+        if self.can_estimate(sums):
+            for lines, through, _ in self.chains(self.outputs, None):
+                p = through.inverse.p
+                csd[lines] = p @ net_csd(sums, background, lines) @ hermitian(p) * sums.noise_bandwidth
+        return csd
+
+    def can_estimate(self, sums: WindowSums) -> bool:
+        """Whether there are hits and windows, and no indicator is silent in only one of the two."""
+        if not sums.count or not all(point.count for point in self.points):
+            return False
+        silent = np.all([point.silent for point in self.points], axis=0)
+        return np.array_equal(silent, sums.silent[: self.indicators])
+
+    def chains(self, outputs: Outputs, weight_db: Real | None) -> Iterator[tuple[slice, Chain, Real]]:
+        """Each run of lines, with its chain and condition numbers. There are none while hits are lacking."""
+        amplitude = None if weight_db is None else np.sqrt(line_weights(weight_db, self.lines))[:, None, None]
+        if not all(point.count for point in self.points):
+            return
+        step = max(16, _RUN_BYTES // (32 * self.indicators * max(self.forces, len(outputs))))
+        for start in range(0, self.lines, step):
+            lines = slice(start, min(start + step, self.lines))
+            inverse, condition = factorise(self.frf(lines), self.regularisation)
+            weight = None if amplitude is None else amplitude[lines]
+            yield lines, chain(inverse, self.forward_frf(lines), outputs, weight), condition
+
+    def check(self, bands: Bands, *windows: WindowSums | None) -> None:
+        if len(bands) and bands.stop[-1] > self.lines:
+            raise InputError(f"The bands need {bands.stop[-1]} lines, and the hits have {self.lines}.")
+        for sums in windows:
+            if sums is not None and (sums.shape[0], sums.indicators) != (self.lines, self.indicators):
+                raise InputError(
+                    f"The windows have {sums.shape[0]} lines and {sums.indicators} indicators, "
+                    f"and the hits {self.lines} and {self.indicators}."
+                )
+
+
+def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice) -> Complex:
+    """The indicators' cross-spectrum less the background's, each over its own noise bandwidth."""
+    csd = sums.csd(lines) / sums.noise_bandwidth
+    if background is not None and background.count:
+        csd -= background.csd(lines) / background.noise_bandwidth
+    return csd
+
+
+def _levels(power: PowerSums, noise: PowerSums | None, hits: HitInfluences) -> Levels:
+    own = power.result("windows")
+    background, windows = np.zeros_like(own.mean_square), [own.scatter]
+    if noise is not None:
+        subtracted = noise.result("background")
+        background = subtracted.mean_square
+        windows.append(subtracted.scatter)
+    net = own.mean_square - background
+    return Levels(net, background, power.coherent, (*hits.sources(np.isnan(net)), *windows))

@@ -1,0 +1,58 @@
+"""The hits at one place, kept as their mean and their differences."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.processing.arrays import Complex, Real
+
+
+@dataclass(frozen=True)
+class HitSums:
+    """R hits of F×C values each.
+
+    `steps[:, r]` is hit r + 1 less the mean of the hits before it. Steps never change once taken, and
+    being differences they lose nothing that matters in single precision. The mean is NaN with no hits.
+    """
+
+    count: int
+    mean: Complex
+    steps: NDArray[np.complex64]  # F×(R−1)×C
+
+    @classmethod
+    def empty(cls, lines: int, rows: int) -> Self:
+        unknown = np.broadcast_to(np.complex128(complex(np.nan, np.nan)), (lines, rows))
+        return cls(0, unknown, np.empty((lines, 0, rows), dtype=np.complex64))
+
+    def extended(self, hits: Iterable[Complex]) -> "HitSums":
+        count, mean, steps = self.count, self.mean, [self.steps]
+        for hit in hits:
+            if not np.isfinite(hit).all():
+                hit = np.where(np.isfinite(hit), hit, np.nan)
+            count += 1
+            if count == 1:
+                mean = np.array(hit, dtype=np.complex128, order="C")
+            else:
+                step = hit - mean
+                steps.append(step.astype(np.complex64)[:, None])
+                mean = mean + step * (1 / count)
+        joined = np.empty((len(mean), max(count - 1, 0), mean.shape[1]), dtype=np.complex64)
+        return HitSums(count, mean, np.concatenate(steps, axis=1, out=joined))
+
+    @cached_property
+    def silent(self) -> NDArray[np.bool_]:
+        """The rows that have read nothing but zero."""
+        return np.asarray(~self.mean.any(axis=0))
+
+    def per_hit(self, of_steps: Real) -> Real:
+        """From a linear function of the steps, (R−1)×B×Q, the same of each hit less the mean, R×B×Q."""
+        return np.asarray(np.einsum("rs,sbq->rbq", _steps_to_hits(self.count), of_steps))
+
+
+@lru_cache(maxsize=64)
+def _steps_to_hits(count: int) -> Real:
+    return np.eye(count)[:, 1:] - np.triu(np.ones((count, count)))[:, 1:] / np.arange(2, count + 1)
