@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtri
 
-from livetpa.processing.intervals import DB_PER_RELATIVE_POWER, Real, student
+from livetpa.processing.arrays import Real
+from livetpa.processing.intervals import DB_PER_RELATIVE_POWER, student
 
 _ROUNDS = 40
 _DOUBT = 0.005  # chance that one source's scatter is overestimated by more than `best_case` allows

@@ -4,12 +4,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from livetpa.errors import InputError
-
-Real = NDArray[np.float64]
+from livetpa.processing.arrays import Real
 
 DB_PER_RELATIVE_POWER = 10 / math.log(10)
 

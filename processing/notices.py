@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import fdtrc
 
-from livetpa.processing.intervals import Real
+from livetpa.processing.arrays import Real
 from livetpa.processing.progress import Condition, Progress
 from livetpa.processing.stopping import MARGIN_DB, Mask, Precision, precision
 from livetpa.processing.wording import counted, hertz, some

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from livetpa.processing.allocation import Work, allocate
-from livetpa.processing.intervals import Real
+from livetpa.processing.arrays import Real
 from livetpa.processing.progress import Condition, Point, Progress
 from livetpa.processing.stopping import Band, Precision, band_at, blind_spots, unknown_bands
 from livetpa.processing.wording import counted, duration

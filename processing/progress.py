@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from livetpa.processing.intervals import Real
+from livetpa.processing.arrays import Real
 from livetpa.processing.levels import Levels
 
 

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from livetpa.processing.intervals import Real, half_width_db
+from livetpa.processing.arrays import Real
+from livetpa.processing.intervals import half_width_db
 from livetpa.processing.levels import Levels
 from livetpa.processing.progress import Progress
 from livetpa.processing.wording import counted, hertz, some
