@@ -81,8 +81,7 @@ class Acquisition:
     block: int = 8192
     sample_rate_hz: float | None = None
     overlap: float = 0.5
-    profile: str | None = None  # a shipped profile's name, or a file relative to the job folder
-    source: str = "ni"  # or the name of a plug-in
+    profile: str | None = None  # a shipped profile or a plug-in by name, or a file relative to the job
     device: str | None = None  # the chassis that inputs such as 1/0 are in
     server: str | None = None  # host:port of NI's gRPC device server
     settle_s: float | None = None

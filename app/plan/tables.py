@@ -1,0 +1,176 @@
+"""channels.csv and impacts.csv, row by row."""
+
+import difflib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar, get_args
+
+from livetpa.errors import InputError
+from livetpa.plan.directions import parse_direction
+from livetpa.plan.model import Channel, ChannelRole, Point, PointRole, Vector
+from livetpa.plan.units import scaling
+from livetpa.plan.words import suggest
+from livetpa.storage.readers.table import Row, Table, read_table
+
+MAX_ROWS = 2000
+MAX_NAME = 200
+
+_PLACE = ("foot", "x_mm", "y_mm", "z_mm")
+_CHANNEL_COLUMNS = (
+    *("name", "input", "role", "sensitivity", "unit", "axes", *_PLACE),
+    *("signal", "coupling", "range_v", "calibration_percent"),
+)
+_POINT_COLUMNS = ("name", "role", *_PLACE, "direction", "hint", "sensor", "paired_with")
+
+Word = TypeVar("Word", bound=str)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One row, whose errors name their place."""
+
+    table: Table
+    row: Row
+
+    def fail(self, column: str | None, problem: str) -> InputError:
+        return InputError(f"{self.table.where(self.row, column)}: {problem}")
+
+    @contextmanager
+    def at(self, column: str) -> Iterator[str]:
+        try:
+            yield self.row.get(column)
+        except InputError as error:
+            raise self.fail(column, str(error)) from None
+
+    def word(self, column: str, choices: tuple[Word, ...]) -> Word | None:
+        text = self.row.get(column)
+        chosen = next((choice for choice in choices if choice == text.casefold()), None)
+        if text and chosen is None:
+            raise self.fail(column, f"{text!r} is not known. {suggest(text, choices)}")
+        return chosen
+
+    def number(self, column: str) -> float | None:
+        return self.table.number(self.row, column)
+
+    def direction(self, column: str) -> Vector | None:
+        with self.at(column) as text:
+            return parse_direction(text) if text else None
+
+    def position(self) -> Vector | None:
+        x, y, z = (self.number(column) for column in _PLACE[1:])
+        if x is not None and y is not None and z is not None:
+            return x, y, z
+        if (x, y, z) != (None, None, None):
+            raise self.fail(None, "the position is incomplete. Give x_mm, y_mm and z_mm, or none of them.")
+        return None
+
+
+def read_channels(path: Path) -> list[tuple[Cells, Channel]]:
+    rows = _rows(path, ("name", "role", "unit"), _CHANNEL_COLUMNS, {"axis": "axes", "direction": "axes"})
+    _refuse_repeats(rows, "input", "Two channels can't share an input.")
+    return [(cells, _channel(cells)) for cells in rows]
+
+
+def read_points(path: Path) -> list[tuple[Cells, Point]]:
+    rows = _rows(path, ("name",), _POINT_COLUMNS, {"axis": "direction", "axes": "direction"})
+    return [(cells, _point(cells)) for cells in rows]
+
+
+def _channel(cells: Cells) -> Channel:
+    roles: tuple[ChannelRole, ...] = get_args(ChannelRole)
+    role = cells.word("role", roles)
+    if role is None:
+        raise cells.fail("role", f"the role is missing. {suggest('', roles)}")
+    sensitivity = cells.number("sensitivity")
+    with cells.at("unit") as unit:
+        if not unit:
+            raise InputError("the unit is missing. Write the sensitivity's, such as mV/g, or the samples'.")
+        quantity, raw_per_si = scaling(unit, sensitivity)
+        if role == "hammer" and quantity != "force":
+            raise InputError(f"a hammer measures force, and {unit!r} doesn't. Use N, lbf, mV/N or mV/lbf.")
+    range_v, calibration = cells.number("range_v"), cells.number("calibration_percent") or 0.0
+    if range_v is not None and range_v <= 0:
+        raise cells.fail("range_v", f"{range_v:g} is no input range. Give the peak voltage, such as 5.")
+    if not 0 <= calibration <= 50:
+        raise cells.fail("calibration_percent", "give a standard uncertainty from 0 to 50, such as 1.5.")
+    signal = cells.word("signal", ("iepe", "voltage", "microphone"))
+    coupling = cells.word("coupling", ("ac", "dc"))
+    return Channel(
+        name=cells.row.get("name"),
+        role=role,
+        unit=unit,
+        quantity=quantity,
+        raw_per_si=raw_per_si,
+        sensitivity=sensitivity,
+        input=cells.row.get("input"),
+        axis=cells.direction("axes"),
+        foot=cells.row.get("foot"),
+        position_mm=cells.position(),
+        iepe=None if signal is None else signal != "voltage",
+        coupling=None if coupling is None else "ac" if coupling == "ac" else "dc",
+        range_v=range_v,
+        calibration=calibration / 100,
+    )
+
+
+def _point(cells: Cells) -> Point:
+    roles: tuple[PointRole, ...] = get_args(PointRole)
+    return Point(
+        name=cells.row.get("name"),
+        role=cells.word("role", roles) or "interface",
+        foot=cells.row.get("foot"),
+        position_mm=cells.position(),
+        direction=cells.direction("direction"),
+        hint=cells.row.get("hint"),
+        sensor=cells.row.get("sensor"),
+        paired_with=cells.row.get("paired_with"),
+    )
+
+
+def _rows(
+    path: Path, required: tuple[str, ...], known: tuple[str, ...], aliases: dict[str, str]
+) -> list[Cells]:
+    table = _with_known_columns(read_table(path, required=required), known, aliases)
+    if not table.rows:
+        raise InputError(f"{path} has no rows below its header. Add at least one.")
+    if len(table.rows) > MAX_ROWS:
+        raise InputError(f"{path} has {len(table.rows)} rows, and the limit is {MAX_ROWS}. Split the job.")
+    rows = [Cells(table, row) for row in table.rows]
+    for cells in rows:
+        if not 0 < len(cells.row.get("name")) <= MAX_NAME:
+            raise cells.fail("name", f"every row needs a name, of at most {MAX_NAME} characters.")
+    _refuse_repeats(rows, "name", "Give each row a name of its own.")
+    return rows
+
+
+def _with_known_columns(table: Table, known: tuple[str, ...], aliases: dict[str, str]) -> Table:
+    """People's own columns are passed over, unless one looks like a misspelling of ours."""
+    aliases = aliases | {"calibration_%": "calibration_percent"}
+    names = {old: new for old, new in aliases.items() if new not in table.columns}
+    columns = tuple(names.get(column, column) for column in table.columns)
+    absent = [column for column in known if column not in columns]
+    for column in columns:
+        if column in known:
+            continue
+        close = difflib.get_close_matches(column, absent, n=1, cutoff=0.85)
+        if re.fullmatch(r"[xyz](_(m|cm|in))?", column) and f"{column[0]}_mm" in absent:
+            close = [f"{column[0]}_mm"]
+        if close:
+            raise InputError(
+                f"{table.path}, line {table.header_line}: the column {column!r} is not known. Did you "
+                f"mean {close[0]!r}? If it is a note of your own, give it a less similar name."
+            )
+    rows = tuple(Row(row.line, {names.get(k, k): v for k, v in row.cells.items()}) for row in table.rows)
+    return replace(table, columns=columns, rows=rows)
+
+
+def _refuse_repeats(rows: list[Cells], column: str, cure: str) -> None:
+    first_line: dict[str, int] = {}
+    for cells in rows:
+        text = cells.row.get(column)
+        key = text.casefold().replace(" ", "") if column == "input" else text.casefold()
+        if text and first_line.setdefault(key, cells.row.line) != cells.row.line:
+            raise cells.fail(column, f"{text!r} is a duplicate of line {first_line[key]}. {cure}")
