@@ -131,7 +131,7 @@ def _metadata_problems(catalogue: Catalogue, head: int | None) -> Iterator[Probl
     catalogue.refresh()
     newest = catalogue.documents(list(catalogue.arrays))
     for path, document in found.items():
-        if document == newest[path] or _is_between(catalogue, path, document, head):
+        if document == newest[path] or (document and _is_between(catalogue, path, document, head)):
             continue
         if _was_longer(catalogue, path, document):
             yield Problem(
