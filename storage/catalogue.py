@@ -76,8 +76,7 @@ class Catalogue:
             finished = False
             try:
                 bodies, last_id = self.journal.read() or self._read_again()
-                for id in range(self.last_id + 1, last_id + 1):
-                    self._take(id, bodies.get(id))
+                self._take([bodies.get(id) for id in range(self.last_id + 1, last_id + 1)])
                 finished = True
             except OSError as error:
                 raise disk.read_error(self.root, error) from error
@@ -119,18 +118,22 @@ class Catalogue:
             )
         return bodies, last_id
 
-    def _take(self, id: int, body: bytes | None) -> None:
+    def _take(self, bodies: list[bytes | None]) -> None:
+        """Append the next entries. None stands for a lost one."""
         entry: Entry | None
-        if body is None:
-            entry = Lost(id)
-            self.lost.append(entry)
-        else:
-            try:
-                entry = self._interpret(id, json.loads(body.decode()))
-            except (KeyError, TypeError, ValueError) as error:
-                raise self._newer(f"entry {id} is not understood") from error
-        self.digests[id:] = [_chain(self.digests[id - 1], body)]
-        self.entries.append(entry)
+        try:
+            # As one document they parse faster, and share their keys in memory.
+            lines = json.loads(b"[%s]" % b",".join(body or b"null" for body in bodies))
+            for id, (body, line) in enumerate(zip(bodies, lines, strict=True), self.last_id + 1):
+                if line is None:
+                    entry = Lost(id)
+                    self.lost.append(entry)
+                else:
+                    entry = self._interpret(id, line)
+                self.digests[id:] = [_chain(self.digests[id - 1], body)]
+                self.entries.append(entry)
+        except (KeyError, TypeError, ValueError) as error:
+            raise self._newer(f"the journal is not understood after entry {self.last_id}") from error
 
     def _interpret(self, id: int, line: dict[str, Any]) -> Entry | None:
         if line["format"] > FORMAT:
