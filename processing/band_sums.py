@@ -1,5 +1,11 @@
-"""Sum every hit's and every batch's influence over the bands, one run of lines at a time."""
+"""Sum every hit's and every batch's influence over the bands, one run of lines at a time.
 
+An influence is linear in its hit or batch. So each output's gradient is written out on the run's lines,
+and one real matrix product then sums over rows and lines for all of a source's samples at once.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -11,43 +17,50 @@ from livetpa.processing.frf_sums import FrfSums
 from livetpa.processing.hit_sums import HitSums
 from livetpa.processing.levels import Scatter
 from livetpa.processing.measured import BandPower, band_power
-from livetpa.processing.windows import WindowSums
+from livetpa.processing.windows import WindowSums, squared
 
-Segments = list[tuple[int, slice]]  # each band in the run, with its lines
+Segments = list[tuple[int, slice]]  # each band in the run, with its lines counted from the run's first
+Single = NDArray[np.float32]
+
+_GRADIENT_BYTES = 2**21  # a gradient is written out for as many lines as fit in this
 
 
 class PowerSums:
-    """The outputs' band power under one set of windows."""
+    """The outputs' band power in each part of one set of windows."""
 
     def __init__(self, sums: WindowSums, bands: int, outputs: int) -> None:
         self.sums = sums
-        self._total = np.zeros((bands, outputs))
-        self._coherent = np.zeros((bands, outputs))
-        self._parts = np.zeros((sums.parts, bands, outputs))
-
-    def add(self, through: Chain, lines: slice, segments: Segments) -> Complex:
-        """Add a run of lines, and return A S there, with S divided by the noise bandwidth."""
-        a, sums = through.a, self.sums
-        a_s = a @ sums.csd(lines)
-        a_s *= 1 / sums.noise_bandwidth
-        total = np.vecdot(a.view(np.float64), a_s.view(np.float64))
-        coherent = np.abs(a @ sums.mean_on(lines)[:, :, None])[:, :, 0] ** 2
-        parts = sums.projected_power(a, lines)
-        for band, run in segments:
-            self._total[band] += total[run].sum(axis=0)
-            self._coherent[band] += coherent[run].sum(axis=0)
-            self._parts[:, band] += parts[:, run].sum(axis=1)
-        return a_s
+        self.coherent = np.zeros((bands, outputs))
+        self.parts = np.zeros((sums.parts, bands, outputs))
 
     def void(self) -> None:
-        self._total[:] = self._coherent[:] = self._parts[:] = np.nan
-
-    @property
-    def coherent(self) -> Real:
-        return self._coherent / self.sums.noise_bandwidth
+        self.coherent[:] = self.parts[:] = np.nan
 
     def result(self, kind: Literal["windows", "background"]) -> BandPower:
-        return BandPower(self._total, band_power(self.sums, self._parts, kind).scatter)
+        return band_power(self.sums, self.parts, kind)
+
+
+def add_power(powers: Sequence[PowerSums], a: Complex, lines: slice, segments: Segments) -> None:
+    """Add |a v|² on a run of lines, for `a` of F×Q×M, to each set of windows' sums."""
+    for power in powers:
+        projected = squared(power.sums.mean_and_waiting(lines).swapaxes(0, 1) @ a.mT)
+        for band, run in segments:
+            total = projected[run].sum(axis=0)
+            power.coherent[band] += total[0] / power.sums.noise_bandwidth
+            power.parts[len(power.sums.batch_csd) :, band] += total[1:]
+    folded = [(power.parts, power.sums.batch_csd[:, lines]) for power in powers if len(power.sums.batch_csd)]
+    if not folded:
+        return
+    # With a = x + iy, a S aᴴ is the dot product of the packed S with xᵀ(x + y) + yᵀ(y − x).
+    dtype = folded[0][1].dtype
+    left, right = (
+        np.ascontiguousarray(v).view(np.float64).reshape(*a.shape, 2).astype(dtype, copy=False).swapaxes(0, 1)
+        for v in (a, a * (1 - 1j))
+    )
+    for band, run in _pieces(segments, dtype.itemsize * a.shape[1] * a.shape[2] ** 2):
+        gradient = np.matmul(left[:, run], right[:, run].mT, order="C").reshape(a.shape[1], -1)
+        for parts, batches in folded:
+            parts[: len(batches), band] += batches[:, run].reshape(len(batches), -1) @ gradient.T
 
 
 class HitInfluences:
@@ -55,8 +68,8 @@ class HitInfluences:
 
     def __init__(self, frfs: FrfSums, bands: int, outputs: Outputs) -> None:
         self._frfs, self._outputs = frfs, outputs
-        self._inverse = [np.zeros((p.steps.shape[1], bands, len(outputs))) for p in frfs.points]
-        self._forward = [np.zeros((p.steps.shape[1], bands, len(outputs))) for p in frfs.forwards]
+        self._inverse = _Totals(frfs.points, bands, len(outputs))
+        self._forward = _Totals(frfs.forwards, bands, len(outputs.rows))
 
     def add(self, through: Chain, under: Load, lines: slice, segments: Segments) -> None:
         self._add_inverse(through, under, lines, segments)
@@ -66,64 +79,111 @@ class HitInfluences:
             self._add_forward(forward_gradient(through, under), lines, segments)
 
     def _add_inverse(self, through: Chain, under: Load, lines: slice, segments: Segments) -> None:
-        """The two terms of chain.py's equation, for dY = step · (the point's row of the transform)."""
-        frfs = self._frfs
-        left = np.concatenate([through.a.mT, under.residual.mT], axis=2, dtype=np.complex64)
-        right = frfs.per_point(np.concatenate([-under.o_sff, through.og], axis=1))
-        factors = np.ascontiguousarray(right, dtype=np.complex64).view(np.float32)
-        for place, factor, total in zip(frfs.points, factors, self._inverse, strict=True):
-            if place.count < 2:
-                continue
-            moved = (place.steps[lines] @ left).view(np.float32)
-            for band, run in segments:
-                terms = np.einsum("frq,fq->rq", moved[run], factor[run]).reshape(len(total), 2, -1, 2)
-                total[:, band] += 2 * terms.sum(axis=(1, 3))
+        """The two terms of chain.py's equation, for dY = step · (the point's row of the transform).
+
+        The gradient at point k is −(O S_ff Tᵀ)ₖ conj A + (O G Tᵀ)ₖ conj V: in real numbers, four factors
+        on the rows conj A, i conj A, conj V and i conj V.
+        """
+        count, outputs, indicators = through.a.shape
+        rows = np.empty((4, count, outputs, indicators), dtype=np.complex64)
+        rows[0], rows[2] = through.a, under.residual
+        np.conjugate(rows[::2], out=rows[::2])
+        np.multiply(rows[::2], 1j, out=rows[1::2])
+        factors = self._frfs.per_point(-under.o_sff, through.og)
+        left, right = (
+            factors.view(np.float32).transpose(1, 2, 0, 3),
+            rows.view(np.float32).transpose(1, 2, 0, 3),
+        )
+        steps = self._inverse.steps(lines)
+        for band, run in _pieces(segments, 8 * len(factors) * outputs * indicators):
+            gradients = np.empty(
+                (len(factors), outputs, run.stop - run.start, 2 * indicators), dtype=np.float32
+            )
+            np.matmul(left[run], right[run], out=gradients.transpose(2, 1, 0, 3))
+            self._inverse.add(band, run, steps, gradients)
 
     def _add_extra(self, through: Chain, under: Load, lines: slice, segments: Segments) -> None:
         """What a wide Y, a truncation or a λ that follows Y adds to those terms."""
         o, s_a = through.o, hermitian(under.a_s)
-        for place, row, total in zip(self._frfs.points, self._frfs.transform, self._inverse, strict=True):
+        for place, row, hits in zip(self._frfs.points, self._frfs.transform, self._inverse.hits, strict=True):
             if place.count > 1:
-                moved = through.inverse.extra(place.steps[lines].mT.astype(np.complex128), row, o, s_a)
+                steps = place.steps[:, lines].transpose(1, 2, 0).astype(np.complex128, order="C")
+                moved = through.inverse.extra(steps, row, o, s_a).real
                 for band, run in segments:
-                    total[:, band] += 2 * moved[run].real.sum(axis=0).T
+                    self._inverse.totals[band, :, hits] += moved[run].sum(axis=0)
 
     def _add_forward(self, gradient: Complex, lines: slice, segments: Segments) -> None:
-        frfs, rows = self._frfs, self._outputs.rows
-        reciprocal = frfs.forward == "reciprocal"
-        factors = gradient.conj() if reciprocal else frfs.per_point(gradient.conj())
-        for index, (place, total) in enumerate(zip(frfs.forwards, self._forward, strict=True)):
-            if place.count < 2:
-                continue
-            if reciprocal:
-                moved = np.where(rows == index, place.steps[lines] @ factors.mT, 0).real
-            else:
-                moved = (place.steps[lines][:, :, rows] * factors[index][:, None]).real
-            for band, run in segments:
-                total[:, band, self._outputs.forces :] += 2 * moved[run].sum(axis=0)
+        frfs = self._frfs
+        own = self._outputs.rows[:, None] == np.arange(frfs.responses)  # each output's response
+        if frfs.forward == "reciprocal":
+            gradients = np.where(own.T[:, :, None, None], gradient.swapaxes(0, 1).astype(np.complex64), 0)
+        else:
+            gradients = frfs.per_point(gradient.swapaxes(0, 1)) * own[:, None, :]
+        steps, real = self._forward.steps(lines), np.ascontiguousarray(gradients).view(np.float32)
+        for band, run in segments:
+            self._forward.add(band, run, steps, real[:, :, run])
 
     def sources(self, unknown: NDArray[np.bool_]) -> list[Scatter]:
         """Each place's scatter. The B×Q `unknown` levels have no known variance either."""
         frfs, outputs = self._frfs, self._outputs
-        shared = frfs.forward == "shared" and len(frfs.forwards) > 0
-        responses = np.arange(len(outputs)) >= outputs.forces
+        shared = frfs.forward == "shared"
+        forwards = []
+        for index in range(len(frfs.forwards)):
+            reached = outputs.rows == index if frfs.forward == "reciprocal" else True
+            of_responses = np.where(reached, self._forward.influence(index), 0)
+            forwards.append(np.zeros((len(of_responses), *unknown.shape)))
+            forwards[-1][:, :, outputs.forces :] = of_responses
         sources = []
         for index, place in enumerate(frfs.points):
-            influence, weight = _per_hit(place, self._inverse[index], np.ones(len(outputs), dtype=np.bool_))
-            forward = _per_hit(place, self._forward[index], responses)[0] if shared else None
-            influence = np.where(unknown, np.nan, influence if forward is None else influence + forward)
-            sources.append(Scatter("point", index, place.count, len(weight) - 1, influence, weight, forward))
-        for index, place in enumerate([] if shared else frfs.forwards):
-            reached = responses.copy()
-            if frfs.forward == "reciprocal":
-                reached[outputs.forces :] = outputs.rows == index
-            influence, weight = _per_hit(place, self._forward[index], reached)
-            sources.append(Scatter("forward", index, place.count, len(weight) - 1, influence, weight))
+            forward = forwards[index] if shared and forwards else None
+            influence = self._inverse.influence(index) + (0 if forward is None else forward)
+            sources.append(_scatter("point", index, place, np.where(unknown, np.nan, influence), forward))
+        if not shared:
+            sources += [_scatter("forward", i, frfs.forwards[i], f, None) for i, f in enumerate(forwards)]
         return sources
 
 
-def _per_hit(place: HitSums, of_steps: Real, reached: NDArray[np.bool_]) -> tuple[Real, Real]:
-    """The hits' influences, and their weights in the variance of the mean."""
-    if place.count < 2:
-        return np.zeros((1, *of_steps.shape[1:])) + np.where(reached, np.nan, 0), np.ones(1)
-    return place.per_hit(of_steps), np.full(place.count, 1 / (place.count * (place.count - 1)))
+class _Totals:
+    """Half the influence of every step of some places, B×Q×steps; `hits` are each place's steps."""
+
+    def __init__(self, places: list[HitSums], bands: int, outputs: int) -> None:
+        self._places = places
+        ends = np.cumsum([0, *(len(place.steps) for place in places)]).tolist()
+        self.hits = [slice(start, stop) for start, stop in pairwise(ends)]
+        self.totals = np.zeros((bands, outputs, ends[-1]))
+
+    def steps(self, lines: slice) -> list[Single]:
+        """Each place's steps on a run, as real (F·2C)×(R−1) matrices."""
+        runs = [place.steps[:, lines].view(np.float32) for place in self._places]
+        return [run.reshape(len(run), run.shape[1] * run.shape[2]).T for run in runs]
+
+    def add(self, band: int, run: slice, steps: list[Single], gradients: Single) -> None:
+        """Add some of the run's lines, from each place's Q×F×2C gradient on them."""
+        places, outputs, _, width = gradients.shape
+        rows = slice(run.start * width, run.stop * width)
+        flat = gradients.reshape(places, outputs, -1)
+        moved = [gradient @ own[rows] for gradient, own in zip(flat, steps, strict=True)]
+        self.totals[band] += np.concatenate(moved, axis=1)
+
+    def influence(self, index: int) -> Real:
+        """R×B×Q, for each hit of a place; one row of NaN if it has too few to tell."""
+        place = self._places[index]
+        if place.count < 2:
+            return np.full((1, *self.totals.shape[:2]), np.nan)
+        return 2 * place.per_hit(self.totals[:, :, self.hits[index]])
+
+
+def _scatter(
+    kind: Literal["point", "forward"], index: int, place: HitSums, influence: Real, forward: Real | None
+) -> Scatter:
+    samples = len(influence)
+    weight = np.full(samples, 1 / max(samples * (samples - 1), 1))
+    return Scatter(kind, index, place.count, samples - 1, influence, weight, forward)
+
+
+def _pieces(segments: Segments, bytes_per_line: int) -> Iterator[tuple[int, slice]]:
+    """The segments, cut so that a gradient on one stays in the processor's cache."""
+    step = max(8, _GRADIENT_BYTES // bytes_per_line)
+    for band, run in segments:
+        for start in range(run.start, run.stop, step):
+            yield band, slice(start, min(start + step, run.stop))

@@ -20,6 +20,7 @@ from livetpa.processing.inverse import Inverse, Regularisation, invert
 NORMAL_EQUATIONS_CONDITION = 2e3  # up to here, (YᴴY)⁻¹Yᴴ is as good as QR
 # A cross-spectrum's rounding grows with the square of the condition number, and past this reaches 0.01 dB.
 MAX_LEVEL_CONDITION = 1e7
+_ITERATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -127,10 +128,12 @@ def _condition(y: Complex) -> Real:
 
 
 def _largest_eigenvalue(matrix: Complex) -> Real:
-    """Of positive Hermitian matrices, from two squarings: exact if one stands out, else a little low."""
-    trace = np.einsum("fnn->f", matrix).real
+    """Of positive Hermitian matrices, by power iteration from the largest column. It is a little low."""
+    diagonal = np.einsum("fnn->fn", matrix).real
+    vector = matrix[np.arange(len(matrix)), :, diagonal.argmax(axis=1)]
+    length = diagonal.max(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        scaled = (matrix.view(np.float64) / trace[:, None, None]).astype(np.float32).view(np.complex64)
-        second = scaled @ scaled
-        powers = [power.reshape(len(matrix), -1).view(np.float32) for power in (second, second @ second)]
-        return np.asarray(trace * (np.vecdot(powers[1], powers[1]) / np.vecdot(powers[0], powers[0])) ** 0.25)
+        for _ in range(_ITERATIONS):
+            vector = (matrix @ (vector * (1 / length)[:, None])[:, :, None])[:, :, 0]
+            length = np.sqrt(np.vecdot(vector.view(np.float64), vector.view(np.float64)))
+    return np.asarray(length)

@@ -7,14 +7,14 @@ import numpy as np
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, hermitian
-from livetpa.processing.band_sums import HitInfluences, PowerSums
+from livetpa.processing.band_sums import HitInfluences, PowerSums, Segments, add_power
 from livetpa.processing.bands import Bands
 from livetpa.processing.chain import Chain, Outputs, chain, factorise, load
 from livetpa.processing.frf_sums import Forward, FrfSums
 from livetpa.processing.inverse import Regularisation
 from livetpa.processing.levels import Levels
 from livetpa.processing.measured import line_weights
-from livetpa.processing.windows import WindowSums
+from livetpa.processing.windows import WindowSums, unpack
 
 _RUN_BYTES = 2**20  # lines are taken in runs whose matrices stay in the processor's cache
 
@@ -62,28 +62,26 @@ class Estimator(FrfSums):
         bands = self.bands if bands is None else bands
         outputs = self.outputs if outputs is None else outputs
         self.check(bands, *conditions.values(), background)
-        powers = {name: PowerSums(sums, len(bands), len(outputs)) for name, sums in conditions.items()}
-        hits = {name: HitInfluences(self, len(bands), outputs) for name in conditions}
-        noise = PowerSums(background, len(bands), len(outputs)) if background and background.count else None
-        usable = [name for name, sums in conditions.items() if self.can_estimate(sums)]
+        shape = (len(bands), len(outputs))
+        tallies = {name: _Tally(self, sums, shape, outputs) for name, sums in conditions.items()}
+        usable = [tally for tally in tallies.values() if self.can_estimate(tally.power.sums)]
+        noise = PowerSums(background, *shape) if background is not None and background.count else None
+        powers = [tally.power for tally in usable] + ([noise] if noise and usable else [])
         condition_number = np.full(self.lines, np.nan)
         for lines, through, condition in self.chains(outputs, weight_db):
             condition_number[lines] = condition
             segments = list(bands.within(lines))
-            if not segments or not usable:
+            if not segments:
                 continue
-            noise_a_s = None if noise is None else noise.add(through, lines, segments)
-            for name in usable:
-                a_s = powers[name].add(through, lines, segments)
-                if noise_a_s is not None:
-                    a_s -= noise_a_s
-                hits[name].add(through, load(through, a_s), lines, segments)
-        if noise is not None and not usable:
+            add_power(powers, through.a, lines, segments)
+            for tally in usable:
+                tally.add(through, net_csd(tally.power.sums, background, lines), lines, segments)
+        if noise and not usable:
             noise.void()
-        for name in conditions.keys() - usable:
-            powers[name].void()
-        levels = {name: _levels(powers[name], noise, hits[name]) for name in conditions}
-        return Estimate(levels, condition_number)
+        for tally in tallies.values():
+            if tally not in usable:
+                tally.void()
+        return Estimate({name: tally.levels(noise) for name, tally in tallies.items()}, condition_number)
 
     def force_csd(self, sums: WindowSums, background: WindowSums | None = None) -> Complex:
         """E[f fᴴ] on each line, F×N×N, less the background's if one is given."""
@@ -127,18 +125,36 @@ class Estimator(FrfSums):
 
 def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice) -> Complex:
     """The indicators' cross-spectrum less the background's, each over its own noise bandwidth."""
-    csd = sums.csd(lines) / sums.noise_bandwidth
+    packed = sums.packed_csd(lines)
     if background is not None and background.count:
-        csd -= background.csd(lines) / background.noise_bandwidth
-    return csd
+        packed -= background.packed_csd(lines)
+    return unpack(packed)
 
 
-def _levels(power: PowerSums, noise: PowerSums | None, hits: HitInfluences) -> Levels:
-    own = power.result("windows")
-    background, windows = np.zeros_like(own.mean_square), [own.scatter]
-    if noise is not None:
-        subtracted = noise.result("background")
-        background = subtracted.mean_square
-        windows.append(subtracted.scatter)
-    net = own.mean_square - background
-    return Levels(net, background, power.coherent, (*hits.sources(np.isnan(net)), *windows))
+class _Tally:
+    """One condition's band sums while the lines are gone through."""
+
+    def __init__(self, frfs: FrfSums, sums: WindowSums, shape: tuple[int, int], outputs: Outputs) -> None:
+        self.power = PowerSums(sums, *shape)
+        self._hits = HitInfluences(frfs, shape[0], outputs)
+        self._mean_square = np.zeros(shape)
+
+    def add(self, through: Chain, csd: Complex, lines: slice, segments: Segments) -> None:
+        under = load(through, through.a @ csd)
+        mean_square = np.vecdot(through.a.view(np.float64), under.a_s.view(np.float64))
+        for band, run in segments:
+            self._mean_square[band] += mean_square[run].sum(axis=0)
+        self._hits.add(through, under, lines, segments)
+
+    def void(self) -> None:
+        self.power.void()
+        self._mean_square[:] = np.nan
+
+    def levels(self, noise: PowerSums | None) -> Levels:
+        sources = [*self._hits.sources(np.isnan(self._mean_square)), self.power.result("windows").scatter]
+        background = np.zeros_like(self._mean_square)
+        if noise is not None:
+            subtracted = noise.result("background")
+            background = subtracted.mean_square
+            sources.append(subtracted.scatter)
+        return Levels(self._mean_square, background, self.power.coherent, tuple(sources))

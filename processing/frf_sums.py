@@ -77,12 +77,15 @@ class FrfSums:
             return np.stack([row.mean[lines] for row in self.forwards], axis=1)
         return self._transformed(self.forwards, lines)
 
-    def per_point(self, values: Complex) -> Complex:
-        """F×Q×N values of the forces as K×F×Q values of the points."""
+    def per_point(self, *values: Complex) -> NDArray[np.complex64]:
+        """J arrays of F×Q×N values of the forces, as K×F×Q×J values of the points in single precision."""
+        forces = np.empty((self.forces, *values[0].shape[:2], len(values)), dtype=np.complex64)
+        for index, array in enumerate(values):
+            forces[..., index] = array.transpose(2, 0, 1)
         if self._identity:
-            return np.moveaxis(values, 2, 0)
-        columns = np.ascontiguousarray(values.reshape(-1, self.forces).T).view(np.float64)
-        return (self.transform @ columns).view(np.complex128).reshape(len(self.points), *values.shape[:2])
+            return forces
+        points = self.transform.astype(np.float32) @ forces.reshape(self.forces, -1).view(np.float32)
+        return points.view(np.complex64).reshape(len(self.points), *forces.shape[1:])
 
     def state(self) -> dict[str, NDArray[Any]]:
         """The hits as plain arrays."""
@@ -100,7 +103,7 @@ class FrfSums:
                 places[index] = HitSums.empty(*place.mean.shape)
                 if f"{name}_{index}_mean" in state:
                     mean, steps = state[f"{name}_{index}_mean"], state[f"{name}_{index}_steps"]
-                    places[index] = HitSums(steps.shape[1] + 1, _checked(mean, place.mean.shape), steps)
+                    places[index] = HitSums(len(steps) + 1, _checked(mean, place.mean.shape), steps)
 
     def _transformed(self, places: list[HitSums], lines: slice) -> Complex:
         means = np.stack([place.mean[lines] for place in places])

@@ -15,18 +15,18 @@ from livetpa.processing.arrays import Complex, Real
 class HitSums:
     """R hits of F×C values each.
 
-    `steps[:, r]` is hit r + 1 less the mean of the hits before it. Steps never change once taken, and
+    `steps[r]` is hit r + 1 less the mean of the hits before it. Steps never change once taken, and
     being differences they lose nothing that matters in single precision. The mean is NaN with no hits.
     """
 
     count: int
     mean: Complex
-    steps: NDArray[np.complex64]  # F×(R−1)×C
+    steps: NDArray[np.complex64]  # (R−1)×F×C
 
     @classmethod
     def empty(cls, lines: int, rows: int) -> Self:
         unknown = np.broadcast_to(np.complex128(complex(np.nan, np.nan)), (lines, rows))
-        return cls(0, unknown, np.empty((lines, 0, rows), dtype=np.complex64))
+        return cls(0, unknown, np.empty((0, lines, rows), dtype=np.complex64))
 
     def extended(self, hits: Iterable[Complex]) -> "HitSums":
         count, mean, steps = self.count, self.mean, [self.steps]
@@ -38,10 +38,10 @@ class HitSums:
                 mean = np.array(hit, dtype=np.complex128, order="C")
             else:
                 step = hit - mean
-                steps.append(step.astype(np.complex64)[:, None])
+                steps.append(step.astype(np.complex64)[None])
                 mean = mean + step * (1 / count)
-        joined = np.empty((len(mean), max(count - 1, 0), mean.shape[1]), dtype=np.complex64)
-        return HitSums(count, mean, np.concatenate(steps, axis=1, out=joined))
+        joined = np.empty((max(count - 1, 0), *mean.shape), dtype=np.complex64)
+        return HitSums(count, mean, np.concatenate(steps, out=joined))
 
     @cached_property
     def silent(self) -> NDArray[np.bool_]:
@@ -49,8 +49,8 @@ class HitSums:
         return np.asarray(~self.mean.any(axis=0))
 
     def per_hit(self, of_steps: Real) -> Real:
-        """From a linear function of the steps, (R−1)×B×Q, the same of each hit less the mean, R×B×Q."""
-        return np.asarray(np.einsum("rs,sbq->rbq", _steps_to_hits(self.count), of_steps))
+        """From a linear function of the steps, B×Q×(R−1), the same of each hit less the mean, R×B×Q."""
+        return (of_steps @ _steps_to_hits(self.count).T).transpose(2, 0, 1)
 
 
 @lru_cache(maxsize=64)

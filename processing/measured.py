@@ -9,7 +9,7 @@ from livetpa.errors import InputError
 from livetpa.processing.arrays import Real
 from livetpa.processing.bands import Bands
 from livetpa.processing.levels import Levels, Scatter
-from livetpa.processing.windows import WindowSums
+from livetpa.processing.windows import WindowSums, squared
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,13 @@ def measured_levels(
     bands: Bands, sums: WindowSums, background: WindowSums | None = None, *, weight_db: Real | None = None
 ) -> Levels:
     """What each of the M+L rows measured, less its background. It needs no hits."""
-    weights = line_weights(weight_db, sums.shape[0])[:, None]
+    weights = line_weights(weight_db, sums.shape[0])
 
     def measure(of: WindowSums, kind: Literal["windows", "background"]) -> BandPower:
-        return band_power(of, bands.sum((of.row_power() * weights).swapaxes(0, 1)).swapaxes(0, 1), kind)
+        return band_power(of, of.row_power(bands, weights), kind)
 
     own = measure(sums, "windows")
-    mean = sums.mean
-    coherent = bands.sum((mean.real**2 + mean.imag**2) * weights) / sums.noise_bandwidth
+    coherent = bands.sum(squared(sums.mean) * weights[:, None]) / sums.noise_bandwidth
     if background is None or not background.count:
         return Levels(own.mean_square, np.zeros_like(own.mean_square), coherent, (own.scatter,))
     if background.shape != sums.shape:

@@ -1,6 +1,6 @@
 """Sums over one condition's windows, whose size and cost don't grow with their number.
 
-A Hermitian matrix S is kept as the real matrix Re S + Im S, which is half the size and loses nothing:
+A Hermitian matrix S is packed as the real matrix Re S + Im S, which is half the size and loses nothing:
 its symmetric part is Re S and the rest is Im S.
 """
 
@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.errors import InputError
-from livetpa.processing.arrays import Complex, Real
-from livetpa.processing.bands import HANN_BANDWIDTH
+from livetpa.processing.arrays import Complex, Real, line_chunks
+from livetpa.processing.bands import HANN_BANDWIDTH, Bands
 from livetpa.processing.batches import batch_edges, batch_weights
 
 BATCHES = 8
 BACKGROUND_BATCHES = 4  # its term is small wherever a band counts, so it can do with less memory
 FOLD = 16  # windows wait until there are this many, and are then added in one pass
-# Batch sums that would be larger than this are kept in float32. Only their scatter is taken from them.
-DOUBLE_PRECISION_BYTES = 2**28
+# With more entries than this in a cross-spectrum, the batches' are kept in float32. Rounding in them
+# looks like scatter and widens an interval; the level itself always comes from the float64 total.
+DOUBLE_PRECISION_ENTRIES = 2**22
 _FOLD_BYTES = 2**19
 
 
@@ -28,6 +29,8 @@ class WindowSums:
 
     `overlap` is that of Hann windows. Untapered, independent windows have `noise_bandwidth=1` and no
     overlap. Every result depends on the sequence of windows alone, and not on when it was asked for.
+
+    The windows are held in *parts*: the batches as of the last fold, then each window that waits.
     """
 
     def __init__(
@@ -50,25 +53,26 @@ class WindowSums:
         self.noise_bandwidth = noise_bandwidth
         self.overlap = overlap
         self.count = 0
+        self.silent = np.ones(self.shape[1], dtype=np.bool_)  # the rows that have read nothing but zero
         square = (lines, indicators, indicators)
-        large = 8 * batches * lines * indicators**2 > DOUBLE_PRECISION_BYTES
+        large = lines * indicators**2 > DOUBLE_PRECISION_ENTRIES
         self._sum = np.zeros(self.shape, dtype=np.complex128)
-        self._power = np.zeros(self.shape)
         self._csd = np.zeros(square)
         self._batch_csd: NDArray[np.floating] = np.zeros((batches, *square), np.float32 if large else float)
         self._batch_power = np.zeros((batches, *self.shape))
-        self._waiting = np.zeros((lines, FOLD, self.shape[1]), dtype=np.complex128)
+        self._buffer = np.zeros((FOLD, *self.shape), dtype=np.complex128)
 
     def add(self, window: Complex) -> None:
         """Add the next window in time: a phase-referenced rms spectrum."""
-        window = np.asarray(window, dtype=np.complex128)
-        if window.shape != self.shape:
-            raise InputError(f"A window must be lines × rows, {self.shape}; got {window.shape}.")
-        if not np.isfinite(window).all():
-            window = np.where(np.isfinite(window), window, np.nan)
-        self._waiting[:, self.count % FOLD] = window
-        self._sum += window
-        self._power += window.real**2 + window.imag**2
+        if np.shape(window) != self.shape:
+            raise InputError(f"A window must be lines × rows, {self.shape}; got {np.shape(window)}.")
+        slot = self._buffer[self.count % FOLD]
+        slot[:] = window
+        if not np.isfinite(slot.view(np.float64)).all():
+            slot[~np.isfinite(slot)] = np.nan
+        self._sum += slot
+        if self.silent.any():
+            self.silent[self.silent] = ~slot[:, self.silent].any(axis=0)
         self.count += 1
         if self.count % FOLD == 0:
             self._fold()
@@ -86,58 +90,49 @@ class WindowSums:
     @property
     def power(self) -> Real:
         """The mean of |v|² on each line, F×(M+L). NaN without windows."""
-        return self._power * self._share
-
-    @property
-    def silent(self) -> NDArray[np.bool_]:
-        """The rows that have read nothing but zero."""
-        return np.asarray(~self._power.any(axis=0))
+        return np.asarray((self._batch_power.sum(axis=0) + squared(self._waiting).sum(axis=0)) * self._share)
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self.state().values())
+        held = (self._sum, self._csd, self._batch_csd, self._batch_power, self._buffer)
+        return sum(array.nbytes for array in held)
 
     def csd(self, lines: slice = slice(None)) -> Complex:
         """The indicators' mean cross-spectrum E[v vᴴ] on each line, F×M×M."""
-        packed = self._csd[lines]
-        if self.count % FOLD:
-            packed = packed + _packed_csd(self._unfolded(lines)[:, :, : self.indicators])
-        packed = packed * (self._share / 2)
-        csd = np.empty(packed.shape, dtype=np.complex128)
-        np.add(packed, packed.mT, out=csd.real)
-        np.subtract(packed, packed.mT, out=csd.imag)
-        return csd
+        return unpack(self.packed_csd(lines) * self.noise_bandwidth)
 
-    def mean_on(self, lines: slice) -> Complex:
-        """The indicators' phase-referenced mean on some lines."""
-        return self._sum[lines, : self.indicators] * self._share
+    def packed_csd(self, lines: slice) -> Real:
+        """That cross-spectrum over the noise bandwidth, packed."""
+        factor = self._share / self.noise_bandwidth
+        if not self.count % FOLD:
+            return self._csd[lines] * factor
+        packed = _packed_sum(self._waiting[:, lines, : self.indicators])
+        packed += self._csd[lines]
+        packed *= factor
+        return packed
 
-    def projected_power(self, a: Complex, lines: slice) -> Real:
-        """Σ |a v|² over each part of the windows, parts×F×Q, for `a` of F×Q×M on `lines`.
+    def mean_and_waiting(self, lines: slice) -> Complex:
+        """The indicators' phase-referenced mean and then the waiting windows, (1+W)×F×M."""
+        mean = self._sum[None, lines, : self.indicators] * self._share
+        return np.concatenate([mean, self._waiting[:, lines, : self.indicators]])
 
-        The parts are the stored batches and then the waiting windows; `batch_means` regroups them.
-        """
-        stored = min(self._folded, len(self._batch_csd))
-        power = np.empty((self.parts, *a.shape[:2]))
-        if stored:
-            # With a = x + iy and R = Re S + Im S:  a S aᴴ = x R (x + y)ᵀ + y R (y − x)ᵀ.
-            x, y, dtype = a.real, a.imag, self._batch_csd.dtype
-            left = np.stack([x, y], axis=2, dtype=dtype).reshape(len(a), -1, a.shape[2])
-            right = np.concatenate([x + y, y - x], axis=2, dtype=dtype)
-            for batch in range(stored):
-                power[batch] = np.vecdot((left @ self._batch_csd[batch, lines]).reshape(right.shape), right)
-        waiting = self._unfolded(lines)[:, :, : self.indicators] @ a.mT
-        power[stored:] = (waiting.real**2 + waiting.imag**2).swapaxes(0, 1)
-        return power
-
-    def row_power(self) -> Real:
-        """Σ |v|² of every row over each part of the windows, parts×F×(M+L)."""
-        waiting = self._unfolded(slice(None)).swapaxes(0, 1)
-        return np.concatenate([self._batch_power[: self._folded], waiting.real**2 + waiting.imag**2])
+    @property
+    def batch_csd(self) -> NDArray[np.floating]:
+        """Σ v vᴴ over each folded batch, packed: batches×F×M×M."""
+        return self._batch_csd[: self._folded]
 
     @property
     def parts(self) -> int:
-        return min(self._folded, len(self._batch_csd)) + self.count % FOLD
+        return len(self.batch_csd) + len(self._waiting)
+
+    def row_power(self, bands: Bands, weights: Real) -> Real:
+        """Σ |v|² of every row over each band and each part, parts×B×(M+L). `weights` are the lines'."""
+        power = np.zeros((self.parts, len(bands), self.shape[1]))
+        folded = len(self.batch_csd)
+        for band, lines in bands.within(slice(0, self.shape[0])):
+            power[:folded, band] = weights[lines] @ self._batch_power[:folded, lines]
+            power[folded:, band] = weights[lines] @ squared(self._waiting[:, lines])
+        return power
 
     def batch_means(self, sums: Real) -> tuple[Real, NDArray[np.intp], Real]:
         """From parts×B×Q sums: the batches' means, their sizes, and their weights in the variance."""
@@ -153,26 +148,26 @@ class WindowSums:
         return {
             "settings": np.array([self.noise_bandwidth, self.overlap]),
             "count": np.array(self.count),
+            "silent": self.silent,
             "sum": self._sum,
-            "power": self._power,
             "csd": self._csd,
             "batch_csd": self._batch_csd,
             "batch_power": self._batch_power,
-            "waiting": self._unfolded(slice(None)),
+            "waiting": self._waiting,
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, NDArray[Any]]) -> Self:
         """Carry on from `state()`. The arrays are taken over, and change as windows are added."""
-        batch_csd, total, waiting = state["batch_csd"], state["sum"], state["waiting"]
+        batch_csd, total = state["batch_csd"], state["sum"]
         batches, lines, indicators, _ = batch_csd.shape
         bandwidth, overlap = state["settings"].tolist()
         responses = total.shape[1] - indicators
         sums = cls(lines, indicators, responses, noise_bandwidth=bandwidth, overlap=overlap, batches=batches)
-        sums.count = int(state["count"])
-        sums._sum, sums._power, sums._csd = total, state["power"], state["csd"]
+        sums.count, sums.silent = int(state["count"]), state["silent"]
+        sums._sum, sums._csd = total, state["csd"]
         sums._batch_csd, sums._batch_power = batch_csd, state["batch_power"]
-        sums._waiting[:, : sums.count % FOLD] = waiting
+        sums._waiting[:] = state["waiting"]
         return sums
 
     @property
@@ -183,8 +178,9 @@ class WindowSums:
     def _folded(self) -> int:
         return self.count - self.count % FOLD
 
-    def _unfolded(self, lines: slice) -> Complex:
-        return self._waiting[lines, : self.count % FOLD]
+    @property
+    def _waiting(self) -> Complex:
+        return self._buffer[: self.count % FOLD]
 
     def _fold(self) -> None:
         batches, first = len(self._batch_csd), self.count - FOLD
@@ -195,19 +191,31 @@ class WindowSums:
                 if target != batch:
                     sums[target] += sums[batch]
                     sums[batch] = 0
-        step = max(1, _FOLD_BYTES // (8 * self.indicators**2 or 1))
-        for batch in np.flatnonzero(edges[1:] > first):
-            windows = self._waiting[:, max(edges[batch] - first, 0) : edges[batch + 1] - first]
-            for start in range(0, len(windows), step):
-                lines = slice(start, start + step)
-                chunk = windows[lines]
-                packed = _packed_csd(chunk[:, :, : self.indicators])
+        filling = np.flatnonzero(edges[1:] > first)
+        for lines in line_chunks(self.shape[0], max(1, _FOLD_BYTES // (8 * self.indicators**2 or 1))):
+            for batch in filling:
+                windows = self._buffer[max(edges[batch] - first, 0) : edges[batch + 1] - first, lines]
+                packed = _packed_sum(windows[:, :, : self.indicators])
                 self._csd[lines] += packed
-                self._batch_csd[batch, lines] += packed
-                self._batch_power[batch, lines] += (chunk.real**2 + chunk.imag**2).sum(axis=1)
+                self._batch_csd[batch, lines] += packed.astype(self._batch_csd.dtype, copy=False)
+                self._batch_power[batch, lines] += squared(windows).sum(axis=0)
 
 
-def _packed_csd(windows: Complex) -> Real:
-    """Re S + Im S for S = Σ v vᴴ over F×W×M windows."""
-    x, y = windows.real, windows.imag
-    return np.concatenate([x + y, y - x], axis=1).mT @ np.concatenate([x, y], axis=1)
+def squared(values: Complex) -> Real:
+    return values.real**2 + values.imag**2
+
+
+def unpack(packed: Real) -> Complex:
+    """The Hermitian matrices S, from Re S + Im S."""
+    matrices = np.empty(packed.shape, dtype=np.complex128)
+    half = packed * 0.5
+    turned = np.ascontiguousarray(half.mT)
+    np.add(half, turned, out=matrices.real)
+    np.subtract(half, turned, out=matrices.imag)
+    return matrices
+
+
+def _packed_sum(windows: Complex) -> Real:
+    """Σ v vᴴ over W×F×M windows, packed. With v = x + iy, that is Σ (x + y) xᵀ + (y − x) yᵀ."""
+    left, right = (np.concatenate([v.real, v.imag]).swapaxes(0, 1) for v in (windows * (1 - 1j), windows))
+    return left.mT @ right
