@@ -1,5 +1,6 @@
-"""Sample blocks from a source, cut into hits and windows. The names here are what a source's author needs."""
+"""Sample blocks from a source, cut into hits and windows. The names here are what a plug-in needs."""
 
+from livetpa.daq.hammer import Hammer, HammerError
 from livetpa.daq.replay import ReplaySource
 from livetpa.daq.source import (
     Block,
@@ -14,6 +15,8 @@ from livetpa.daq.source import (
 __all__ = [
     "Block",
     "ChannelRequest",
+    "Hammer",
+    "HammerError",
     "ReplaySource",
     "Source",
     "SourceError",
