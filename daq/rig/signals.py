@@ -54,7 +54,7 @@ def machine_for(model: Model, condition: RigCondition, source: SourceKind) -> Ma
     spec = model.spec
     low, high = spec.band_hz
     index = [each for each in spec.conditions if each.kind == condition.kind].index(condition)
-    shaft_hz = max(1.173 * low, high / 40.3, 5.3 * spec.sample_rate_hz / spec.block) * (1 + 0.13 * index)
+    shaft_hz = max(1.216 * low, high / 40.3, 5.3 * spec.sample_rate_hz / spec.block) * (1 + 0.13 * index)
     psd = model.force_psd * (1 + 0.5 * index)
     runs_up = condition.kind == "runup"
     if source == "tonal" or runs_up:
