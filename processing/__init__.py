@@ -1,3 +1,52 @@
-"""Forces, responses and their uncertainty, from plain arrays."""
+"""Forces, responses and their uncertainty, from plain arrays.
 
-__all__: list[str] = []
+Arrays have the F frequency lines first. Spectra are complex, with the exp(+iωt) convention.
+"""
+
+from livetpa.processing.coupling import couple, decouple
+from livetpa.processing.force import blocked_force, impedance, predict
+from livetpa.processing.frf import Frf
+from livetpa.processing.inverse import InverseWarning, Regularisation
+from livetpa.processing.parts import Mount, Part
+from livetpa.processing.paths import path_contributions, rank_paths
+from livetpa.processing.polar import (
+    lognormal_interval,
+    magnitude_uncertainty,
+    phase_uncertainty,
+    sampled_interval,
+)
+from livetpa.processing.resampling import LINEAR_LIMIT, inverse_perturbation, monte_carlo, nonlinearity
+from livetpa.processing.shares import generalised_variance, simplified, total_dispersion, uncertainty_budget
+from livetpa.processing.uncertain import Uncertain
+from livetpa.processing.virtual_point import force_transform, impact_consistency, sensor_transform
+
+__all__ = [
+    "LINEAR_LIMIT",
+    "Frf",
+    "InverseWarning",
+    "Mount",
+    "Part",
+    "Regularisation",
+    "Uncertain",
+    "blocked_force",
+    "couple",
+    "decouple",
+    "force_transform",
+    "generalised_variance",
+    "impact_consistency",
+    "impedance",
+    "inverse_perturbation",
+    "lognormal_interval",
+    "magnitude_uncertainty",
+    "monte_carlo",
+    "nonlinearity",
+    "path_contributions",
+    "phase_uncertainty",
+    "predict",
+    "rank_paths",
+    "sampled_interval",
+    "sensor_transform",
+    "simplified",
+    "total_dispersion",
+    "uncertainty_budget",
+]

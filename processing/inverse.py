@@ -87,6 +87,18 @@ class Inverse:
     def has_extra(self) -> bool:
         return not (self.null is None and self.spectral is None and self.strength is None)
 
+    def on_lines(self, lines: slice | NDArray[np.intp]) -> "Inverse":
+        s, k = self.spectral, self.strength
+        return Inverse(
+            self.y[lines],
+            self.p[lines],
+            self.g[lines],
+            self.failed[lines],
+            None if self.null is None else self.null[lines],
+            None if s is None else _Spectral(s.u[lines], s.v[lines], s.a[lines], s.b[lines]),
+            None if k is None else _Strength(k.u[lines], k.v[lines], k.dp[lines]),
+        )
+
     def extra(self, d: Complex, t: Real | Complex, left: Complex, right: Complex) -> Complex:
         """The diagonal of `left · extra · right`, F×Q×R, for each of the R changes dY = d[:, :, r] tᵀ.
 
@@ -95,7 +107,7 @@ class Inverse:
         `left · extra · right`.
         """
         total = np.zeros((*left.shape[:2], d.shape[2]), dtype=np.complex128)
-        t = np.broadcast_to(t, (len(d), left.shape[2]))
+        t = np.broadcast_to(np.asarray(t, np.complex128), (len(d), left.shape[2]))
         if self.null is not None:
             along = left @ (self.null @ t.conj()[:, :, None])
             total += along * ((hermitian(self.p) @ (self.p @ right)).mT @ d.conj())
@@ -119,7 +131,7 @@ def invert(y: Complex, regularisation: Regularisation | None = None) -> Inverse:
     least-norm solution would look like a force and not be one.
     """
     y = np.asarray(y, dtype=np.complex128)
-    unusable = ~np.isfinite(y).all(axis=(1, 2)) | ~y.any(axis=(1, 2))
+    unusable = np.asarray(~np.isfinite(y).all(axis=(1, 2)) | ~y.any(axis=(1, 2)))
     safe = np.where(unusable[:, None, None], np.eye(*y.shape[1:]), y) if unusable.any() else y
     if regularisation is None:
         inverse = _plain(safe)
