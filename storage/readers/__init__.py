@@ -1,1 +1,1 @@
-"""Readers of recordings made elsewhere."""
+"""Files made elsewhere: small tables (`table`) and recordings in every format (`recording`)."""

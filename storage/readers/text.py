@@ -62,7 +62,7 @@ def decode(path: Path, *, limit: int = MAX_TEXT_BYTES) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def open_text(path: Path) -> io.TextIOWrapper:
+def open_text(path: Path) -> "io.TextIOWrapper[BinaryIO]":
     """A file of any length, to be read line by line. Its start decides the encoding."""
     with open_binary(path) as file:
         head = file.read(_HEAD_BYTES)

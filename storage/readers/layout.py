@@ -1,0 +1,198 @@
+"""How a CSV or text recording is laid out, worked out from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from livetpa.errors import InputError
+from livetpa.storage.readers.labels import column_from, key, looks_like_unit
+from livetpa.storage.readers.numbers import Mark, decimal_mark, is_number, reads_two_ways
+from livetpa.storage.readers.rows import CLOCK, NOT_FINITE, RowFormat, cells_of
+from livetpa.storage.readers.source import MAX_COLUMNS, Column, Rate, ReadOptions
+from livetpa.storage.readers.table import declared_separator
+
+_COMMENT = re.compile(r'\s*"?(#|%|//)+\s*')
+_RATE = re.compile(
+    r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs|abtastrate)(?:_|\b)(?P<before>[^\d]{0,16}?)"
+    r"(?P<value>\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)\s*(?P<after>k?hz|ks)?[\s,;|\"]*(?:/s|s/s)?[\s,;|\"]*$",
+    re.IGNORECASE,
+)
+_SAMPLED_LINES = 40
+
+
+@dataclass(frozen=True)
+class Layout:
+    first_line: int  # of the samples, counted from 1
+    form: RowFormat
+    columns: tuple[Column, ...]
+    heading: tuple[str, ...]  # the cells of the row of names, which starts each part of a joined file
+    rate: Rate | None
+    notes: tuple[str, ...]
+
+
+def is_comment(line: str) -> bool:
+    """`#N/A` and its kin are a spreadsheet's missing samples, and no comments."""
+    return bool(_COMMENT.match(line)) and not re.match(r'\s*"?(#N/?[AV]\b|#[A-Z/0]+[!?])', line)
+
+
+def is_samples(cells: list[str], used: tuple[int, ...]) -> bool:
+    """Whether a row holds samples, sound or not, rather than a title or a logger's setting."""
+    numeric = [place < len(cells) and _is_sample(cells[place]) for place in used]
+    starts_with_text = used[0] < len(cells) and cells[used[0]] != "" and not numeric[0]
+    return any(numeric) and not starts_with_text
+
+
+def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
+    filled = [index for index, line in enumerate(lines) if line.strip(' \t\n,;|"') and not is_comment(line)]
+    if not filled:
+        raise InputError(f"{path} holds no samples. Is it the right file?")
+    sample = [lines[index] for index in filled[-_SAMPLED_LINES:]]
+    if max(len(re.findall(r"[,;|\t ]+", line)) for line in sample) > 2 * MAX_COLUMNS:
+        raise InputError(
+            f"{path} has more than {MAX_COLUMNS} columns. If its channels are rows, "
+            "save it with a column for each channel, or as .npy or .mat."
+        )
+    separator = declared_separator(lines[0]) or _separator(sample, lines[filled[0]], options)
+    rows = {index: cells_of(lines[index], separator) for index in filled}
+    patterns = Counter(_sample_places(rows[index]) for index in reversed(filled[-_SAMPLED_LINES:]))
+    used = next((places for places, _ in patterns.most_common() if places), ())
+    if not used:
+        raise InputError(f"{path} has no rows of numbers in its first {len(lines)} lines. Is it a recording?")
+    start = _first_row(rows, used)
+    body = [cells for index, cells in rows.items() if index >= start and is_samples(cells, used)]
+    width = Counter(map(_filled_width, body)).most_common(1)[0][0]
+    above = [
+        cells_of(_COMMENT.sub("", line, 1) if is_comment(line) else line, separator) for line in lines[:start]
+    ]
+    heading, columns = _columns([cells for cells in above if any(cells)], used, options)
+    if separator == "," and len(heading) > 1 and _filled_width(list(heading)) * 2 - 1 <= width > 3:
+        raise InputError(
+            f"{path}, line {start + 1} has {width} cells under {len(heading)} headings: commas seem to stand "
+            "both between the columns and in the numbers. Save the file with semicolons or decimal points."
+        )
+    clock = CLOCK.fullmatch(body[0][used[0]]) is not None
+    if clock:
+        columns = (Column("time", "s"), *columns[1:])
+    numbers = [cells[place] for cells in body for place in used if place < len(cells)]
+    decimal = options.decimal or _decimal(path, numbers, start + 1)
+    form = RowFormat(separator, decimal, used, max(width, _filled_width(list(heading))), clock)
+    texts = [str(place + 1) for place, cell in enumerate(body[0]) if cell and place not in used]
+    notes = (f"Column {', '.join(texts)} holds text and is left out.",) if texts else ()
+    return Layout(start + 1, form, columns, heading, _stated_rate(lines[:start]), notes)
+
+
+def _is_sample(cell: str) -> bool:
+    return is_number(cell) or bool(NOT_FINITE.fullmatch(cell) or CLOCK.fullmatch(cell))
+
+
+def _sample_places(cells: list[str]) -> tuple[int, ...]:
+    return tuple(place for place, cell in enumerate(cells) if _is_sample(cell))
+
+
+def _filled_width(cells: list[str]) -> int:
+    return max((place + 1 for place, cell in enumerate(cells) if cell), default=0)
+
+
+def _separator(sample: list[str], first: str, options: ReadOptions) -> str | None:
+    """The separator that leaves the most cells that are numbers. The comma may be a decimal mark."""
+
+    def share(separator: str | None) -> float:
+        rows = [[cell for cell in cells_of(line, separator) if cell] for line in sample]
+        return sum(len(_sample_places(cells)) / len(cells) for cells in rows if cells)
+
+    present = [
+        separator for separator in "\t;|," if sum(separator in line for line in sample) > len(sample) / 2
+    ]
+    if present == [","] and all(
+        re.fullmatch(r"\s*[+-]?\d+(,\d+(e[+-]?\d+)?)?\s*", s, re.I) for s in sample[1:]
+    ):
+        one_heading = "," not in first and not is_number(first)
+        if options.decimal == "," or one_heading or any(re.search(r",0\d", line) for line in sample):
+            return None
+    if present and present[0] != "," and share(present[0]):
+        return present[0]
+    if "," in present and not any(re.search(r",\d+ +[+-]?\d", line) for line in sample[-3:]):
+        return ","
+    return max([*present, None], key=share)
+
+
+def _first_row(rows: dict[int, list[str]], used: tuple[int, ...]) -> int:
+    """The index of the first row of samples: the start of the first run of three, or of the longest."""
+    best: list[int] = []
+    run: list[int] = []
+    for index, cells in rows.items():
+        # Until the samples have begun, a lone number is a title or a count.
+        if is_samples(cells, used) and (run or 2 * len(_sample_places(cells)) > len(used)):
+            run.append(index)
+        else:
+            run = []
+        best = max(best, run, key=len)
+        if len(best) > 3:
+            break
+    counting = [cell for cell in rows[best[0]] if cell]
+    numbered = any(counting == [str(n + base) for n in range(len(counting))] for base in (0, 1))
+    if (
+        numbered
+        and len(counting) > 1
+        and len(best) > 1
+        and not all(c.lstrip("-").isdigit() for c in rows[best[1]])
+    ):
+        return best[1]  # columns headed 0, 1, 2 …
+    return best[0]
+
+
+def _columns(
+    above: list[list[str]], used: tuple[int, ...], options: ReadOptions
+) -> tuple[tuple[str, ...], tuple[Column, ...]]:
+    """The row of names, and each column's name and unit, from the rows above the samples."""
+    wanted = {key(name) for name in options.channel_names}
+    units = [""] * len(used)
+    best: tuple[float, list[str], list[str]] = (0, [], units)
+    for row in above:
+        cells = _aligned(row, used)
+        texts = [cell for cell in cells if cell and not is_number(cell)]
+        matches = sum(key(column_from(cell).name) in wanted or key(cell) in wanted for cell in cells)
+        unit_count = sum(map(looks_like_unit, texts))
+        covers = sum(map(bool, cells)) >= max(len(used) - 1, min(len(used), 2))
+        if re.fullmatch(r"\W*(units?|einheit)\W*", row[0].lower()) or (
+            2 * unit_count > len(texts) and unit_count > matches and 2 * len(texts) >= len(used)
+        ):
+            units = cells
+        elif matches or (covers and 2 * len(texts) >= len(used)):
+            # The plan's own names win, then headings that differ, then the row nearest to the samples.
+            score = matches + (0.5 if len(set(texts)) >= len(used) - 1 else 0.25)
+            best = max((score, row, cells), best, key=lambda found: found[0])
+    return tuple(best[1]), tuple(map(column_from, best[2], units))
+
+
+def _aligned(row: list[str], used: tuple[int, ...]) -> list[str]:
+    """A heading row's cells above the samples. Where spaces separate, `a1 [g]` has come apart."""
+    if len(row) > used[-1] + 1 and not row[0].startswith(("[", "(")):
+        row = re.sub(r"\n(?=[\[(].*[\])]$)", " ", "\n".join(row), flags=re.MULTILINE).split("\n")
+    return [row[place] if place < len(row) else "" for place in used]
+
+
+def _decimal(path: Path, numbers: list[str], line: int) -> Mark | None:
+    mark = decimal_mark(numbers)
+    doubtful = next((cell for cell in numbers if "," in cell and reads_two_ways(cell)), None)
+    if mark is None and doubtful:
+        raise InputError(
+            f"{path}, from line {line}: the comma in {doubtful} may be a decimal mark or separate thousands. "
+            "Settle it with --decimal comma or --decimal point."
+        )
+    return mark
+
+
+def _stated_rate(lines: list[str]) -> Rate | None:
+    for line in lines:
+        match = _RATE.search(line[:200])
+        if match is None:
+            continue
+        kilo = re.search(r"k(hz|s)", f"{match['before']} {match['after']}", re.IGNORECASE)
+        if reads_two_ways(match["value"]) and not kilo:
+            continue
+        hz = float(match["value"].replace(",", ".")) * (1000 if kilo else 1)
+        if 0 < hz < 1e12:
+            return Rate(hz * (1 - 1e-5), hz * (1 + 1e-5))
+    return None

@@ -1,0 +1,121 @@
+"""NPY and NPZ files, read a part at a time and never unpickled."""
+
+import math
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from livetpa.errors import InputError
+from livetpa.storage.readers.source import ReadOptions, Samples, Source, as_float
+from livetpa.storage.readers.text import open_binary
+from livetpa.storage.readers.variables import Read, Variable, is_samples, sources_from
+
+_LARGEST_SETTING_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class _Header:
+    shape: tuple[int, ...]
+    fortran: bool
+    dtype: np.dtype[Any]
+    offset: int
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+
+def read_npy(path: Path, options: ReadOptions) -> list[Source]:
+    with open_binary(path) as file:
+        header = _header(file, str(path), path.stat().st_size)
+    if not is_samples(header.shape, header.dtype):
+        raise InputError(
+            f"{path} holds {header.dtype} in the shape {header.shape}, which is no time record. "
+            "Save real numbers with one or two axes: channels and time."
+        )
+    return sources_from(path, {"": _variable(header, partial(open_binary, path))}, {}, ReadOptions())
+
+
+def read_npz(path: Path, options: ReadOptions) -> list[Source]:
+    variables, settings = {}, {}
+    with _archive(path) as archive:
+        for member in archive.infolist():
+            if not member.filename.endswith(".npy"):
+                continue
+            name = member.filename.removesuffix(".npy")
+            with archive.open(member) as file:
+                header = _header(file, f"{path}, variable {name}", member.file_size)
+                if is_samples(header.shape, header.dtype):
+                    variables[name] = _variable(header, partial(_unpacked, path, member.filename))
+                elif header.dtype.kind in "fiuUS" and 0 < header.size <= _LARGEST_SETTING_BYTES:
+                    settings[name] = np.frombuffer(file.read(header.size), header.dtype)
+    return sources_from(path, variables, settings, options)
+
+
+@contextmanager
+def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with open_binary(path) as file, zipfile.ZipFile(file) as archive:
+            yield archive
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+        raise InputError(
+            f"{path} is cut off, damaged or no NPZ file ({error}). Copy or save it again."
+        ) from None
+
+
+@contextmanager
+def _unpacked(path: Path, member: str) -> Iterator[IO[bytes]]:
+    """A member in a temporary file, since a compressed one can't be read out of order."""
+    with tempfile.TemporaryFile() as copy:
+        with _archive(path) as archive, archive.open(member) as file:
+            shutil.copyfileobj(file, copy)
+        yield copy
+
+
+def _header(file: IO[bytes], label: str, size: int) -> _Header:
+    try:
+        old = npy.read_magic(file) == (1, 0)
+        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    except (ValueError, SyntaxError, TokenError):
+        raise InputError(f"{label} doesn't start as an NPY file does. Save it with numpy.save.") from None
+    header = _Header(shape, fortran, dtype, file.tell())
+    if not dtype.hasobject and header.offset + header.size > size:
+        raise InputError(
+            f"{label} is cut off: {header.offset + header.size - size} bytes are missing. Copy it again."
+        )
+    return header
+
+
+def _variable(header: _Header, opener: Callable[[], AbstractContextManager[IO[bytes]]]) -> Variable:
+    length = max(header.shape)
+    width = math.prod(header.shape) // length
+    axes = [n for n in header.shape if n != 1]
+    time_varies_fastest = (axes[0] if header.fortran else axes[-1]) == length
+
+    @contextmanager
+    def open_variable() -> Iterator[Read]:
+        with opener() as file:
+
+            def values(first: int, count: int) -> Samples:
+                file.seek(header.offset + first * header.dtype.itemsize)
+                return as_float(np.frombuffer(file.read(count * header.dtype.itemsize), header.dtype))
+
+            def read(start: int, count: int) -> Samples:
+                if time_varies_fastest:
+                    return np.stack([values(row * length + start, count) for row in range(width)])
+                return values(start * width, count * width).reshape(count, width).T
+
+            yield read
+
+    return Variable(width, length, open_variable)

@@ -1,0 +1,103 @@
+"""Lines of numbers turned into samples: in bulk where they are regular, else cell by cell."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from livetpa.errors import InputError
+from livetpa.storage.readers.numbers import Mark, parse_number
+from livetpa.storage.readers.source import Samples
+from livetpa.storage.readers.table import split_line
+
+BATCH_CHARACTERS = 1 << 21
+CLOCK = re.compile(r"(?:[\d./-]{8,10}[ T])?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)Z?")
+NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|1\.#\w+)|#N/?[AV]|#[A-Z/0]+[!?]", re.IGNORECASE)
+_UNIT_SEPARATOR = "\x1f"
+
+
+@dataclass(frozen=True)
+class RowFormat:
+    separator: str | None  # None for runs of spaces
+    decimal: Mark | None
+    used: tuple[int, ...]  # the places of the cells that hold samples
+    width: int | None = None  # cells beyond this many must be empty
+    clock: bool = False  # the first used cell is a time of day
+
+
+def cells_of(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return split_line(" ".join(line.split()), " ")
+    return split_line(line.rstrip("\n"), separator)
+
+
+def parse_bulk(lines: list[str], form: RowFormat) -> Samples | None:
+    """The samples as columns × time, or None if any line needs a closer look."""
+    separator, text = form.separator, "".join(lines)
+    if '"' in text:
+        if separator is None:
+            return None
+        try:
+            text = "\n".join(map(_UNIT_SEPARATOR.join, csv.reader(lines, delimiter=separator)))
+        except csv.Error:
+            return None
+        separator = _UNIT_SEPARATOR
+    if form.decimal == "," and separator != ",":
+        if "." in text and not form.clock:
+            return None
+        text = text.replace(",", ".")
+    if not text.strip() or (form.width is not None and not _all_fit(text, len(lines), separator, form.width)):
+        return None
+    try:
+        values = np.loadtxt(
+            text.replace("−", "-").split("\n"),
+            delimiter=separator,
+            usecols=form.used,
+            comments=None,
+            ndmin=2,
+            converters={form.used[0]: _seconds_of_day} if form.clock else None,
+        )
+    except ValueError:
+        return None
+    return values.T if len(values) == len(lines) else None
+
+
+def parse_row(cells: list[str], form: RowFormat, path: Path, line: int) -> list[float]:
+    """One line's samples. Whatever is wrong with it is named."""
+    if form.width is not None and any(cells[form.width :]):
+        raise InputError(
+            f"{path}, line {line} has more than the {form.width} cells of the other rows. Mend the line; "
+            "decimal commas need quotes around them, or semicolons between the columns."
+        )
+    values = []
+    for place in form.used:
+        cell = cells[place] if place < len(cells) else ""
+        where = f"{path}, line {line}, column {place + 1}"
+        if not cell:
+            raise InputError(f"{where}: a sample is missing. Save the recording again, with whole rows.")
+        if NOT_FINITE.fullmatch(cell):
+            values.append(np.nan)
+        elif form.clock and place == form.used[0] and CLOCK.fullmatch(cell):
+            values.append(_seconds_of_day(cell))
+        else:
+            values.append(parse_number(cell, where=where, decimal=form.decimal))
+    return values
+
+
+def _all_fit(text: str, count: int, separator: str | None, width: int) -> bool:
+    """Whether no line has cells beyond `width`, given that `loadtxt` refuses those with too few."""
+    if separator is None:
+        return len(text.split()) == count * width
+    text = text.rstrip("\n") + "\n"
+    while separator + "\n" in text:
+        text = text.replace(separator + "\n", "\n")
+    return text.count(separator) <= count * (width - 1)
+
+
+def _seconds_of_day(cell: str) -> float:
+    match = CLOCK.fullmatch(cell.strip())
+    if match is None:
+        raise ValueError(cell)
+    return int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
