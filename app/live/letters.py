@@ -56,7 +56,7 @@ def _wrap(words: list[str], font: Font, width: int) -> list[str]:
 def _rows(pixels: list[str], across: int, down: int, blocks: bool) -> list[str]:
     width = max(map(len, pixels))
     halves = [row.center(width, ".") for row in pixels for _ in range(down)]
-    halves += ["." * width] * (len(halves) % 2)
+    halves = ["." * width] * (len(halves) % 2) + halves
     rows = [
         "".join(_HALF_BLOCKS[top + bottom] * across for top, bottom in zip(upper, lower, strict=True))
         for upper, lower in zip(halves[::2], halves[1::2], strict=True)

@@ -1,0 +1,79 @@
+"""What one blow shows by itself: its pulse for the screen, and the mass check."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.daq.source import Samples
+from livetpa.live.view import Pulse
+from livetpa.plan.model import Plan
+
+MASS_TOLERANCE = 0.05
+_DERIVATIVES = {"acceleration": 0, "velocity": 1, "displacement": 2}
+
+
+def pulse_of(plan: Plan, hammer: Samples, sample_rate_hz: float) -> Pulse:
+    """The force from just before its peak to past any second blow."""
+    force = hammer.astype(np.float64) / plan.channels[plan.hammer_row].raw_per_si
+    force -= np.median(force)
+    peak = int(np.argmax(np.abs(force)))
+    force *= np.sign(force[peak])
+    strong = np.flatnonzero(force >= 0.08 * force[peak])
+    margin = max(8, int(strong[-1] - strong[0]) // 2)
+    shown = force[max(0, strong[0] - margin) : strong[-1] + 2 * margin]
+
+    frequency_hz = np.fft.rfftfreq(len(force), 1 / sample_rate_hz)
+    first, last = np.searchsorted(frequency_hz, plan.band_hz)
+    magnitude = np.abs(np.fft.rfft(force))[min(max(first, 1), len(frequency_hz) - 1) : last + 1] + 1e-30
+    spectrum_db = 20 * np.log10(magnitude / magnitude.max())
+    return Pulse(shown, len(shown) / sample_rate_hz, spectrum_db, abs(float(spectrum_db.min())))
+
+
+@dataclass(frozen=True)
+class MassCheck:
+    met: bool | None
+    """None if the blow can't be judged, which is not worth logging."""
+    message: str
+    channel: str = ""
+    measured_kg: float | None = None
+
+
+def check_mass(plan: Plan, samples: Samples, sample_rate_hz: float, overload: NDArray[np.bool_]) -> MassCheck:
+    """On a free, rigid mass, force over acceleration is that mass at every line."""
+    si = samples / np.array([[channel.raw_per_si] for channel in plan.channels])
+    rows = [row for row, channel in enumerate(plan.channels) if channel.quantity in _DERIVATIVES]
+    if plan.checks.mass_channel:
+        rows = [row for row in rows if plan.channels[row].name == plan.checks.mass_channel]
+    if not rows:
+        return MassCheck(None, "The mass check needs a motion sensor: name one as mass_channel in [checks].")
+    frequency_hz = np.fft.rfftfreq(si.shape[1], 1 / sample_rate_hz)
+    force = np.abs(np.fft.rfft(si[plan.hammer_row]))
+    lines = (frequency_hz > 0) & (frequency_hz >= plan.band_hz[0]) & (frequency_hz <= plan.band_hz[1])
+    lines &= force >= 0.1 * force[lines].max()
+    orders = np.array([[_DERIVATIVES[plan.channels[row].quantity]] for row in rows])
+    accelerance = (
+        np.abs(np.fft.rfft(si[rows])[:, lines]) * (2 * np.pi * frequency_hz[lines]) ** orders / force[lines]
+    )
+    moved = int(np.argmax(np.median(accelerance, axis=1)))
+    name = plan.channels[rows[moved]].name
+    if overload[[plan.hammer_row, rows[moved]]].any():
+        return MassCheck(None, "An input was overloaded. Hit the mass more softly.")
+    low, middle, high = np.percentile(accelerance[moved], [10, 50, 90])
+    if middle == 0 or high - low > 0.3 * middle:
+        return MassCheck(
+            None,
+            f"{name} did not move like a rigid mass. Fix it to the mass, hang that freely, and hit again.",
+        )
+    measured_kg, known_kg = float(1 / middle), plan.checks.mass_kg
+    reads = f"The hammer and {name} read {measured_kg:.4g} kg"
+    if known_kg is None:
+        return MassCheck(None, f"{reads}. For a verdict, give mass_kg in [checks].")
+    error = measured_kg / known_kg - 1
+    met = abs(error) <= MASS_TOLERANCE
+    cure = (
+        ""
+        if met
+        else f" Check both sensitivities: every force would be about {20 * np.log10(1 + error):+.1f} dB off."
+    )
+    return MassCheck(met, f"{reads} for {known_kg:g} kg ({error:+.1%}).{cure}", name, measured_kg)

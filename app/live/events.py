@@ -1,0 +1,48 @@
+"""What a session tells its host."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from livetpa.intake import HitResult
+    from livetpa.status import Status
+
+
+@dataclass(frozen=True)
+class HitTaken:
+    """A hit is on disk and in use. `hit.query` is set if it looks like another point's."""
+
+    hit: HitResult
+
+
+@dataclass(frozen=True)
+class HitRefused:
+    """A hit is on disk and not in use, for `hit.reasons`."""
+
+    hit: HitResult
+
+
+@dataclass(frozen=True)
+class EstimateUpdated:
+    """A new estimate. If they come more slowly than records do, one covers several records."""
+
+    status: Status
+
+
+@dataclass(frozen=True)
+class StopReached:
+    """The advice has turned to "stop", for `status.next.reason`."""
+
+    status: Status
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something to tell the operator: samples were lost, or a blow was not stored."""
+
+    text: str
+
+
+Event = HitTaken | HitRefused | EstimateUpdated | StopReached | Notice

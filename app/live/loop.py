@@ -1,0 +1,248 @@
+"""A live test from start to end. Any exit disarms the hammer, closes the source and leaves the job whole."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+from livetpa.daq.hammer import Striker
+from livetpa.daq.source import Cued, Source, StreamInfo
+from livetpa.errors import InputError, LivetpaError
+from livetpa.hardware import source_request
+from livetpa.live import wording
+from livetpa.live.conductor import CHECK, MASS, Conductor
+from livetpa.live.feed import Feed
+from livetpa.live.hands import AutomaticHammer, SimulatedHand
+from livetpa.live.pipeline import Pipeline
+from livetpa.live.route import STOP
+from livetpa.live.view import Message, Operator, Step
+from livetpa.live.viewer import Viewer
+
+if TYPE_CHECKING:
+    from livetpa.job import Job
+    from livetpa.status import Status
+
+Ending = Literal["stop", "quit", "interrupted", "ended"]
+
+_TURN_S = 0.02
+_LAST_HIT_S = 4.0
+_LINGER_S = 2.0
+
+
+@dataclass(frozen=True)
+class Playback:
+    """How to run a source that is not hardware: the simulated rig, or a recording of the step `only`."""
+
+    origin: Mapping[str, object]
+    rate_hz: float
+    speed: float | None = None
+    """Times real time. None runs in step with storage and the estimate, and so repeats exactly."""
+    only: Step | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ending: Ending
+    status: Status
+    dropped: int
+    """Samples per channel for which the queue had no room."""
+    longest_queue_s: float
+    storing_s: float
+
+
+def measure(
+    job: Job,
+    source: Source,
+    operator: Operator,
+    *,
+    hammer: Striker | None = None,
+    playback: Playback | None = None,
+) -> Outcome:
+    """Follow the advice from where the job stands to its stop. It opens and closes the source."""
+    origin = dict(playback.origin if playback else {"source": "live"})
+    job.check_origin(origin)
+    if origin["source"] == "simulated" and _mass_checks(job, simulated=False):
+        raise InputError(
+            f"{job.path} holds a real mass check, and simulated records must not mix with it. "
+            "Copy its plan and tables into a new folder, and use that."
+        )
+    acquisition = replace(
+        job.plan.acquisition, sample_rate_hz=playback.rate_hz if playback else job.sample_rate_hz
+    )
+    with ExitStack() as stack:
+        if hammer:
+            stack.callback(hammer.close)
+        job.prepare()  # Before the source starts to fill its buffer.
+        stack.callback(source.close)
+        info = source.open(source_request(replace(job.plan, acquisition=acquisition)))
+        rate_hz = job.check_rate(
+            info.sample_rate_hz, what=info.description or "the source", coerced=not playback
+        )
+        interrupted = stack.enter_context(_signals())
+        loop = _Loop(job, source, replace(info, sample_rate_hz=rate_hz), origin, operator, hammer, playback)
+        try:
+            ending = loop.run(interrupted)
+        finally:
+            loop.close()
+        return loop.outcome(ending)
+
+
+def _mass_checks(job: Job, *, simulated: bool) -> list[Mapping[str, Any]]:
+    checks = [note.meta for note in job.ledger.notes_of("mass_check")]
+    return [check for check in checks if (check.get("origin", {}).get("source") == "simulated") == simulated]
+
+
+@contextmanager
+def _signals() -> Iterator[Callable[[], bool]]:
+    """Ctrl-C and its kin become a flag, so that nothing is broken off half done."""
+    caught: list[int] = []
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"):
+                number = getattr(signal, name, None)
+                if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
+                    before = signal.signal(number, lambda number, _: caught.append(number))
+                    stack.callback(signal.signal, number, signal.SIG_DFL if before is None else before)
+        yield lambda: bool(caught)
+
+
+class _Loop:
+    def __init__(
+        self,
+        job: Job,
+        source: Source,
+        info: StreamInfo,
+        origin: Mapping[str, object],
+        operator: Operator,
+        striker: Striker | None,
+        playback: Playback | None,
+    ) -> None:
+        plan, rate_hz = job.plan, info.sample_rate_hz
+        self._job, self._info, self._operator, self._playback = job, info, operator, playback
+        self._in_step = playback is not None and playback.speed is None
+        self._pipeline = Pipeline(job, info, {**origin, "device": info.description})
+        self._feed = Feed(source, self._pipeline.inlet, rate_hz, speed=playback.speed if playback else None)
+        self._hammer = (
+            AutomaticHammer(striker, self._feed, rate_hz, plan.acquisition.block) if striker else None
+        )
+        only = playback.only if playback else None
+        hand = SimulatedHand(source, plan, rate_hz) if playback and isinstance(source, Cued) else None
+        self._conductor = Conductor(
+            job,
+            self._pipeline,
+            self._feed,
+            operator,
+            rate_hz,
+            opening=[] if only else self._opening(),
+            hammer=self._hammer,
+            hand=hand,
+            only=only,
+        )
+        name = str(origin["source"]) if playback else info.description or "live"
+        self._viewer = Viewer(plan, info, name, self._conductor, self._pipeline.cutter)
+        self._announced = 0
+        self._patience = 4 * job.window_length + 30 * rate_hz
+        self._progress: tuple[object, int] = (None, 0)
+
+    def _opening(self) -> list[Step]:
+        ledger = self._job.ledger
+        is_new = not (ledger.hits or ledger.recordings)
+        check = self._playback is None or (is_new and not self._in_step)
+        checks = _mass_checks(self._job, simulated=self._playback is not None)
+        passed = bool(checks) and checks[-1]["met"]
+        return [CHECK] * check + [MASS] * (self._job.plan.checks.mass_kg is not None and not passed)
+
+    def run(self, interrupted: Callable[[], bool]) -> Ending:
+        conductor = self._conductor
+        for note in self._info.notes:
+            conductor.tell(Message("info", note))
+        if not self._in_step:
+            self._feed.start()
+        while True:
+            # Keys go first, so that they answer what the operator was shown.
+            keys = self._operator.keys()
+            if interrupted() or "interrupt" in keys or "q" in keys:
+                self._let_last_hit_end()
+                return "quit" if "q" in keys else "interrupted"
+            for key in keys:
+                conductor.press(key)
+            if self._in_step:
+                if conductor.step.action != "wait":
+                    self._feed.pull()
+                self._pipeline.wait()
+            conductor.turn(0.0 if self._in_step else _TURN_S)
+            self._show()
+            self._feed.check()
+            self._watch_recording()
+            if self._feed.ended:
+                return "ended"
+            if conductor.step == STOP and not self._operator.stays_at_stop:
+                self._linger(interrupted)
+                return "stop"
+
+    def close(self) -> None:
+        try:
+            if self._hammer:
+                self._hammer.close()
+        finally:
+            self._feed.stop()
+            self._pipeline.close()
+
+    def outcome(self, ending: Ending) -> Outcome:
+        while self._conductor.collect():
+            pass
+        status, inlet = self._conductor.state.status, self._pipeline.inlet
+        assert status is not None  # Closing the pipeline waits for it.
+        if self._conductor.step == STOP and ending == "quit":
+            ending = "stop"
+        longest_s = inlet.most_samples / self._info.sample_rate_hz
+        return Outcome(ending, status, inlet.dropped, longest_s, self._pipeline.busy_s)
+
+    def _show(self) -> None:
+        conductor = self._conductor
+        view = self._viewer.view()
+        if conductor.entries != self._announced and view.step.action not in ("wait", "stop"):
+            conductor.tell(Message("step", wording.task(view)))
+        self._announced = conductor.entries
+        self._operator.show(view)
+
+    def _watch_recording(self) -> None:
+        """A recording that yields no usable window would fill the disk and never end."""
+        state, step = self._conductor.state, self._conductor.step
+        mark = (state.step, state.count(step), state.settled)
+        if mark != self._progress[0] or state.step is None or state.step.action != "record":
+            self._progress = (mark, state.position)
+        elif state.position - self._progress[1] > self._patience:
+            why = f"{step.name} has given no usable window for half a minute. Is a channel overloaded?"
+            if self._playback and not self._playback.only:
+                raise LivetpaError(why)
+            self._progress = (mark, state.position)
+            self._conductor.tell(Message("warning", why, "no windows"))
+
+    def _let_last_hit_end(self) -> None:
+        """A blow that has been struck gets the rest of its block."""
+        conductor = self._conductor
+        if self._hammer:
+            self._hammer.disarm()
+        deadline_s = time.monotonic() + _LAST_HIT_S
+        heard = self._feed.position
+        while time.monotonic() < deadline_s and not (self._feed.ended or self._feed.fault):
+            if self._in_step:
+                self._pipeline.wait()
+            conductor.collect(_TURN_S)
+            awaited = self._hammer is not None and self._hammer.awaited
+            if not (conductor.state.capturing or awaited or conductor.state.position < heard):
+                return
+            if self._in_step:
+                self._feed.pull()
+
+    def _linger(self, interrupted: Callable[[], bool]) -> None:
+        """Let the last sound end."""
+        deadline_s = time.monotonic() + _LINGER_S
+        while not (self._operator.listen(recording=False) or interrupted()) and time.monotonic() < deadline_s:
+            time.sleep(_TURN_S)

@@ -1,0 +1,184 @@
+"""The engine of every live test: one thread cuts and stores, another estimates, and neither waits.
+
+blocks ─► inlet ─► cutter ─► job ─► estimate
+                      └─ reports ─► poll() ◄─┘
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from livetpa.daq.source import Block, StreamInfo
+from livetpa.live.background import Background
+from livetpa.live.blows import MassCheck
+from livetpa.live.cutter import Cutter, Judged, Report, Stored
+from livetpa.live.events import EstimateUpdated
+from livetpa.live.inlet import QUEUE_S, Inlet
+from livetpa.live.view import Step
+
+if TYPE_CHECKING:
+    from livetpa.job import Job
+    from livetpa.status import Status
+
+
+@dataclass(frozen=True)
+class State:
+    """Where the pipeline stands. It is never ahead of the reports that come with it."""
+
+    position: int = 0
+    step: Step | None = None
+    capturing: bool = False
+    settled: float = 1.0
+    hits: Mapping[str, int] = field(default_factory=dict)
+    windows: Mapping[str, int] = field(default_factory=dict)
+    commands: int = 0
+    """Commands still in the queue."""
+    version: int = 1
+    """Rises with every change that may change the advice."""
+    status: Status | None = None
+    status_version: int = 0
+
+    @property
+    def fresh(self) -> bool:
+        return self.status_version == self.version and not self.commands
+
+    def count(self, step: Step) -> int:
+        return (self.hits if step.action == "hit" else self.windows).get(step.name, 0)
+
+
+class Pipeline:
+    """While it is open, nothing else may write to the job."""
+
+    def __init__(self, job: Job, info: StreamInfo, origin: Mapping[str, object]) -> None:
+        self.inlet = Inlet(round(QUEUE_S * info.sample_rate_hz))
+        self.cutter = Cutter(job, info, origin, self._report)
+        self.busy_s = 0.0
+        """The time spent on cutting and storing."""
+        self._job = job
+        self._changed = threading.Condition()
+        self._reports: list[Report | EstimateUpdated] = []
+        self._skipped: frozenset[str] = frozenset()
+        self._closing = False
+        hits, windows = self._counts()
+        self._state = State(settled=self.cutter.settled, hits=hits, windows=windows)
+        self._threads = (
+            Background("livetpa-store", self._store, self._ended),
+            Background("livetpa-estimate", self._estimate, self._ended),
+        )
+
+    def show(self, step: Step, at: int | None = None) -> None:
+        """File what comes from sample `at` on under `step`; by default, what comes after the queue."""
+        self._command(partial(self.cutter.show, step, at))
+
+    def correct(self, change: Callable[[], object]) -> None:
+        """Write something to the job, in turn with the records."""
+
+        def command() -> None:
+            change()
+            self._report(Stored())
+
+        self._command(command)
+
+    def skip(self, names: frozenset[str]) -> None:
+        with self._changed:
+            if names != self._skipped:
+                self._skipped = names
+                self._update(version=self._state.version + 1)
+
+    def poll(self, timeout_s: float = 0.0) -> tuple[list[Report | EstimateUpdated], State]:
+        """The reports since the last call. A thread's error is raised once they are all handed over."""
+        with self._changed:
+            if timeout_s:
+                self._changed.wait_for(lambda: self._reports, timeout_s)
+            reports, self._reports = self._reports, []
+            if not reports:
+                self.check()
+            return reports, self._state
+
+    def check(self) -> None:
+        for thread in self._threads:
+            thread.check()
+
+    def wait(self) -> None:
+        """Return when all that was queued is stored and estimated, or a thread has failed."""
+        self._command(lambda: None)
+        with self._changed:
+            self._changed.wait_for(lambda: self._state.fresh or not all(t.running for t in self._threads))
+
+    def close(self) -> None:
+        """Store what is queued, and bring the estimate up to date."""
+        store, estimate = self._threads
+        self.inlet.close()
+        store.join()
+        with self._changed:
+            self._closing = True
+            self._changed.notify_all()
+        estimate.join()
+
+    def _command(self, command: Callable[[], None]) -> None:
+        with self._changed:
+            self._update(commands=self._state.commands + 1)
+        self.inlet.put(command)
+
+    def _update(self, **changes: Any) -> None:
+        self._state = replace(self._state, **changes)
+        self._changed.notify_all()
+
+    def _ended(self) -> None:
+        self.inlet.close()
+        with self._changed:
+            self._changed.notify_all()
+
+    def _counts(self) -> tuple[dict[str, int], dict[str, int]]:
+        ledger = self._job.ledger
+        return (
+            {name: len(ids) for name, ids in ledger.used_hits.copy().items()},
+            {name: len(ids) for name, ids in ledger.used_windows.copy().items()},
+        )
+
+    def _report(self, report: Report) -> None:
+        counts = self._counts() if isinstance(report, Judged | Stored | MassCheck) else None
+        with self._changed:
+            if not isinstance(report, Stored):
+                self._reports.append(report)
+            if counts:
+                self._update(hits=counts[0], windows=counts[1], version=self._state.version + 1)
+            self._changed.notify_all()
+
+    def _store(self) -> None:
+        with self.cutter as cutter:
+            while (item := self.inlet.take()) is not None:
+                began_s = time.perf_counter()
+                if isinstance(item, Block):
+                    cutter.feed(item)
+                else:
+                    item()
+                self.busy_s += time.perf_counter() - began_s
+                with self._changed:
+                    self._update(
+                        position=cutter.position,
+                        step=cutter.step,
+                        capturing=cutter.capturing,
+                        settled=cutter.settled,
+                        commands=self._state.commands - (not isinstance(item, Block)),
+                    )
+            cutter.finish()
+
+    def _estimate(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(
+                    lambda: self._closing or self._state.status_version < self._state.version
+                )
+                version, skipped = self._state.version, self._skipped
+                if self._state.status_version == version:
+                    return
+            status = self._job.status(skipped=skipped)
+            with self._changed:
+                self._reports.append(EstimateUpdated(status))
+                self._update(status=status, status_version=version)
