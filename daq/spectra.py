@@ -65,7 +65,7 @@ def blow_spectra(samples: Samples, hammer: int, *, length: int | None = None, li
 @lru_cache(maxsize=8)
 def hann(length: int) -> NDArray[np.float64]:
     """The periodic Hann taper, scaled so that a sine centred on a line reads its rms value."""
-    taper = (1 - np.cos(2 * np.pi * np.arange(length) / length)) * math.sqrt(2) / length
+    taper: NDArray[np.float64] = (1 - np.cos(2 * np.pi * np.arange(length) / length)) * math.sqrt(2) / length
     taper.flags.writeable = False
     return taper
 

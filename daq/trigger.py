@@ -14,7 +14,8 @@ from livetpa.daq.source import Block, Samples
 _NOISE_MULTIPLE = 10.0
 """Gaussian noise never reaches this many standard deviations."""
 _HANDLING = 0.02
-"""Without a threshold, a pulse under this share of the last blow is the hammer being moved about."""
+"""Without a threshold, a pulse under this share of a blow just before is the hammer being drawn back."""
+_HANDLING_S = 0.5
 _MOST_PEAKS = 12
 """A block with more separate peaks of nearly full height holds interference, not a blow."""
 
@@ -34,7 +35,7 @@ class Trigger:
         self._searched = 0  # no pulse is looked for before this index
         self._free = 0  # no capture may begin before this index, which lies past the last hit's pulses
         self._uncut = 0  # the end of the last hit's block
-        self._least = self._asked
+        self._last_height = 0.0
         self._onset: int | None = None
         self._opening_gap: str | None = None
 
@@ -83,11 +84,11 @@ class Trigger:
                 continue
             self._onset = None
             self._searched = stop
-            if self._is_a_blow(pulse):
+            if self._is_a_blow(pulse, start):
                 captures.append(self._cut(start, stop, pulse, gap))
                 self._free = start + self._after_last_blow(pulse)
                 self._uncut = stop
-                self._least = self._asked or _HANDLING * pulse.height
+                self._last_height = pulse.height
         return captures
 
     def _hammer(self, start: int, stop: int) -> Samples:
@@ -103,7 +104,7 @@ class Trigger:
             context = max(stop - 2 * self._frame, self._backlog.start)
             force, noise = centre(self._hammer(context, stop))
             size = np.abs(force[self._searched - context :])
-            above = np.flatnonzero(size > max(_NOISE_MULTIPLE * noise, self._least, 0.01 * size.max()))
+            above = np.flatnonzero(size > max(self._threshold(noise, stop), 0.01 * size.max()))
             if above.size:
                 return self._searched + int(above[0])
             self._searched = stop
@@ -118,8 +119,12 @@ class Trigger:
     def _after_last_blow(pulse: Pulse) -> int:
         return int(np.flatnonzero(pulse.force >= 0.1 * pulse.height)[-1]) + 1
 
-    def _is_a_blow(self, pulse: Pulse) -> bool:
-        if pulse.height <= max(_NOISE_MULTIPLE * pulse.noise, self._least):
+    def _threshold(self, noise: float, index: int) -> float:
+        just_after = index < self._uncut + _HANDLING_S * self._setup.sample_rate_hz
+        return max(_NOISE_MULTIPLE * noise, self._asked or _HANDLING * self._last_height * just_after)
+
+    def _is_a_blow(self, pulse: Pulse, start: int) -> bool:
+        if pulse.height <= self._threshold(pulse.noise, start + pulse.peak):
             return False
         return count_runs(np.abs(pulse.force) > 0.7 * pulse.height) <= _MOST_PEAKS
 

@@ -70,7 +70,7 @@ class Windower:
     def _cut(self, start: int, stop: int) -> Window | None:
         samples = self._backlog.samples(start, stop)
         rows = list(range(len(samples)) if self._watch is None else self._watch)
-        if not np.isfinite(samples).all(axis=1)[rows].all():
+        if not np.isfinite(samples)[rows].all():
             return None
         flags = clipped(samples, self._full_scale)
         flagged = self._backlog.overload(start, stop)
