@@ -17,7 +17,6 @@ from livetpa.plan.units import MOTION_ORDER
 from livetpa.plan.words import listed, suggest
 from livetpa.storage.readers.text import tidy
 
-FILES = ("plan.toml", "channels.csv", "impacts.csv")
 _KEYS = (
     *("name", "band_hz", "acquisition", "target", "conditions", "virtual_points"),
     *("method", "hits", "checks", "hammer", "transfer"),
@@ -187,10 +186,11 @@ def _check_forward(plan: Plan, method: Section) -> None:
                 "forward", f"impacts.csv needs exactly one {role} row paired_with each of: {listed(wrong)}."
             )
     if forward == "reciprocal":
-        unseen = np.isnan(geometry.interface_motion(plan)).any(axis=1)
-        if blind := [force.name for force, lost in zip(plan.forces, unseen, strict=True) if lost]:
+        motion = geometry.interface_motion(plan)
+        unseen = np.isnan(motion).any(axis=1) | motion[:, len(plan.indicators) :].any(axis=1)
+        if blind := [plan.forces[n].name for n in np.flatnonzero(unseen)]:
             raise method.fail(
                 "forward",
-                f"reciprocal FRFs need the motion at {listed(blind)}. Put sensors there, with foot, axes "
+                f"reciprocal FRFs need the motion at {listed(blind)}. Put indicators there, with foot, axes "
                 "and position in channels.csv, or name them in the sensor column of impacts.csv.",
             )

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from typing import Any
 
-from livetpa.daq.judge import HitRules
+from livetpa.daq.hits import HitRules
 from livetpa.errors import InputError
 from livetpa.plan.model import DOFS, Acquisition, Checks, Hammer, Method, Target, Transfer, VirtualPoint
 from livetpa.plan.toml_file import Section

@@ -1,0 +1,89 @@
+"""What is unwise in a plan that can be read: found before anyone lifts a hammer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from livetpa.plan.lines import Lines
+from livetpa.plan.model import Plan
+from livetpa.plan.words import counted, listed
+from livetpa.processing.bands import third_octaves
+
+
+@dataclass(frozen=True)
+class Remark:
+    text: str
+    is_problem: bool = False  # the test would not give what the plan asks for
+
+
+def review(plan: Plan, lines: Lines, free_bytes: int) -> list[Remark]:
+    return [*_inverse(plan, lines), *_checks(plan), *_disk(plan, lines, free_bytes)]
+
+
+def bytes_per_second(plan: Plan, lines: Lines) -> float:
+    """Of a running recording: its samples and its windows' spectra, before compression."""
+    windows = lines.sample_rate_hz / (lines.length * (1 - plan.acquisition.overlap))
+    return len(plan.channels) * (4 * lines.sample_rate_hz + 8 * len(lines) * windows)
+
+
+def _inverse(plan: Plan, lines: Lines) -> Iterator[Remark]:
+    toml, channels = plan.folder / "plan.toml", plan.folder / "channels.csv"
+    if not plan.conditions:
+        yield Remark(
+            f"{toml} has no condition, so the job gives FRFs only. For forces, add [conditions.NAME]."
+        )
+        return
+    forces, indicators = len(plan.forces), len(plan.indicators)
+    if forces > indicators:
+        yield Remark(
+            f"{channels}: there are more forces ({forces}) than indicators ({indicators}), so the forces would "
+            f"not be unique. Add at least {counted(forces - indicators, 'indicator')}, or remove forces.",
+            is_problem=True,
+        )
+    elif forces == indicators > 1:
+        yield Remark(
+            f"{channels}: there is no spare indicator. Up to twice as many as forces steady the inverse."
+        )
+    if len(kinds := dict.fromkeys(channel.quantity for channel in plan.indicators)) > 1:
+        yield Remark(
+            f"{channels}: the indicators mix {listed(kinds)}. The inverse weighs them in SI units, so those "
+            "with the larger numbers decide."
+        )
+    if plan.conditions_of("steady") and not len(third_octaves(lines.frequency_hz, plan.band_hz)):
+        yield Remark(
+            f"{toml}, band_hz: no whole third-octave band lies inside it. Widen it.", is_problem=True
+        )
+    if plan.conditions_of("steady") and not plan.conditions_of("background"):
+        yield Remark(f'{toml}: no condition has kind = "background", so noise would count as force. Add one.')
+
+
+def _checks(plan: Plan) -> Iterator[Remark]:
+    if plan.conditions_of("steady") and not plan.rows("validation"):
+        yield Remark("No channel has the role validation, so nothing will test the forces' predictions.")
+    if len(plan.points_of("source")) == 1:
+        yield Remark(
+            "The completeness criterion needs several impacts of role source, and there is one. Add more."
+        )
+    places: dict[object, str] = {}
+    for point in plan.points_of("interface"):
+        if point.position_mm and point.direction:
+            twin = places.setdefault((point.foot, point.position_mm, point.direction), point.name)
+            if twin != point.name:
+                yield Remark(
+                    f"{plan.folder / 'impacts.csv'}: {twin} and {point.name} have the same foot, position and "
+                    "direction. No inverse can tell them apart: is one a copied row?"
+                )
+
+
+def _disk(plan: Plan, lines: Lines, free_bytes: int) -> Iterator[Remark]:
+    rate = bytes_per_second(plan, lines)
+    hits = 2 * plan.target.min_hits * len(plan.points) * 8 * len(plan.channels) * lines.length
+    seconds = 2 * plan.target.min_windows * len(plan.conditions) * lines.length / lines.sample_rate_hz
+    needed = hits + seconds * rate
+    if free_bytes < needed:
+        yield Remark(
+            f"{plan.folder}: the disk has {free_bytes / 1e9:.2f} GB free, and even a short test needs about "
+            f"{needed / 1e9:.2f} GB. Free some space, or move the job.",
+            is_problem=True,
+        )
+    elif plan.conditions and (minutes := (free_bytes - hits) / rate / 60) < 60:
+        yield Remark(f"{plan.folder}: the disk has room for only about {minutes:.0f} minutes of running.")

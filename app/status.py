@@ -1,0 +1,145 @@
+"""Where a test stands and what to do next, as plain values."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Count:
+    accepted: int  # in use
+    rejected: int  # refused, excluded or damaged
+
+
+@dataclass(frozen=True)
+class Check:
+    """One question of a verdict. `met` is None if the plan or the records give no data for it."""
+
+    name: str
+    met: bool | None
+    message: str
+    value: float | None = None  # the figure that was held against the limit
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """False if any check fails, and None if none could be made."""
+
+    met: bool | None
+    checks: tuple[Check, ...] = ()
+
+    @classmethod
+    def of(cls, checks: Iterable[Check]) -> "Verdict":
+        every = tuple(checks)
+        made = [check.met for check in every if check.met is not None]
+        return cls(all(made) if made else None, every)
+
+
+@dataclass(frozen=True)
+class Precision:
+    met: bool | None
+    worst_half_width_db: float | None
+    worst: str  # where that is
+    target_db: float
+    confidence: float
+    exempt: tuple[str, ...] = ()
+    lacking: tuple[str, ...] = ()  # why it is not met
+
+
+@dataclass(frozen=True)
+class Next:
+    action: Literal["hit", "record", "stop"]
+    message: str
+    point: str | None = None
+    condition: str | None = None
+    reason: Literal["met", "unreachable", "hits_only"] | None = None
+    hits_wanted: int = 0
+    windows_wanted: int = 0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    hits: int
+    seconds: float
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """One condition's third-octave levels, B×Q for the forces and then the responses. NaN is unknown."""
+
+    centre_hz: NDArray[np.float64]
+    names: tuple[str, ...]
+    level_db: NDArray[np.float64]
+    half_width_db: NDArray[np.float64]
+    exempt: NDArray[np.bool_]
+    calibration_db: NDArray[np.float64] | None = None  # the half-width that repeats can't lower
+
+
+@dataclass(frozen=True)
+class Status:
+    name: str
+    hits: Mapping[str, Count]
+    windows: Mapping[str, int]
+    precision: Precision
+    validation: Verdict
+    setup: Verdict
+    next: Next
+    forecast: Forecast | None
+    warnings: tuple[str, ...]
+    levels: Mapping[str, Levels]
+    damaged: tuple[int, ...] = ()  # records that failed their checksum and are left out
+    simulated: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `livetpa status --json` prints. An unknown number is None."""
+        fields: dict[str, Any] = _plain(asdict(self))
+        fields["next"] = {key: value for key, value in fields["next"].items() if value}
+        return fields
+
+    @classmethod
+    def _from_dict(cls, fields: dict[str, Any]) -> "Status":
+        def verdict(found: dict[str, Any]) -> Verdict:
+            return Verdict(found["met"], tuple(Check(**check) for check in found["checks"]))
+
+        def levels(found: dict[str, Any]) -> Levels:
+            shape = (len(found["centre_hz"]), len(found["names"]))
+            tables: dict[str, Any] = {
+                key: np.array(value, dtype=bool if key == "exempt" else float).reshape(shape)
+                for key, value in found.items()
+                if key not in ("centre_hz", "names") and value is not None
+            }
+            return Levels(np.array(found["centre_hz"]), tuple(found["names"]), **tables)
+
+        precision = fields["precision"]
+        return cls(
+            name=fields["name"],
+            hits={name: Count(**count) for name, count in fields["hits"].items()},
+            windows=fields["windows"],
+            precision=Precision(**precision | {key: tuple(precision[key]) for key in ("exempt", "lacking")}),
+            validation=verdict(fields["validation"]),
+            setup=verdict(fields["setup"]),
+            next=Next(**fields["next"]),
+            forecast=fields["forecast"] and Forecast(**fields["forecast"]),
+            warnings=tuple(fields["warnings"]),
+            levels={name: levels(found) for name, found in fields["levels"].items()},
+            damaged=tuple(fields["damaged"]),
+            simulated=fields["simulated"],
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
