@@ -41,11 +41,14 @@ def run(args: argparse.Namespace) -> int:
                 job, runs.rig_for(job, args.seed or 0), speed=speed, sounds=not args.mute
             )
         elif args.replay:
+            from livetpa.importing import Destination
             from livetpa.live.replay import run_replay
 
-            outcome = run_replay(
-                job, args.replay, args.point, args.condition, speed=speed, sounds=not args.mute
-            )
+            if args.point is not None:
+                destination = Destination.point(job.plan, args.point)
+            else:
+                destination = Destination.condition(job.plan, args.condition)
+            outcome = run_replay(job, args.replay, destination, speed=speed, sounds=not args.mute)
         else:
             outcome = runs.run_hardware(job, sounds=not args.mute)
     return runs.conclude(outcome)

@@ -66,7 +66,7 @@ def check_mass(plan: Plan, samples: Samples, sample_rate_hz: float, overload: ND
             f"{name} did not move like a rigid mass. Fix it to the mass, hang that freely, and hit again.",
         )
     measured_kg, known_kg = float(1 / middle), plan.checks.mass_kg
-    reads = f"The hammer and {name} read {measured_kg:.4g} kg"
+    reads = f"The hammer and {name} read {measured_kg:#.4g} kg"
     if known_kg is None:
         return MassCheck(None, f"{reads}. For a verdict, give mass_kg in [checks].")
     error = measured_kg / known_kg - 1
@@ -76,4 +76,4 @@ def check_mass(plan: Plan, samples: Samples, sample_rate_hz: float, overload: ND
         if met
         else f" Check both sensitivities: every force would be about {20 * np.log10(1 + error):+.1f} dB off."
     )
-    return MassCheck(met, f"{reads} for {known_kg:g} kg ({error:+.1%}).{cure}", name, measured_kg)
+    return MassCheck(met, f"{reads} for {known_kg:g} kg ({error:+z.1%}).{cure}", name, measured_kg)

@@ -159,7 +159,7 @@ class Cutter(ExitStack):
             self._weigh(capture)
         elif step.action in ("hit", "blow"):
             store = self._job.store_hit if step.action == "hit" else self._job.store_blow
-            origin = self._origin | ({"automatic": True} if self.automatic else {})
+            origin = self._origin | {"start": capture.start} | ({"automatic": True} if self.automatic else {})
             hit = store(
                 step.name,
                 capture,
