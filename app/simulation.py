@@ -12,7 +12,7 @@ from livetpa.plan.lines import check_band
 from livetpa.plan.model import DOFS, Channel, Plan, Point, Vector
 from livetpa.plan.units import MOTION_ORDER
 
-DEMO_OPTIONS = RigOptions(scatter_mm=2.5, foot_scatter_mm={"rear-right": 4.0}, bounce=0.08)
+DEMO_OPTIONS = RigOptions(scatter_mm=1.3, foot_scatter_mm={"rear-right": 2.6}, bounce=0.05)
 """An ordinary operator, and one foot that is hard to reach."""
 
 _UP = (0.0, 0.0, 1.0)

@@ -40,7 +40,8 @@ class GenericModes:
         forces = len(spec.interface)
         random = generator(0, name)
         below = low * random.uniform(0.2, 0.6, 3 * forces + 6)
-        within = low * (1.5 * self._high / low) ** random.uniform(0, 1, forces + 24)
+        top = min(1.5 * self._high, 0.8 * math.pi * spec.sample_rate_hz)  # clear of half the sample rate
+        within = low * (top / low) ** random.uniform(0, 1, forces + 24)
         # A mode slower than this would be overdamped, and would creep on past the block.
         self.omega: Real = np.hypot(np.concatenate([below, within]), 0.6 * damping(spec).alpha)
 

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
+import livetpa
 from livetpa.daq.rig import RigOptions
 from livetpa.daq.rig.truth import Truth
 from livetpa.plan.load import load_plan
 from livetpa.simulation import build_rig
 from tests.daq.test_rig import error, measured_column
+from tests.support.rig import fill_job
 
 CHANNELS = """name,role,sensitivity,unit,axes,foot
 a1,indicator,100,mV/g,+Z,left
@@ -65,3 +67,13 @@ def test_sixty_bare_points_and_sixty_four_channels_are_well_conditioned(tmp_path
     impacts = "name\n" + "".join(f"p{n}\n" for n in range(60))
     rig = own_rig(tmp_path, [100, 1000], "block = 256", channels=channels, impacts=impacts)
     assert np.linalg.cond(Truth(rig).frf()).max() < 100
+
+
+def test_a_job_filled_from_the_rig_finds_its_forces_in_every_condition(tmp_path):
+    rig = own_rig(tmp_path, [100, 1000], "sample_rate_hz = 2560\nblock = 2048")
+    with livetpa.open(tmp_path, "a") as job:
+        fill_job(job, rig, hits=2, windows=64)
+        for condition in ("idle", "load"):
+            arrays = job.arrays(condition)
+            true_db = 10 * np.log10(Truth(rig).force_mean_square(condition) / 1e-12)
+            np.testing.assert_allclose(arrays["force_level_db"], true_db, atol=1)
