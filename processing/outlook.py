@@ -48,7 +48,8 @@ def outlook(
     # Until the minimum is there, a variance may rest on two hits or windows: too few to give up on.
     if hopeless.any() and not needs:
         band = int(np.where(hopeless, floor, 0.0).argmax())
-        source = activities[int((work.scatter[:, band] / work.most).argmax())]
+        left = work.scatter[:, band] / work.most
+        source = activities[int(left.argmax())] if left.sum() > work.fixed[band] else None
         return Outlook(needs, True, _cause(progress, failing[band], source, floor.max()))
 
     cost = np.array(
@@ -96,19 +97,24 @@ def _work(
     background = _background(progress)
     scatter: dict[Activity, Real] = {}
     measured: dict[Activity, tuple[int, int]] = {}
+    fixed = np.zeros(len(failing))
     start = 0
     for condition in progress.of_kind("steady"):
         levels, mask = condition.bands, masks[condition.name]
         assert levels is not None
         relative = levels.variances[:, mask] / levels.mean_square[mask] ** 2
+        own = slice(start, start + relative.shape[1])
         for index, source in enumerate(levels.sources):
+            if source.kind == "resolution":
+                fixed[own] = relative[index]
+                continue
             activity = {"windows": condition, "background": background}.get(source.kind, points.get(index))
             if activity is None:
                 raise ValueError(f"source {index} ({source.kind}) belongs to no point or condition")
             row = scatter.setdefault(activity, np.zeros(len(failing)))
-            row[start : start + relative.shape[1]] = relative[index] * source.count
+            row[own] = relative[index] * source.count
             measured[activity] = (source.count, source.dof)
-        start += relative.shape[1]
+        start = own.stop
 
     activities = [activity for activity in scatter if measured[activity][0] > 0]
     count, dof = np.array([measured[activity] for activity in activities], dtype=float).T
@@ -116,6 +122,7 @@ def _work(
     is_hits = np.array([isinstance(activity, Point) for activity in activities])
     work = Work(
         scatter=np.array([scatter[activity] for activity in activities]),
+        fixed=fixed,
         count=count,
         least=least,
         most=np.maximum(least, np.where(is_hits, goal.max_hits, goal.max_windows)),
@@ -127,9 +134,13 @@ def _work(
     return activities, failing, work
 
 
-def _cause(progress: Progress, band: Band, source: Activity, reachable_db: float) -> str:
+def _cause(progress: Progress, band: Band, source: Activity | None, reachable_db: float) -> str:
+    """`source` is what would still scatter most at the caps, or None if the lines' spacing outweighs it."""
     goal = progress.goal
-    if isinstance(source, Point):
+    if source is None:
+        why = "the FRFs change too fast from line to line, which no repeat mends"
+        cure = "Use a longer block (`livetpa fix` can cut the recordings again)"
+    elif isinstance(source, Point):
         why = f"the hits at {source.name} scatter too much for {counted(goal.max_hits, 'hit')} (max_hits)"
         cure = "Mark the spot or use a guide for the hammer, add indicators"
     else:
