@@ -126,7 +126,8 @@ def _sensor_sites(
     # Indicators with no place of their own go near the forces, first those that no other indicator is on.
     watched = [sites[channel.name].node for channel in plan.indicators if channel.name in sites]
     neighbours = itertools.cycle(sorted(interface, key=lambda site: watched.count(site.node)))
-    for channel in loose:
+    # In SI units accelerations outweigh other readings in the inverse, so they are handed out first.
+    for channel in sorted(loose, key=lambda channel: channel.quantity != "acceleration"):
         sites[channel.name] = Site(
             f"channel {channel.name}",
             _metres(channel.position_mm) if channel.position_mm else None,
