@@ -83,7 +83,9 @@ class NISource:
             if stream.task is not None:
                 stream.task.close()
             already_down = stream.gap is not None
-            stream.task, stream.gap, stream.empty_reads = None, stream.gap or cause, 0
+            # A fault that lasts has had its cure shown by the time it ends, so the gap keeps only the cause.
+            stream.gap = cause if stream.gap is None else stream.gap.split(". ")[0]
+            stream.task, stream.empty_reads = None, 0
         if already_down:
             self._closing.wait(RETRY_S)
         raise SourceFault(cause)

@@ -50,6 +50,7 @@ def assert_resumes(source, device, cause):
     assert (after.gap, after.start, after.settling_s) == (None, block.stop, 0)
     assert ticks(block) + ticks(after) == list(range(device.clock - 1024, device.clock))
     assert len(device.tasks) == 1
+    return block
 
 
 def test_an_overrun_is_reported_and_marked_as_a_gap(source, device):
@@ -83,7 +84,7 @@ def test_an_unplugged_chassis_is_waited_for(source, device, code):
         with pytest.raises(SourceFault, match="plug it back in"):
             source.read()
     device.unplugged = None
-    assert_resumes(source, device, str(code))
+    assert "plug it back" not in assert_resumes(source, device, str(code)).gap
 
 
 def test_a_device_taken_by_another_program_is_waited_for(source, device):

@@ -271,6 +271,7 @@ class StandIn:
 
     def StartTask(self, request):
         self._task(request).state = "running"
+        self.clock += 777 if self.starts else 0  # the world went on while no task ran
         self.starts += 1
 
     def ReadAnalogF64(self, request):
