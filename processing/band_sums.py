@@ -4,9 +4,10 @@ An influence is linear in its hit or batch. So each output's gradient is written
 and one real matrix product then sums over rows and lines for all of a source's samples at once.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,21 @@ from livetpa.processing.windows import WindowSums, squared
 Segments = list[tuple[int, slice]]  # each band in the run, with its lines counted from the run's first
 Single = NDArray[np.float32]
 
-_GRADIENT_BYTES = 2**21  # a gradient is written out for as many lines as fit in this
+_GRADIENT_BYTES = 2**20  # a gradient is written out for as many lines as fit in this
+_FEWEST_LINES = 8
+
+
+class Scratch:
+    """Memory for one gradient at a time. Asking the system for it afresh costs as much as filling it."""
+
+    def __init__(self) -> None:
+        self._bytes = np.empty(0, dtype=np.uint8)
+
+    def take(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+        size = math.prod(shape) * dtype.itemsize
+        if size > len(self._bytes):
+            self._bytes = np.empty(size, dtype=np.uint8)
+        return np.ndarray(shape, dtype, self._bytes)
 
 
 class PowerSums:
@@ -40,25 +55,35 @@ class PowerSums:
         return band_power(self.sums, self.parts, kind)
 
 
-def add_power(powers: Sequence[PowerSums], a: Complex, lines: slice, segments: Segments) -> None:
+def add_power(
+    powers: Sequence[PowerSums],
+    a: Complex,
+    lines: slice,
+    segments: Segments,
+    scratch: Scratch,
+    *,
+    single: bool,
+) -> None:
     """Add |a v|² on a run of lines, for `a` of F×Q×M, to each set of windows' sums."""
     for power in powers:
         projected = squared(power.sums.mean_and_waiting(lines).swapaxes(0, 1) @ a.mT)
         for band, run in segments:
             total = projected[run].sum(axis=0)
             power.coherent[band] += total[0] / power.sums.noise_bandwidth
-            power.parts[len(power.sums.batch_csd) :, band] += total[1:]
-    folded = [(power.parts, power.sums.batch_csd[:, lines]) for power in powers if len(power.sums.batch_csd)]
+            power.parts[power.sums.folded_batches :, band] += total[1:]
+    folded = [(p.parts, p.sums.batch_csd(single=single)[:, lines]) for p in powers if p.sums.folded_batches]
     if not folded:
         return
     # With a = x + iy, a S aᴴ is the dot product of the packed S with xᵀ(x + y) + yᵀ(y − x).
-    dtype = folded[0][1].dtype
-    left, right = (
-        np.ascontiguousarray(v).view(np.float64).reshape(*a.shape, 2).astype(dtype, copy=False).swapaxes(0, 1)
-        for v in (a, a * (1 - 1j))
-    )
-    for band, run in _pieces(segments, dtype.itemsize * a.shape[1] * a.shape[2] ** 2):
-        gradient = np.matmul(left[:, run], right[:, run].mT, order="C").reshape(a.shape[1], -1)
+    dtype, (_, outputs, indicators) = folded[0][1].dtype, a.shape
+    left = np.ascontiguousarray(a[..., None].view(np.float64), dtype=dtype).swapaxes(0, 1)
+    x, y = left[..., 0], left[..., 1]
+    right = np.empty((len(a), outputs, 2, indicators), dtype=dtype).swapaxes(0, 1)
+    np.add(x, y, out=right[:, :, 0])
+    np.subtract(y, x, out=right[:, :, 1])
+    for band, run in _pieces(segments, dtype.itemsize * outputs * indicators**2):
+        room = scratch.take((outputs, run.stop - run.start, indicators, indicators), dtype)
+        gradient = np.matmul(left[:, run], right[:, run], out=room).reshape(outputs, -1)
         for parts, batches in folded:
             parts[: len(batches), band] += batches[:, run].reshape(len(batches), -1) @ gradient.T
 
@@ -66,8 +91,8 @@ def add_power(powers: Sequence[PowerSums], a: Complex, lines: slice, segments: S
 class HitInfluences:
     """The influence of every hit on the outputs' band power under one condition."""
 
-    def __init__(self, frfs: FrfSums, bands: int, outputs: Outputs) -> None:
-        self._frfs, self._outputs = frfs, outputs
+    def __init__(self, frfs: FrfSums, bands: int, outputs: Outputs, scratch: Scratch) -> None:
+        self._frfs, self._outputs, self._scratch = frfs, outputs, scratch
         self._inverse = _Totals(frfs.points, bands, len(outputs))
         self._forward = _Totals(frfs.forwards, bands, len(outputs.rows))
 
@@ -90,15 +115,11 @@ class HitInfluences:
         np.conjugate(rows[::2], out=rows[::2])
         np.multiply(rows[::2], 1j, out=rows[1::2])
         factors = self._frfs.per_point(-under.o_sff, through.og)
-        left, right = (
-            factors.view(np.float32).transpose(1, 2, 0, 3),
-            rows.view(np.float32).transpose(1, 2, 0, 3),
-        )
+        left, right = (array.view(np.float32).transpose(1, 2, 0, 3) for array in (factors, rows))
         steps = self._inverse.steps(lines)
         for band, run in _pieces(segments, 8 * len(factors) * outputs * indicators):
-            gradients = np.empty(
-                (len(factors), outputs, run.stop - run.start, 2 * indicators), dtype=np.float32
-            )
+            shape = (len(factors), outputs, run.stop - run.start, 2 * indicators)
+            gradients = self._scratch.take(shape, left.dtype)
             np.matmul(left[run], right[run], out=gradients.transpose(2, 1, 0, 3))
             self._inverse.add(band, run, steps, gradients)
 
@@ -183,7 +204,7 @@ def _scatter(
 
 def _pieces(segments: Segments, bytes_per_line: int) -> Iterator[tuple[int, slice]]:
     """The segments, cut so that a gradient on one stays in the processor's cache."""
-    step = max(8, _GRADIENT_BYTES // bytes_per_line)
+    step = max(_FEWEST_LINES, _GRADIENT_BYTES // bytes_per_line)
     for band, run in segments:
         for start in range(run.start, run.stop, step):
             yield band, slice(start, min(start + step, run.stop))

@@ -14,7 +14,8 @@ from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, hermitian
 from livetpa.processing.bands import Bands
 from livetpa.processing.chain import Chain, Load, forward_gradient, load
-from livetpa.processing.estimator import Estimator, net_csd
+from livetpa.processing.estimator import Estimator
+from livetpa.processing.tally import net_csd
 from livetpa.processing.windows import WindowSums
 
 

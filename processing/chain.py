@@ -45,6 +45,7 @@ class Chain:
     paths: Complex  # the rows of O that aren't forces, before the weight
     a: Complex
     og: Complex
+    reproject: bool  # see `load`
 
     @property
     def o(self) -> Complex:
@@ -62,10 +63,12 @@ class Load:
     residual: Complex
 
 
-def chain(inverse: Inverse, h: Complex, outputs: Outputs, amplitude: Real | None) -> Chain:
+def chain(
+    inverse: Inverse, h: Complex, outputs: Outputs, amplitude: Real | None, *, reproject: bool
+) -> Chain:
     paths = h[:, outputs.rows] * outputs.masks
     a, og = (_rows(factor, paths, outputs, amplitude) for factor in (inverse.p, inverse.g))
-    return Chain(inverse, outputs, amplitude, paths, a, og)
+    return Chain(inverse, outputs, amplitude, paths, a, og, reproject)
 
 
 def _rows(factor: Complex, paths: Complex, outputs: Outputs, amplitude: Real | None) -> Complex:
@@ -76,8 +79,12 @@ def _rows(factor: Complex, paths: Complex, outputs: Outputs, amplitude: Real | N
 
 
 def load(through: Chain, a_s: Complex) -> Load:
-    o_sff = a_s @ hermitian(through.inverse.p)
-    return Load(a_s, o_sff, a_s - o_sff @ hermitian(through.inverse.y))
+    y, p = through.inverse.y, through.inverse.p
+    o_sff = a_s @ hermitian(p)
+    residual = a_s - o_sff @ hermitian(y)
+    if through.reproject:  # V Y P is zero but for rounding, which G would magnify on ill-conditioned lines
+        residual -= (residual @ y) @ p
+    return Load(a_s, o_sff, residual)
 
 
 def forward_gradient(through: Chain, under: Load) -> Complex:
@@ -101,7 +108,8 @@ def factorise(y: Complex, regularisation: Regularisation | None) -> tuple[Invers
         careful = _resolved(invert(y[hard]), squares[hard])
         p[hard], g[hard], failed[hard] = careful.p, careful.g, careful.failed
     condition = np.sqrt(_largest_eigenvalue(gram) * _largest_eigenvalue(g))
-    condition[failed] = _condition(y[failed])
+    if failed.any():
+        condition[failed] = _condition(y[failed])
     return Inverse(y, p, g, failed), condition
 
 

@@ -7,16 +7,18 @@ import numpy as np
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, hermitian
-from livetpa.processing.band_sums import HitInfluences, PowerSums, Segments, add_power
+from livetpa.processing.band_sums import PowerSums, Scratch, add_power
 from livetpa.processing.bands import Bands
-from livetpa.processing.chain import Chain, Outputs, chain, factorise, load
+from livetpa.processing.chain import Chain, Outputs, chain, factorise
 from livetpa.processing.frf_sums import Forward, FrfSums
 from livetpa.processing.inverse import Regularisation
 from livetpa.processing.levels import Levels
 from livetpa.processing.measured import line_weights
-from livetpa.processing.windows import WindowSums, unpack
+from livetpa.processing.tally import Tally, net_csd
+from livetpa.processing.windows import WindowSums
 
-_RUN_BYTES = 2**20  # lines are taken in runs whose matrices stay in the processor's cache
+_RUN_BYTES = 2**21  # lines are taken in runs whose matrices stay in the processor's cache
+_REPROJECT_CONDITION = 2e4
 
 
 @dataclass(frozen=True)
@@ -62,26 +64,32 @@ class Estimator(FrfSums):
         bands = self.bands if bands is None else bands
         outputs = self.outputs if outputs is None else outputs
         self.check(bands, *conditions.values(), background)
-        shape = (len(bands), len(outputs))
-        tallies = {name: _Tally(self, sums, shape, outputs) for name, sums in conditions.items()}
+        scratch, weights = Scratch(), line_weights(weight_db, self.lines)
+        tallies = {
+            name: Tally(self, sums, background, bands, outputs, scratch) for name, sums in conditions.items()
+        }
         usable = [tally for tally in tallies.values() if self.can_estimate(tally.power.sums)]
-        noise = PowerSums(background, *shape) if background is not None and background.count else None
+        noise = None
+        if background is not None and background.count:
+            noise = PowerSums(background, len(bands), len(outputs))
         powers = [tally.power for tally in usable] + ([noise] if noise and usable else [])
         condition_number = np.full(self.lines, np.nan)
         for lines, through, condition in self.chains(outputs, weight_db):
             condition_number[lines] = condition
             segments = list(bands.within(lines))
-            if not segments:
-                continue
-            add_power(powers, through.a, lines, segments)
             for tally in usable:
-                tally.add(through, net_csd(tally.power.sums, background, lines), lines, segments)
+                tally.add(through, lines, segments)
+            if segments:
+                single = all(tally.benign for tally in usable)
+                add_power(powers, through.a, lines, segments, scratch, single=single)
         if noise and not usable:
             noise.void()
         for tally in tallies.values():
             if tally not in usable:
-                tally.void()
-        return Estimate({name: tally.levels(noise) for name, tally in tallies.items()}, condition_number)
+                tally.power.void()
+        return Estimate(
+            {name: tally.levels(noise, weights) for name, tally in tallies.items()}, condition_number
+        )
 
     def force_csd(self, sums: WindowSums, background: WindowSums | None = None) -> Complex:
         """E[f fᴴ] on each line, F×N×N, less the background's if one is given."""
@@ -105,12 +113,17 @@ class Estimator(FrfSums):
         amplitude = None if weight_db is None else np.sqrt(line_weights(weight_db, self.lines))[:, None, None]
         if not all(point.count for point in self.points):
             return
-        step = max(16, _RUN_BYTES // (32 * self.indicators * max(self.forces, len(outputs))))
+        step = max(32, _RUN_BYTES // (32 * self.indicators * max(self.forces, len(outputs))))
         for start in range(0, self.lines, step):
             lines = slice(start, min(start + step, self.lines))
             inverse, condition = factorise(self.frf(lines), self.regularisation)
             weight = None if amplitude is None else amplitude[lines]
-            yield lines, chain(inverse, self.forward_frf(lines), outputs, weight), condition
+            reproject = self.regularisation is None and bool((condition > _REPROJECT_CONDITION).any())
+            yield (
+                lines,
+                chain(inverse, self.forward_frf(lines), outputs, weight, reproject=reproject),
+                condition,
+            )
 
     def check(self, bands: Bands, *windows: WindowSums | None) -> None:
         if len(bands) and bands.stop[-1] > self.lines:
@@ -121,40 +134,3 @@ class Estimator(FrfSums):
                     f"The windows have {sums.shape[0]} lines and {sums.indicators} indicators, "
                     f"and the hits {self.lines} and {self.indicators}."
                 )
-
-
-def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice) -> Complex:
-    """The indicators' cross-spectrum less the background's, each over its own noise bandwidth."""
-    packed = sums.packed_csd(lines)
-    if background is not None and background.count:
-        packed -= background.packed_csd(lines)
-    return unpack(packed)
-
-
-class _Tally:
-    """One condition's band sums while the lines are gone through."""
-
-    def __init__(self, frfs: FrfSums, sums: WindowSums, shape: tuple[int, int], outputs: Outputs) -> None:
-        self.power = PowerSums(sums, *shape)
-        self._hits = HitInfluences(frfs, shape[0], outputs)
-        self._mean_square = np.zeros(shape)
-
-    def add(self, through: Chain, csd: Complex, lines: slice, segments: Segments) -> None:
-        under = load(through, through.a @ csd)
-        mean_square = np.vecdot(through.a.view(np.float64), under.a_s.view(np.float64))
-        for band, run in segments:
-            self._mean_square[band] += mean_square[run].sum(axis=0)
-        self._hits.add(through, under, lines, segments)
-
-    def void(self) -> None:
-        self.power.void()
-        self._mean_square[:] = np.nan
-
-    def levels(self, noise: PowerSums | None) -> Levels:
-        sources = [*self._hits.sources(np.isnan(self._mean_square)), self.power.result("windows").scatter]
-        background = np.zeros_like(self._mean_square)
-        if noise is not None:
-            subtracted = noise.result("background")
-            background = subtracted.mean_square
-            sources.append(subtracted.scatter)
-        return Levels(self._mean_square, background, self.power.coherent, tuple(sources))

@@ -106,14 +106,14 @@ class FrfSums:
                     places[index] = HitSums(len(steps) + 1, _checked(mean, place.mean.shape), steps)
 
     def _transformed(self, places: list[HitSums], lines: slice) -> Complex:
-        means = np.stack([place.mean[lines] for place in places])
+        means = np.array([place.mean[lines] for place in places])
         if not self._identity:
             lacking = np.array([not place.count for place in places])
             means[lacking] = 0
             flat = self.transform.T @ means.reshape(len(places), -1).view(np.float64)
             flat[self.transform[lacking].any(axis=0)] = np.nan
             means = flat.view(np.complex128).reshape(self.forces, *means.shape[1:])
-        return np.ascontiguousarray(np.moveaxis(means, 0, 2))
+        return np.ascontiguousarray(means.transpose(1, 2, 0))
 
     def _extend(self, point: int, columns: Iterable[Complex], *, keep: bool) -> None:
         _check_index(point, self.points)

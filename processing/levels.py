@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Real
 
-Kind = Literal["point", "forward", "windows", "background"]
+Kind = Literal["point", "forward", "windows", "background", "resolution"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Scatter:
 
     `influence` (S×B×Q) is how far each sample alone would move the band's mean square. A source with
     fewer than two samples has one row, which is NaN for the outputs that it reaches and 0 for the rest.
+    The "resolution" source is no scatter, and repeats don't lower it: its one row is the estimated bias
+    from the taper's leakage, which is counted as a standard uncertainty.
     """
 
     kind: Kind
@@ -127,19 +129,19 @@ class Budget:
     cross: Real  # twice the covariance of those two, where the same hits give both; often negative
     windows: Real
     background: Real
+    resolution: Real
 
     @property
     def total(self) -> Real:
-        return np.asarray(
-            self.points.sum(axis=0) + self.forward + self.cross + self.windows + self.background
-        )
+        hits = self.points.sum(axis=0) + self.forward + self.cross
+        return np.asarray(hits + self.windows + self.background + self.resolution)
 
 
 def budget(levels: Levels) -> Budget:
     """Split the variance by where it comes from."""
     shape = levels.mean_square.shape
     points = []
-    terms = {name: np.zeros(shape) for name in ("forward", "cross", "windows", "background")}
+    terms = {name: np.zeros(shape) for name in ("forward", "cross", "windows", "background", "resolution")}
     for source in levels.sources:
         if source.kind != "point":
             terms[source.kind] += source.variance

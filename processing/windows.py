@@ -4,7 +4,7 @@ A Hermitian matrix S is packed as the real matrix Re S + Im S, which is half the
 its symmetric part is Re S and the rest is Im S.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -18,10 +18,11 @@ from livetpa.processing.batches import batch_edges, batch_weights
 BATCHES = 8
 BACKGROUND_BATCHES = 4  # its term is small wherever a band counts, so it can do with less memory
 FOLD = 16  # windows wait until there are this many, and are then added in one pass
-# With more entries than this in a cross-spectrum, the batches' are kept in float32. Rounding in them
-# looks like scatter and widens an interval; the level itself always comes from the float64 total.
-DOUBLE_PRECISION_ENTRIES = 2**22
-_FOLD_BYTES = 2**19
+# With more entries than this in a cross-spectrum, memory comes first: no copies are kept for speed, and
+# the batches are in float32 only. Rounding in them looks like scatter and widens an interval; the level
+# itself always comes from the float64 total.
+LARGE_ENTRIES = 2**22
+_RUN_BYTES = 2**19
 
 
 class WindowSums:
@@ -55,12 +56,14 @@ class WindowSums:
         self.count = 0
         self.silent = np.ones(self.shape[1], dtype=np.bool_)  # the rows that have read nothing but zero
         square = (lines, indicators, indicators)
-        large = lines * indicators**2 > DOUBLE_PRECISION_ENTRIES
+        self._large = large = lines * indicators**2 > LARGE_ENTRIES
         self._sum = np.zeros(self.shape, dtype=np.complex128)
         self._csd = np.zeros(square)
         self._batch_csd: NDArray[np.floating] = np.zeros((batches, *square), np.float32 if large else float)
         self._batch_power = np.zeros((batches, *self.shape))
         self._buffer = np.zeros((FOLD, *self.shape), dtype=np.complex128)
+        self._single: NDArray[np.floating] | None = None  # copies, made when first asked for
+        self._scaled: Complex | None = None
 
     def add(self, window: Complex) -> None:
         """Add the next window in time: a phase-referenced rms spectrum."""
@@ -74,6 +77,7 @@ class WindowSums:
         if self.silent.any():
             self.silent[self.silent] = ~slot[:, self.silent].any(axis=0)
         self.count += 1
+        self._scaled = None
         if self.count % FOLD == 0:
             self._fold()
 
@@ -94,41 +98,58 @@ class WindowSums:
 
     @property
     def nbytes(self) -> int:
-        held = (self._sum, self._csd, self._batch_csd, self._batch_power, self._buffer)
-        return sum(array.nbytes for array in held)
+        held = (
+            self._sum,
+            self._csd,
+            self._batch_csd,
+            self._batch_power,
+            self._buffer,
+            self._single,
+            self._scaled,
+        )
+        return sum(array.nbytes for array in held if array is not None)
 
     def csd(self, lines: slice = slice(None)) -> Complex:
         """The indicators' mean cross-spectrum E[v vᴴ] on each line, F×M×M."""
-        return unpack(self.packed_csd(lines) * self.noise_bandwidth)
+        return self._unpacked(lines, self._share)
 
-    def packed_csd(self, lines: slice) -> Real:
-        """That cross-spectrum over the noise bandwidth, packed."""
+    def scaled_csd(self, lines: slice) -> Complex:
+        """That cross-spectrum over the noise bandwidth. It may be a view: don't change it."""
         factor = self._share / self.noise_bandwidth
-        if not self.count % FOLD:
-            return self._csd[lines] * factor
-        packed = _packed_sum(self._waiting[:, lines, : self.indicators])
-        packed += self._csd[lines]
-        packed *= factor
-        return packed
+        if self._large:
+            return self._unpacked(lines, factor)
+        if self._scaled is None:
+            scaled = np.empty(self._csd.shape, dtype=np.complex128)
+            for run in self._runs():
+                scaled[run] = self._unpacked(run, factor)
+            self._scaled = scaled
+        return self._scaled[lines]
 
     def mean_and_waiting(self, lines: slice) -> Complex:
         """The indicators' phase-referenced mean and then the waiting windows, (1+W)×F×M."""
         mean = self._sum[None, lines, : self.indicators] * self._share
         return np.concatenate([mean, self._waiting[:, lines, : self.indicators]])
 
+    def batch_csd(self, *, single: bool) -> NDArray[np.floating]:
+        """Σ v vᴴ over each folded batch, packed, batches×F×M×M; in float32 if `single` or too large."""
+        if self._large or not single:
+            return self._batch_csd[: self.folded_batches]
+        if self._single is None:
+            self._single = self._batch_csd[: self.folded_batches].astype(np.float32)
+        return self._single
+
     @property
-    def batch_csd(self) -> NDArray[np.floating]:
-        """Σ v vᴴ over each folded batch, packed: batches×F×M×M."""
-        return self._batch_csd[: self._folded]
+    def folded_batches(self) -> int:
+        return min(self._folded, len(self._batch_csd))
 
     @property
     def parts(self) -> int:
-        return len(self.batch_csd) + len(self._waiting)
+        return self.folded_batches + len(self._waiting)
 
     def row_power(self, bands: Bands, weights: Real) -> Real:
         """Σ |v|² of every row over each band and each part, parts×B×(M+L). `weights` are the lines'."""
         power = np.zeros((self.parts, len(bands), self.shape[1]))
-        folded = len(self.batch_csd)
+        folded = self.folded_batches
         for band, lines in bands.within(slice(0, self.shape[0])):
             power[:folded, band] = weights[lines] @ self._batch_power[:folded, lines]
             power[folded:, band] = weights[lines] @ squared(self._waiting[:, lines])
@@ -182,7 +203,22 @@ class WindowSums:
     def _waiting(self) -> Complex:
         return self._buffer[: self.count % FOLD]
 
+    def _runs(self) -> Iterator[slice]:
+        return line_chunks(self.shape[0], max(1, _RUN_BYTES // (8 * self.indicators**2 or 1)))
+
+    def _unpacked(self, lines: slice, factor: float) -> Complex:
+        packed = self._csd[lines]
+        if len(self._waiting):
+            packed = packed + _packed_sum(self._waiting[:, lines, : self.indicators])
+        half = packed * (factor / 2)
+        turned = np.ascontiguousarray(half.mT)
+        csd = np.empty(half.shape, dtype=np.complex128)
+        np.add(half, turned, out=csd.real)
+        np.subtract(half, turned, out=csd.imag)
+        return csd
+
     def _fold(self) -> None:
+        self._single = None
         batches, first = len(self._batch_csd), self.count - FOLD
         edges = batch_edges(self.count, batches)
         targets = np.searchsorted(edges, batch_edges(first, batches)[:-1], side="right") - 1
@@ -191,8 +227,8 @@ class WindowSums:
                 if target != batch:
                     sums[target] += sums[batch]
                     sums[batch] = 0
-        filling = np.flatnonzero(edges[1:] > first)
-        for lines in line_chunks(self.shape[0], max(1, _FOLD_BYTES // (8 * self.indicators**2 or 1))):
+        filling = np.flatnonzero(edges[1:] > first).tolist()
+        for lines in self._runs():
             for batch in filling:
                 windows = self._buffer[max(edges[batch] - first, 0) : edges[batch + 1] - first, lines]
                 packed = _packed_sum(windows[:, :, : self.indicators])
@@ -203,16 +239,6 @@ class WindowSums:
 
 def squared(values: Complex) -> Real:
     return values.real**2 + values.imag**2
-
-
-def unpack(packed: Real) -> Complex:
-    """The Hermitian matrices S, from Re S + Im S."""
-    matrices = np.empty(packed.shape, dtype=np.complex128)
-    half = packed * 0.5
-    turned = np.ascontiguousarray(half.mT)
-    np.add(half, turned, out=matrices.real)
-    np.subtract(half, turned, out=matrices.imag)
-    return matrices
 
 
 def _packed_sum(windows: Complex) -> Real:

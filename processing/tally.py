@@ -1,0 +1,84 @@
+"""One condition's levels, gathered as the estimator goes through the lines."""
+
+import numpy as np
+
+from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.band_sums import HitInfluences, PowerSums, Scratch, Segments
+from livetpa.processing.bands import HANN_BANDWIDTH, Bands
+from livetpa.processing.chain import Chain, Outputs, load
+from livetpa.processing.frf_sums import FrfSums
+from livetpa.processing.levels import Levels, Scatter
+from livetpa.processing.windows import WindowSums
+
+_SINGLE_CANCELLATION = 3e3  # up to here, float32's rounding moves a half-width by less than 0.002 dB
+_HANN_LEAK = 1 / 6  # the share of a line's power that the taper puts on each neighbour
+_EXACT_DOF = 10**6
+
+
+def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice) -> Complex:
+    """The indicators' cross-spectrum less the background's, each over its own noise bandwidth."""
+    if background is None or not background.count:
+        return sums.scaled_csd(lines)
+    return sums.scaled_csd(lines) - background.scaled_csd(lines)
+
+
+class Tally:
+    """`power` is the caller's to fill. Lines that are never added stay NaN."""
+
+    def __init__(
+        self,
+        frfs: FrfSums,
+        sums: WindowSums,
+        background: WindowSums | None,
+        bands: Bands,
+        outputs: Outputs,
+        scratch: Scratch,
+    ) -> None:
+        self.power = PowerSums(sums, len(bands), len(outputs))
+        self.benign = True  # whether so little cancelled on the last run that float32 will do for its batches
+        self._background, self._bands = background, bands
+        self._tapered = sums.noise_bandwidth == HANN_BANDWIDTH
+        self._hits = HitInfluences(frfs, len(bands), outputs, scratch)
+        self._own = np.full((frfs.lines, len(outputs)), np.nan)  # A S Aᴴ
+        self._beside = np.full_like(self._own, np.nan)  # the same with the sum of the neighbours' S
+
+    def add(self, through: Chain, lines: slice, segments: Segments) -> None:
+        first, last = max(lines.start - 1, 0), min(lines.stop + 1, len(self._own))
+        wide = net_csd(self.power.sums, self._background, slice(first, last))
+        csd = wide[lines.start - first : lines.stop - first]
+        a_s, a = through.a @ csd, through.a.view(np.float64)
+        self._own[lines] = own = np.vecdot(a, a_s.view(np.float64))
+        if not segments:
+            return
+        self._hits.add(through, load(through, a_s), lines, segments)
+        if self._tapered:
+            inner = slice(first + 1 - lines.start, last - 1 - lines.start)
+            beside = through.a[inner] @ (wide[:-2] + wide[2:])
+            self._beside[first + 1 : last - 1] = np.vecdot(a[inner], beside.view(np.float64))
+        diagonal = np.abs(np.einsum("fmm->fm", csd).real).repeat(2, axis=1)
+        uncancelled = np.vecdot(a * a, diagonal[:, None])
+        excess = uncancelled - _SINGLE_CANCELLATION * np.abs(own)
+        self.benign = not any((excess[run].sum(axis=0) > 0).any() for _, run in segments)
+
+    def levels(self, noise: PowerSums | None, weights: Real) -> Levels:
+        mean_square = self._bands.sum(self._own)
+        sources = [*self._hits.sources(np.isnan(mean_square)), self.power.result("windows").scatter]
+        background = np.zeros_like(mean_square)
+        if noise is not None:
+            subtracted = noise.result("background")
+            background = np.maximum(subtracted.mean_square, 0)
+            sources.append(subtracted.scatter)
+        if self._tapered:
+            sources.append(Scatter("resolution", 0, 1, _EXACT_DOF, self._leakage(weights)[None], np.ones(1)))
+        return Levels(mean_square, background, self.power.coherent, tuple(sources))
+
+    def _leakage(self, weights: Real) -> Real:
+        """The bias, B×Q, from power that the taper moves to the next line, where another inverse meets it.
+
+        Lines that lack a neighbour with a known level add nothing.
+        """
+        with np.errstate(invalid="ignore"):  # a line of weight 0 is as unknown
+            unweighted = self._own / weights[:, None]
+        bias = np.zeros_like(self._own)
+        bias[1:-1] = self._beside[1:-1] - (unweighted[:-2] + unweighted[2:]) * weights[1:-1, None]
+        return _HANN_LEAK * self._bands.sum(np.where(np.isnan(bias), 0, bias))
