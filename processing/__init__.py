@@ -7,6 +7,7 @@ from livetpa.processing.coupling import couple, decouple
 from livetpa.processing.force import blocked_force, impedance, predict
 from livetpa.processing.frf import Frf
 from livetpa.processing.inverse import InverseWarning, Regularisation
+from livetpa.processing.measurement import Measurement
 from livetpa.processing.parts import Mount, Part
 from livetpa.processing.paths import path_contributions, rank_paths
 from livetpa.processing.polar import (
@@ -24,6 +25,7 @@ __all__ = [
     "LINEAR_LIMIT",
     "Frf",
     "InverseWarning",
+    "Measurement",
     "Mount",
     "Part",
     "Regularisation",

@@ -188,6 +188,25 @@ def through(value: Complex, factors: Sequence[tuple[Frf, Complex, Complex]], red
     return Frf(value, (source for frf, _, _ in factors for source in frf.sources), terms, redraw)
 
 
+def stacked(upper: Frf, lower: Frf) -> Frf:
+    """The rows of one above those of the other."""
+    rows = upper.value.shape[1], lower.value.shape[1]
+
+    def terms(source: Source, lines: Lines, d: Complex) -> Terms:
+        return [
+            (np.pad(column, ((0, 0), (0, 0), room)), row)
+            for frf, room in ((upper, (0, rows[1])), (lower, (rows[0], 0)))
+            for column, row in frf.terms(source, lines, d)
+        ]
+
+    def redraw(lines: Lines, shifts: Shifts) -> Complex:
+        return np.concatenate([upper.redraw(lines, shifts), lower.redraw(lines, shifts)], axis=2)
+
+    return Frf(
+        np.concatenate([upper.value, lower.value], axis=1), upper.sources + lower.sources, terms, redraw
+    )
+
+
 def column_terms(changes: Complex) -> Terms:
     """F×R×M×N changes of any rank, as one term per column."""
     units = np.eye(changes.shape[3], dtype=np.complex128)

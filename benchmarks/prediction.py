@@ -1,0 +1,69 @@
+"""How often component TPA's 95% band intervals hold the true level.
+
+    python -m benchmarks.prediction [TESTS]
+
+Each simulated test measures blocked forces on the first receiver, hits the second receiver alone, couples
+it to an exact model of the source, and predicts two responses of that assembly, which is never measured.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from livetpa.daq.rig import RigOptions
+from livetpa.daq.rig.truth import Truth
+from livetpa.plan.load import load_plan
+from livetpa.processing import Frf, Part, couple
+from livetpa.processing.bands import HANN_BANDWIDTH, third_octaves
+from livetpa.processing.prediction import Running, predict_bands
+from livetpa.simulation import build_rig, write_demo_job
+
+HITS, WINDOWS = 5, 64
+
+
+def one_test(bench_plan, frame_plan, source, seed, scatter_mm):
+    feet = [force.name for force in bench_plan.forces]
+    indicators = len(bench_plan.indicators)
+
+    def measured(rig):
+        return Frf.from_hits(np.stack([rig.column(foot) for _ in range(HITS)], axis=2) for foot in feet)
+
+    bench = build_rig(bench_plan, RigOptions(seed=2 * seed, scatter_mm=scatter_mm))
+    frame = build_rig(frame_plan, RigOptions(seed=2 * seed + 1, scatter_mm=scatter_mm, receiver=2))
+    hz, targets = bench.frequency_hz, [channel.name for channel in frame_plan.responses]
+    # The sensors at the feet point up and the hammer points down.
+    rows = measured(frame).take([0, 1, 2, 3, -2, -1]).transformed(left=np.diag([-1, -1, -1, -1, 1, 1]))
+    parts = [
+        Part(source, hz, feet, quantity="acceleration"),
+        Part(rows, hz, feet + targets, feet, quantity="acceleration"),
+    ]
+    windows = (bench.windows(name, WINDOWS)[:, :indicators] for name in ("running", "background"))
+    return predict_bands(
+        couple(parts, outputs=targets, inputs=feet).frf,
+        measured(bench).split(indicators)[0],
+        Running(*windows, noise_bandwidth=HANN_BANDWIDTH, overlap=0.5),
+        third_octaves(hz, bench_plan.band_hz),
+    )
+
+
+def main(tests=300):
+    with tempfile.TemporaryDirectory() as folder:
+        plans = []
+        for variant in ("plates", "classical"):
+            write_demo_job(Path(folder, variant), variant)
+            plans.append(load_plan(Path(folder, variant)))
+    truth = Truth(build_rig(plans[0], RigOptions(receiver=2)))
+    true, source = truth.response_mean_square("running"), truth.source_frf()
+    print("| Hit scatter | Held | Worst band | Median half-width |\n|---|---|---|---|")
+    for scatter_mm in (1.3, 4):
+        found = [one_test(*plans, source, seed, scatter_mm) for seed in range(tests)]
+        widths = np.array([bands.half_width_db() for bands in found])
+        held = np.abs(10 * np.log10([bands.mean_square / true for bands in found])) <= widths
+        worst = held.mean(axis=0).min()
+        print(f"| {scatter_mm} mm | {held.mean():.1%} | {worst:.1%} | {np.median(widths):.2f} dB |")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:2]))
