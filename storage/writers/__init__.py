@@ -1,1 +1,1 @@
-"""Writers of the export formats."""
+"""Results for other programs: NPZ, MAT, zarr, UFF and CSV."""

@@ -1,0 +1,66 @@
+"""Write beside the target and rename, so that a failure leaves no half file and the old one stands."""
+
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from livetpa.errors import InputError
+
+_TRIES = 10
+
+
+@contextmanager
+def beside(target: Path) -> Iterator[Path]:
+    """A path at which to write a file or folder. It becomes `target` if the block ends without an error."""
+    if not target.parent.is_dir():
+        raise InputError(f"{target}: the folder {target.parent} doesn't exist. Create it, or name another.")
+    try:
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=target.parent) as folder:
+            draft = Path(folder, "new" + target.suffix)
+            yield draft
+            if draft.is_dir():
+                _replace_folder(draft, target, Path(folder, "old"))
+            else:
+                with draft.open("r+b") as file:
+                    os.fsync(file.fileno())
+                _rename(draft, target)
+    except PermissionError:
+        raise InputError(
+            f"{target} can't be written. Close the program that has it open, or name another place."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{target} was not written: {error.strerror or error}.") from None
+
+
+def require_space(target: Path, size: int) -> None:
+    if target.parent.is_dir() and size > (free := shutil.disk_usage(target.parent).free):
+        raise InputError(
+            f"{target} needs about {size / 1e9:.2f} GB, and the disk has {free / 1e9:.2f} GB free. "
+            "Make room, or name another disk."
+        )
+
+
+def _replace_folder(draft: Path, target: Path, old: Path) -> None:
+    if target.exists():
+        _rename(target, old)
+    try:
+        _rename(draft, target)
+    finally:
+        if old.exists() and not target.exists():
+            _rename(old, target)
+
+
+def _rename(source: Path, target: Path) -> None:
+    """On Windows a virus scanner may hold a new file for a moment."""
+    for _ in range(_TRIES - 1):
+        try:
+            os.replace(source, target)
+        except PermissionError:
+            time.sleep(0.05)
+        else:
+            return
+    os.replace(source, target)

@@ -1,0 +1,57 @@
+"""What the array formats write: named arrays, the large ones a piece at a time."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An array that comes in pieces, which join along its last axis."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    pieces: Callable[[], Iterator[Array]]
+    streamed: bool = True
+
+    @classmethod
+    def of(cls, array: Array, dims: tuple[str, ...]) -> "Entry":
+        return cls(dims, array.shape, array.dtype, lambda: iter([array]), streamed=False)
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    def placed_pieces(self) -> Iterator[tuple[slice, Array]]:
+        """Each piece with its place on the last axis."""
+        start = 0
+        for piece in self.pieces():
+            yield slice(start, start + piece.shape[-1]), piece
+            start += piece.shape[-1]
+        if start != self.shape[-1]:
+            raise ValueError(f"pieces of length {start} for the shape {self.shape}")
+
+    def whole(self) -> Array:
+        if not self.streamed:
+            return next(self.pieces())
+        array = np.empty(self.shape, self.dtype, order="F")
+        for place, piece in self.placed_pieces():
+            array[..., place] = piece
+        return array
+
+
+@dataclass(frozen=True)
+class Bundle:
+    entries: Mapping[str, Entry]
+    metadata: Mapping[str, Any]  # fit for JSON
+
+    @property
+    def nbytes(self) -> int:
+        return sum(entry.nbytes for entry in self.entries.values())

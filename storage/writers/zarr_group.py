@@ -1,0 +1,65 @@
+"""A zarr group that xarray opens, with the ensembles streamed into it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from livetpa.storage.writers.bundle import Bundle, Entry
+
+_MARK = "livetpa_export"
+_CHUNK_BYTES = 1 << 22
+
+
+def write_zarr(path: Path, bundle: Bundle) -> None:
+    group = zarr.open_group(path, mode="w-", zarr_format=3, attributes={**bundle.metadata, _MARK: 1})
+    for name, entry in bundle.entries.items():
+        text = entry.dtype.kind == "U"
+        array = group.create_array(
+            name,
+            shape=entry.shape,
+            dtype=str if text else entry.dtype,
+            chunks=_chunks(entry),
+            compressors=[BloscCodec(cname="lz4"), Crc32cCodec()],
+            # zarr reads a lost chunk as the fill value, which must not pass for a measurement.
+            fill_value=np.nan if entry.dtype.kind in "fc" else None,
+            dimension_names=entry.dims,
+            config={"write_empty_chunks": True},
+        )
+        if entry.streamed:
+            _stream(array, entry)
+        elif all(entry.shape):
+            array[...] = entry.whole()
+
+
+def is_export(path: Path) -> bool:
+    """Whether a folder is an earlier export, and so may be replaced."""
+    try:
+        return _MARK in json.loads((path / "zarr.json").read_text(encoding="utf-8"))["attributes"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def _chunks(entry: Entry) -> tuple[int, ...]:
+    """A few megabytes each: split along the last axis if the array is streamed, else along the first."""
+    chunks = [max(size, 1) for size in entry.shape]
+    if chunks:
+        axis = -1 if entry.streamed else 0
+        chunks[axis] = int(np.clip(chunks[axis] * _CHUNK_BYTES // max(entry.nbytes, 1), 1, chunks[axis]))
+    return tuple(chunks)
+
+
+def _stream(array: "zarr.Array[Any]", entry: Entry) -> None:
+    """Gather pieces into whole chunks, so that each chunk is written once."""
+    size, written = array.chunks[-1], 0
+    waiting = []
+    for place, piece in entry.placed_pieces():
+        waiting.append(piece)
+        end = place.stop if place.stop == entry.shape[-1] else place.stop - place.stop % size
+        if end > written:
+            joined = np.concatenate(waiting, axis=-1)
+            array[..., written:end] = joined[..., : end - written]
+            waiting, written = [joined[..., end - written :]], end
