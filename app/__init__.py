@@ -10,7 +10,7 @@ from livetpa.version import __version__
 if TYPE_CHECKING:
     from livetpa.intake import HitResult
     from livetpa.job import Job
-    from livetpa.live.events import EstimateUpdated, HitRefused, HitTaken, StopReached
+    from livetpa.live.events import EstimateUpdated, HitRefused, HitTaken, Notice, StopReached
     from livetpa.live.session import Session
     from livetpa.status import Status
 
@@ -22,6 +22,7 @@ __all__ = [
     "InputError",
     "Job",
     "LivetpaError",
+    "Notice",
     "Session",
     "Status",
     "StopReached",
@@ -35,7 +36,7 @@ _MODULES = {
     "Job": "job",
     "Session": "live.session",
     "Status": "status",
-    **dict.fromkeys(("EstimateUpdated", "HitRefused", "HitTaken", "StopReached"), "live.events"),
+    **dict.fromkeys(("EstimateUpdated", "HitRefused", "HitTaken", "Notice", "StopReached"), "live.events"),
 }
 
 

@@ -191,6 +191,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
         self._ensemble("windows", "frequency channel window", windows.shape, windows.ids, windows.spectra)
         self._lazy("window_time_s", "window", lambda: windows.time_s)
         self._lazy("effective_windows", "", lambda: windows.effective)
+        self._known("overlap", "", windows.overlap)
         self._known("noise_bandwidth", "", noise_bandwidth(windows.condition))
 
     def _add_forces(self, hits: Hits, windows: Windows, noise: Windows | None) -> None:

@@ -107,6 +107,7 @@ class Windows:
         self.ids = list(analysis.window_ids(condition.name))
         self.rows, self.indicators = analysis.plan.sensor_rows, len(analysis.plan.indicators)
         self.shape = (len(analysis.lines), len(self.rows))
+        self.overlap = self.view.ledger.overlap.get(condition.name, 0.0)
         by_id = self.view.ledger.by_id
         self.records = [window for id in self.ids if isinstance(window := by_id[id], Window)]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from livetpa.console import table
 from livetpa.plan.words import counted
+from livetpa.processing.wording import hertz
 from livetpa.status import Levels, Precision, Status, Verdict
 
 VERDICT_WORDS = {True: "pass", False: "FAIL", None: "not checked"}
@@ -91,10 +92,10 @@ def _levels(condition: str, levels: Levels) -> str:
         if np.isfinite(level).any():
             band = np.nanargmax(level)
             interval = f" ±{width[band]:.2f}" if np.isfinite(width[band]) else ""
-            row[1] = f"{level[band]:.1f}{interval} dB at {levels.centre_hz[band]:.0f} Hz"
+            row[1] = f"{level[band]:.1f}{interval} dB at {hertz(levels.centre_hz[band])}"
         if np.isfinite(counted_widths).any():
             band = np.nanargmax(counted_widths)
-            row[2] = f"±{width[band]:.2f} dB at {levels.centre_hz[band]:.0f} Hz"
+            row[2] = f"±{width[band]:.2f} dB at {hertz(levels.centre_hz[band])}"
         if levels.calibration_db is not None:
             floor = levels.calibration_db[~levels.exempt[:, column], column]
             row.append(f"±{np.nanmax(floor):.2f} dB" if np.isfinite(floor).any() else "unknown")

@@ -1,0 +1,59 @@
+"""The layers stay apart, and starting up stays light."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+LAYERS = ("daq", "storage", "processing", "hardware_profiles")
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path} has a relative import"
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def loaded_by(code, folder):
+    """The installed packages that a fresh interpreter has loaded after `code`."""
+    script = f"""import sys, importlib.metadata
+before = set(sys.modules)
+{code}
+new = {{name.partition('.')[0] for name in set(sys.modules) - before}}
+print(*sorted(new & set(importlib.metadata.packages_distributions())), file=sys.stderr)"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=folder, capture_output=True, text=True, check=True
+    )
+    return set(done.stderr.split()) - {"livetpa"}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_no_other(layer):
+    own = {name.split(".")[1] for name in imports(layer) if name.startswith("livetpa.")}
+    assert own <= {layer, "errors", "version"}
+
+
+def test_the_app_leaves_drivers_and_zarr_to_the_layers():
+    assert not {name.partition(".")[0] for name in imports("app")} & {
+        "nidaqmx",
+        "serial",
+        "zarr",
+        "numcodecs",
+    }
+
+
+def test_the_mathematics_needs_only_numpy_and_scipy(tmp_path):
+    theirs = loaded_by("import numpy, scipy.special, scipy.linalg", tmp_path)
+    assert loaded_by("import livetpa.processing", tmp_path) <= theirs
+
+
+def test_help_loads_no_library(tmp_path):
+    code = "from livetpa.cli import main\ntry: main(['--help'])\nexcept SystemExit: pass"
+    assert loaded_by(code, tmp_path) == set()
