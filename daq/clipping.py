@@ -10,6 +10,7 @@ from livetpa.daq.source import Samples
 
 _NEAR_FULL_SCALE = 0.999
 _CHANCE = 1e-5
+_REPEATS = 1e-5
 
 
 def clipped(samples: Samples, full_scale: Sequence[float | None] = ()) -> NDArray[np.bool_]:
@@ -37,6 +38,9 @@ def _piles_up(signal: NDArray[np.float64]) -> bool:
     middle = ordered[ordered.size // 2]
     if values[-1] - middle < 0.05 * (middle - values[0]):
         return False  # this is the level at which the signal rests
+    tops = np.flatnonzero(signal[1:-1] == values[-1])
+    if tops.size > 1 and np.ptp(signal[tops] + signal[tops + 2]) < _REPEATS * (values[-1] - values[0]):
+        return False  # every top sample has the same neighbours: one crest, over and over
     ties = int(counts[-1])
     if counts.max() > 0.9 * signal.size and values.size < 16:  # a computed pulse, without noise or rounding
         return ties > 2

@@ -157,3 +157,15 @@ def test_a_blow_that_no_sensor_felt_is_pointed_out():
 def test_a_senseless_threshold_is_named(rules):
     with pytest.raises(InputError, match=next(iter(rules))):
         HitRules(**rules)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_repeating_tones_are_not_taken_for_a_rail(dtype):
+    rng = np.random.default_rng(0)
+    time = np.arange(2048) / 1024
+    for tones_hz in ([100, 200], [64], [128, 320], [30, 60, 90]):
+        phases = rng.uniform(0, 2 * np.pi, (100, len(tones_hz), 1))
+        samples = np.cos(2 * np.pi * np.outer(tones_hz, time) + phases).sum(axis=1).astype(dtype)
+        assert not clipped(samples).any()
+        if len(tones_hz) > 2:
+            assert clipped(np.minimum(samples, 0.7 * samples.max(axis=1, keepdims=True))).all()
