@@ -66,12 +66,15 @@ class Conductor:
         self._machine_off = False
         self._running = ""
         self._live = False
+        self._unseen = False
         self._goal: float | None = None
         self._since = 0
         self._version = 0
         self._chosen = False
         if only or opening:
-            self._enter(only or opening.pop(0), goal=math.inf)
+            self._enter(only or opening.pop(0), goal=math.inf, chosen=only is not None)
+        if only:
+            self._go_live()  # From the recording's first sample.
 
     @property
     def armed(self) -> bool:
@@ -81,6 +84,8 @@ class Conductor:
     def prompt(self) -> Prompt | None:
         if self.corrections.queried:
             return "query"
+        if self.fault:
+            return None
         if self._gate is None and self._hammer and not self.armed and self.expects_blow and self.step != MASS:
             return "arm"
         return self._gate
@@ -88,7 +93,12 @@ class Conductor:
     @property
     def expects_blow(self) -> bool:
         state = self.state
-        due = self.step.action in ("hit", "blow", "mass") and self._live and state.step == self.step
+        due = (
+            self.step.action in ("hit", "blow", "mass")
+            and self._live
+            and not self._unseen
+            and state.step == self.step
+        )
         calm = state.fresh and state.settled >= 1 and not (state.capturing or self.fault or self._awaited)
         return due and calm and not self.corrections.queried
 
@@ -106,14 +116,16 @@ class Conductor:
 
     def turn(self, timeout_s: float = 0.0) -> None:
         self.collect(timeout_s)
-        if self._feed.fault != self.fault:
-            self.fault = self._feed.fault
-            if self.fault:
-                self._disarm()
-                self.tell(Message("warning", self.fault), Sound.REFUSED)
+        fault = self._feed.fault
+        if fault and fault != self.fault:
+            self.fault = fault
+            self._disarm()
+            self.tell(Message("warning", fault), Sound.REFUSED)
+        elif not fault and self.state.position >= self._feed.resumed:
+            self.fault = None  # Only now is it known whether the fault left a gap.
         self._follow()
         recording = self.state.capturing or self._awaited or (self.step.action == "record" and self._live)
-        quiet = self._operator.listen(recording=recording)
+        quiet = self._operator.listen(recording=recording and not self.fault)
         if self.step.action == "record" and not (self._live or self._gate) and quiet:
             self._go_live()
         if self._hand:
@@ -122,6 +134,12 @@ class Conductor:
             self._pipeline.cutter.automatic = self.armed or self._awaited
             if problems := self._hammer.tick(self.state, wanted=self.expects_blow and quiet):
                 self.tell(Message("warning", " ".join(problems), "check hammer"), Sound.REFUSED)
+
+    def shown(self) -> None:
+        """A point takes hits only once it is on the screen: until then they belong to the one before."""
+        if self._unseen:
+            self._unseen = False
+            self._switch(self.step)
 
     def collect(self, timeout_s: float = 0.0) -> bool:
         """Announce what the pipeline has done. Returns whether there was anything."""
@@ -135,6 +153,7 @@ class Conductor:
         key = _ALIASES.get(key, key)
         if self.armed:
             self._disarm()
+            self._gate_s = time.monotonic()
             self.tell(Message("info", "The hammer is disarmed.", "disarmed"))
         elif self._awaited or self._only:
             return  # A blow that is on its way must find its own point still shown.
@@ -159,6 +178,8 @@ class Conductor:
 
     def _go_on(self, *, skip: bool) -> None:
         prompt = self.prompt
+        if self.fault and not prompt:
+            return
         if prompt:
             self._gate_s = time.monotonic()
         if prompt == "query":
@@ -187,8 +208,10 @@ class Conductor:
 
     def _undo(self) -> None:
         if self.step.action == "record" and self._live:
-            self._running = ""
+            has_samples, self._running = self.corrections.recording, ""
             self._enter(self.step, chosen=True, ask=True)  # The recording ends before it is undone.
+            if not has_samples:
+                return
         step = self.corrections.peek()
         self.tell(self.corrections.undo())
         if step and step != self.step:
@@ -211,7 +234,8 @@ class Conductor:
         """Show `step`. It holds until its count reaches `goal`, or without one until the advice changes."""
         self._disarm()
         going_on = step.action == "record" and step.name == self._running and not ask
-        self.step, self._live, self._chosen = step, False, chosen
+        self.step, self._chosen = step, chosen
+        self._live = self._unseen = False
         self._goal = math.inf if self.route.is_runup(step) else goal
         self._version = self.state.version
         self.entries += not going_on
@@ -220,6 +244,7 @@ class Conductor:
         if step != WAIT and not going_on:
             self._running = ""
             if not chosen:
+                self.told_s = -math.inf  # The last step's news would hide this one's hint.
                 self._operator.play(Sound.MOVE_ON)
         self._gate = None if going_on or self._only else self._gate_for(step)
         if self._gate:
@@ -242,6 +267,7 @@ class Conductor:
 
     def _confirm(self) -> None:
         self._machine_off, self._gate = self._gate == "off", None
+        self._chosen = True
         if self.step.action == "record":
             self._running = "" if self.route.is_runup(self.step) else self.step.name
             self._switch(WAIT)
@@ -250,7 +276,9 @@ class Conductor:
 
     def _go_live(self) -> None:
         self._live = True
-        self._switch(self.step)
+        self._unseen = self.step.action in ("hit", "blow")
+        if not self._unseen:
+            self._switch(self.step)
 
     def _switch(self, step: Step) -> None:
         with self._feed.held() as position:
@@ -318,14 +346,14 @@ class Conductor:
 
     def _on_hit(self, judged: Judged) -> None:
         hit, point = judged.hit, judged.step.name
-        before = self.route.point_before(point)
-        query, other = hit.query, hit.resembles if hit.resembles != point else None
+        before = self.route.point_before(point) if judged.step.action == "hit" else ""
+        query, other = hit.query, (hit.resembles or "") if hit.query else before
         by_hand = not (self._hand or self._awaited or self._only)
         if by_hand and not query and before and not self._chosen and judged.shown_s < _REACTION_S:
             query = f"It came as the screen changed from {before} to {point}."
         query = query if hit.accepted else None
         self.corrections.add_hit(
-            judged, queried=bool(query) and not (self._hand or self._only), other_point=other or before
+            judged, queried=bool(query) and not (self._hand or self._only), other_point=other
         )
         sound = Sound.TAKEN if hit.accepted and not query else Sound.REFUSED
         self.tell(verdict_message(judged.step, hit, self.state.count(judged.step), query), sound)
@@ -334,4 +362,5 @@ class Conductor:
         if self._hammer:
             self._hammer.judged(accepted=hit.accepted)
         if query:
+            self._gate_s = time.monotonic()
             self._disarm()

@@ -39,7 +39,8 @@ class Corrections:
         self._records: list[_Record] = []
         self._undone: list[_Record] = []
         self._queried: list[_Record] = []
-        self._continuing = False
+        self.recording = False
+        """Whether the present step has begun a recording."""
 
     @property
     def queried(self) -> str:
@@ -55,18 +56,21 @@ class Corrections:
             self._queried.append(record)
 
     def new_step(self) -> None:
-        self._continuing = False
+        self.recording = False
 
     def add_recording(self, begun: Begun) -> None:
-        if self._continuing and self._records and self._records[-1].step == begun.step:
+        if self.recording and self._records and self._records[-1].step == begun.step:
             self._records[-1].ids.append(begun.recording)
         else:
             self._records.append(_Record(begun.step, [begun.recording]))
-        self._continuing = True
+        self.recording = True
         self._undone.clear()
 
     def keep(self) -> Message:
         record = self._queried.pop()
+        self._pipeline.correct(
+            partial(self._job.fix.restore, record.ids, why="kept by the operator at a query")
+        )
         return Message("info", f"Kept {record}.", "kept")
 
     def peek(self) -> Step | None:
@@ -115,6 +119,8 @@ class Corrections:
         record, point = self._subject(), self.destination(shown)
         if record is None or record.step.action != "hit":
             return Message("info", "There is no hit to reassign.")
+        if not point and self._queried:
+            return Message("info", "That hit looks like no other point's. Keep it, or drop it.")
         if not point:
             return Message("info", "To move the last hit, choose its point with Up or Down, then press r.")
         message = Message("info", f"Moved {record} to {point}.", "moved")

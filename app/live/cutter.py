@@ -153,6 +153,7 @@ class Cutter(ExitStack):
         since, step = next((shown for shown in reversed(self._shown) if shown[0] <= struck), (0, WAIT))
         if step.action in ("record", "check"):
             return  # The hammer feels the machine, or is being tapped.
+        self.pulse = pulse_of(self._job.plan, force, self._rate_hz)
         if struck < self._settling[1]:
             self._report(Stray("the sensors were still settling"))
         elif step.action == "mass":
@@ -170,7 +171,6 @@ class Cutter(ExitStack):
             self._report(Judged(step, hit, (struck - since) / self._rate_hz))
         else:
             self._report(Stray("no point was ready for it"))
-        self.pulse = pulse_of(self._job.plan, force, self._rate_hz)
 
     def _weigh(self, capture: Capture) -> None:
         if (

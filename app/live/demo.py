@@ -86,13 +86,14 @@ def comparison(plan: Plan, status: Status, rig: Rig) -> str:
             rows = [["Hz", *(levels.names[n] for n in forces)]]
             for band, centre_hz in enumerate(levels.centre_hz):
                 marks = ["~" if not judged[band, n] else "" if held[band, n] else "*" for n in forces]
-                cells = [f"{level[band, n]:.1f}±{half[band, n]:.1f}({true_db[band, n]:.1f})" for n in forces]
+                cells = [f"{level[band, n]:.1f}±{half[band, n]:.1f} ({true_db[band, n]:.1f})" for n in forces]
                 rows.append([nominal_hz(centre_hz), *(a + b for a, b in zip(cells, marks, strict=True))])
             lines.append(table(rows, indent=""))
         if judged.any():
             lines.append(
-                f"{np.sum(held & judged)} of {judged.sum()} intervals hold the true level; about "
-                f"{plan.target.confidence:.0%} should. Largest error: {np.nanmax(error[judged]):.2f} dB."
+                f"{np.sum(held & judged)} of {judged.sum()} intervals hold the true level. "
+                f"The largest error is {np.nanmax(error[judged]):.2f} dB.\n"
+                f"Over many tests {plan.target.confidence:.0%} should; in any one, neighbours miss together."
             )
         lines.append("* the true level is outside the interval;  ~ exempt from the stop rule")
     return "\n".join(lines)

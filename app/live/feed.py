@@ -23,6 +23,8 @@ class Feed:
         self, source: Source, inlet: Inlet, sample_rate_hz: float, *, speed: float | None = None
     ) -> None:
         self.fault: str | None = None
+        self.resumed = 0
+        """The end of the first block after the last fault."""
         self.ended = False
         self._source = source
         self._inlet = inlet
@@ -74,7 +76,8 @@ class Feed:
         if block is None:
             self.ended = True
         elif block.stop > block.start:
-            self.fault = None
+            if self.fault:
+                self.resumed, self.fault = block.stop, None
             self._newest = (block.stop, time.perf_counter())
         return block
 

@@ -92,12 +92,25 @@ def read_console(pressed: Callable[[], object], next_byte: Callable[[], bytes]) 
 
 
 if sys.platform == "win32":
+    import ctypes
     import msvcrt
+    from ctypes import wintypes
+
+    _QUICK_EDIT, _EXTENDED_FLAGS = 0x40, 0x80
 
     @contextmanager
     def keyboard(stream: TextIO) -> Iterator[ReadKeys]:
-        """Read keys from the console, whose mode needs no change."""
-        yield lambda: read_console(msvcrt.kbhit, msvcrt.getch)
+        """Read keys from the console. Quick Edit is off meanwhile, or a click would freeze the screen."""
+        kernel, before = ctypes.WinDLL("kernel32"), wintypes.DWORD()
+        handle = wintypes.HANDLE(msvcrt.get_osfhandle(stream.fileno()))
+        is_console = kernel.GetConsoleMode(handle, ctypes.byref(before))
+        if is_console:
+            kernel.SetConsoleMode(handle, before.value & ~_QUICK_EDIT | _EXTENDED_FLAGS)
+        try:
+            yield lambda: read_console(msvcrt.kbhit, msvcrt.getch)
+        finally:
+            if is_console:
+                kernel.SetConsoleMode(handle, before.value | _EXTENDED_FLAGS)
 
 else:
     import termios

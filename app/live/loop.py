@@ -161,6 +161,7 @@ class _Loop:
         conductor = self._conductor
         for note in self._info.notes:
             conductor.tell(Message("info", note))
+        self._show()
         if not self._in_step:
             self._feed.start()
         while True:
@@ -210,6 +211,7 @@ class _Loop:
             conductor.tell(Message("step", wording.task(view)))
         self._announced = conductor.entries
         self._operator.show(view)
+        conductor.shown()
 
     def _watch_recording(self) -> None:
         """A recording that yields no usable window would fill the disk and never end."""

@@ -10,7 +10,7 @@ from livetpa.plan.model import Plan
 _SPAN_S = 0.1
 _HOLD_S = 3.0
 _CLIPPED = 0.999
-_SHORTED_BELOW = 1 / 30
+_FAINT_BELOW = 1 / 30
 _TAP_ABOVE = 12.0
 _TRACE_POINTS = 400
 
@@ -35,7 +35,7 @@ class Monitor:
         self._rest: NDArray[np.float64] | None = None
         self._last_peak = np.zeros(len(plan.channels))
         self._until_s: dict[Fault, NDArray[np.float64]] = {
-            fault: np.zeros(len(plan.channels)) for fault in ("open", "overload")
+            fault: np.zeros(len(plan.channels)) for fault in ("open", "shorted", "overload")
         }
 
     @property
@@ -47,6 +47,7 @@ class Monitor:
         self._now_s += block.samples.shape[1] / self._rate_hz
         self.has_lead_flags = block.open_lead is not None
         self._hold("open", block.open_lead)
+        self._hold("shorted", block.shorted)
         self._hold("overload", block.overload)
         self._waiting.append(block.samples)
         if sum(part.shape[1] for part in self._waiting) >= max(2, 0.9 * _SPAN_S * self._rate_hz):
@@ -71,7 +72,7 @@ class Monitor:
         for row, channel in enumerate(self._plan.channels):
             fault = next((name for name, until in self._until_s.items() if until[row] > self._now_s), None)
             if fault is None and not self._may_rest[row]:
-                fault = "dead" if top[row] == bottom[row] else "shorted" if quiet[row] else None
+                fault = "dead" if top[row] == bottom[row] else "faint" if quiet[row] else None
             share_db = None if np.isnan(share[row]) else float(20 * np.log10(max(share[row], 1e-9)))
             levels.append(ChannelLevel(channel.name, float(rms_si[row]), share_db, fault))
         self.channels = tuple(levels)
@@ -84,7 +85,7 @@ class Monitor:
             if fellows.sum() >= 3:
                 raw, si = rms[fellows], rms[fellows] / self._raw_per_si[fellows]
                 quiet[fellows] = (
-                    np.maximum(raw / (np.median(raw) or 1), si / (np.median(si) or 1)) < _SHORTED_BELOW
+                    np.maximum(raw / (np.median(raw) or 1), si / (np.median(si) or 1)) < _FAINT_BELOW
                 )
         return quiet
 

@@ -28,6 +28,7 @@ class Series:
     condition: str
     levels: Levels
     column: int
+    in_stop_rule: bool
 
     @property
     def name(self) -> str:
@@ -52,22 +53,24 @@ class Series:
         half = "?" if not np.isfinite(width) else f"{width:.1f}" if width < 9.95 else f"{min(width, 99):.0f}"
         if self.levels.exempt[row, self.column]:
             return centre, f"{level:.1f}", f"({half})", "dim"
-        missed = width > target_db
+        missed = self.in_stop_rule and width > target_db
         return centre, f"{level:.1f}", "*" * bool(missed) + half, "bold yellow" if missed else ""
 
 
 def all_series(view: View) -> list[Series]:
     levels = view.status.levels if view.status else {}
+    held_out = {channel.name for channel in view.plan.channels if channel.role == "validation"}
+    forces = len(view.plan.forces)
     return [
-        Series(name, bands, column)
+        Series(name, bands, column, column < forces or bands.names[column] not in held_out)
         for name, bands in levels.items()
         for column in range(len(bands.names))
-        if len(bands.centre_hz)
+        if np.isfinite(bands.level_db[:, column]).any()
     ]
 
 
 def worst_series(view: View) -> Series | None:
-    return max(all_series(view), key=lambda series: max(series.judged()), default=None)
+    return max(all_series(view), key=lambda series: (series.in_stop_rule, max(series.judged())), default=None)
 
 
 def level_strip(view: View, canvas: Canvas) -> list[Text]:
@@ -128,7 +131,7 @@ def signals(view: View, canvas: Canvas, height: int) -> list[Text]:
     elif pulse:
         peak = float(pulse.force_n.max())
         left = chart(
-            f"Last pulse: {peak:.0f} N, over {1000 * pulse.duration_s:.0f} ms", pulse.force_n, 0, peak
+            f"Last pulse: {peak:.0f} N ({1000 * pulse.duration_s:.0f} ms shown)", pulse.force_n, 0, peak
         )
         title = f"Spectrum: {pulse.drop_db:.0f} dB down up to {view.plan.band_hz[1]:g} Hz"
         right = chart(title, pulse.spectrum_db, SPECTRUM_FLOOR_DB, 0)
@@ -177,10 +180,7 @@ def progress_grid(view: View, canvas: Canvas, width: int) -> list[Text]:
 
 
 def outlook(view: View, canvas: Canvas) -> Text:
-    if view.status is None:
-        return Text()
-    parts = (wording.worst_interval(view.status), wording.forecast(view.status))
-    return canvas.text(". ".join(filter(None, parts)))
+    return canvas.text(wording.outlook(view.status) if view.status else "")
 
 
 def verdicts(view: View, canvas: Canvas) -> Text:
@@ -206,8 +206,12 @@ def channel_grid(view: View, canvas: Canvas, height: int) -> list[Text]:
             channel.fault.upper()[: 4 if channel.fault == "overload" else 5] if channel.fault else reading
         )
         cell = canvas.text(channel.name, width=name_width).append(f" {reading:>5}")
-        if bar_width >= 4 and channel.share_db is not None:
-            cell.append(" " + canvas.bar(1 + channel.share_db / 100, bar_width), "cyan")
+        if bar_width >= 4:
+            # Up to the input's range, or where that is unknown, up to 1000 SI units.
+            below_db = (
+                20 * math.log10(max(channel.rms, 1e-9)) - 60 if channel.share_db is None else channel.share_db
+            )
+            cell.append(" " + canvas.bar(1 + below_db / 140, bar_width), "cyan")
         cell.stylize("bold red" if channel.fault else "reverse" if channel.name == view.tapped else "")
         cells.append(cell)
     return canvas.grid(cells, columns, width)

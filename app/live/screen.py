@@ -40,7 +40,7 @@ def draw(view: View, canvas: Canvas, page: Page = "work", scroll: int = 0) -> li
     rows = [
         _title(view, canvas),
         *padded(body, height),
-        canvas.text(_keys(view, page), "reverse", canvas.width),
+        canvas.text(_keys(view, page).ljust(canvas.width), "reverse"),
     ]
     return [canvas.fit(row, canvas.width) for row in rows[: canvas.height]]
 
@@ -49,7 +49,7 @@ def _title(view: View, canvas: Canvas) -> Text:
     right = canvas.text(" · ".join(filter(None, (view.source, view.disk))) + " ")
     right.truncate(canvas.width * 2 // 3)
     row = canvas.text(f" {view.plan.name}", width=canvas.width - right.cell_len).append_text(right)
-    row.stylize("reverse")
+    row.stylize("dim")
     return row
 
 
@@ -218,7 +218,13 @@ def _verdict_rows(view: View, canvas: Canvas) -> list[Text]:
         return rows
     met = status.precision.met
     rows.append(canvas.text(f"Precision: {wording.verdict_word(met)}", panels.VERDICT_STYLES[met]))
-    for line in (wording.worst_interval(status), status.precision.worst, wording.forecast(status)):
+    precision = status.precision
+    for line in (
+        wording.worst_interval(status),
+        precision.worst,
+        *precision.lacking,
+        wording.forecast(status),
+    ):
         rows += canvas.wrap(line or "", indent="  ")
     for name, verdict in (("Validation", status.validation), ("Set-up", status.setup)):
         rows.append(
@@ -228,4 +234,4 @@ def _verdict_rows(view: View, canvas: Canvas) -> list[Text]:
             rows += canvas.wrap(
                 f"{check.name}, {wording.verdict_word(check.met)}: {check.message}", indent="  "
             )
-    return rows + [row for line in status.precision.exempt for row in canvas.wrap(f"Exempt: {line}", "dim")]
+    return rows + [row for line in precision.exempt for row in canvas.wrap(f"Exempt: {line}", "dim")]

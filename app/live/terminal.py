@@ -102,7 +102,7 @@ class Lines:
         self._answer: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._question: object = None
         self._asked: object = None
-        self._outlook = ""
+        self._worst_db = 0.0
         self._warned: set[str] = set()
 
     def keys(self) -> list[str]:
@@ -142,10 +142,10 @@ class Lines:
             if gist not in self._warned:
                 self._warned.add(gist)
                 self._say(f"Warning: {warning}")
-        if view.status and view.status.precision.worst_half_width_db is not None:
-            self._outlook = ". ".join(
-                filter(None, (wording.worst_interval(view.status), wording.forecast(view.status)))
-            )
+        worst_db = view.status.precision.worst_half_width_db if view.status else None
+        if view.status and worst_db is not None and abs(worst_db - self._worst_db) > 0.05 * worst_db:
+            self._worst_db = worst_db
+            self._say(f"  {wording.outlook(view.status)}.")
 
     def _read_answer(self) -> None:
         line = b""
@@ -156,9 +156,6 @@ class Lines:
         self._answer.put(line.decode("ascii", errors="replace"))
 
     def tell(self, message: Message) -> None:
-        if message.kind == "step" and self._outlook:
-            self._say(f"  {self._outlook}.")
-            self._outlook = ""
         self._say(message.text if message.kind == "step" else f"  {message.text}")
 
     def _say(self, text: str) -> None:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Action = Literal["check", "mass", "hit", "blow", "record", "wait", "stop"]
 Prompt = Literal["checked", "off", "running", "arm", "query"]
 MessageKind = Literal["taken", "refused", "query", "step", "info", "warning"]
-Fault = Literal["open", "shorted", "dead", "overload"]
+Fault = Literal["open", "shorted", "overload", "dead", "faint"]
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,8 @@ class Viewer:
         channels = cutter.monitor.channels
         disk, disk_warnings = self._disk()
         # "Far quieter" is a guess, which is worth making only while the operator is looking for faults.
-        certain = tuple(channel for channel in channels if channel.fault != "shorted")
+        idle = self._plan.channel_names[self._plan.hammer_row] if conductor.step.action == "record" else None
+        certain = tuple(channel for channel in channels if channel.fault != "faint" and channel.name != idle)
         tracer = cutter.tracer
         return View(
             plan=self._plan,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from livetpa.live.view import ChannelLevel, Message, Step, View
 from livetpa.plan.model import Plan, Point
+from livetpa.plan.words import counted
 
 if TYPE_CHECKING:
     from livetpa.intake import HitResult
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
 _THIRD_OCTAVES = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8)
 _FAULTS = {
     "open": "Open lead",
-    "shorted": "Shorted or dead (far quieter than the others)",
+    "shorted": "Shorted",
+    "faint": "Far quieter than the others, so perhaps shorted",
     "dead": "Dead (no signal at all)",
     "overload": "Overloaded",
 }
@@ -97,9 +99,9 @@ def count(view: View) -> str:
     step, target = view.step, view.plan.target
     if step.action == "hit":
         done = view.hits.get(step.name, 0)
-        return f"{done} of {target.min_hits} hits" if done < target.min_hits else f"{done} hits"
+        return f"{done} of {target.min_hits} hits" if done < target.min_hits else counted(done, "hit")
     done = view.windows.get(step.name, 0)
-    return {"record": f"{done} windows", "blow": f"{done} blows"}.get(step.action, "")
+    return {"record": counted(done, "window"), "blow": counted(done, "blow")}.get(step.action, "")
 
 
 def channel_faults(channels: tuple[ChannelLevel, ...]) -> list[str]:
@@ -126,6 +128,10 @@ def worst_interval(status: Status) -> str:
 
 def forecast(status: Status) -> str:
     return "" if status.forecast is None or status.next.action == "stop" else f"To go: {status.forecast}"
+
+
+def outlook(status: Status) -> str:
+    return ". ".join(filter(None, (worst_interval(status), forecast(status))))
 
 
 def stop_words(status: Status, *, skipped: bool) -> tuple[str, str]:

@@ -163,7 +163,7 @@ def test_the_chain_is_checked_first_and_the_mass_check_is_logged(tmp_path):
         yield ["enter"]
         yield from cell.until(lambda view: view.expects_blow)
         yield from cell.blow(Cue("mass", "a2", mass_kg=2.5))
-        assert cell.view.step.action == "mass" and "2.5 kg" in cell.told("refused")[0]
+        assert cell.view.step.action == "mass" and "+25.0%" in cell.told("refused")[0]
         yield from cell.until(lambda view: view.expects_blow)
         yield from cell.blow(Cue("mass", "a2", mass_kg=2.0))
         assert cell.view.step.action != "mass"

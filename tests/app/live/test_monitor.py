@@ -36,9 +36,11 @@ def test_faulty_channels_are_named_and_a_resting_tacho_is_not():
     samples[1] = 0.3
     samples[2] /= 100
     samples[3, 7] = -5.0
-    monitor.push(Block(0, samples, open_lead=np.arange(10) == 4, overload=np.arange(10) == 5))
+    row = np.arange(10)
+    monitor.push(Block(0, samples, open_lead=row == 4, overload=row == 5, shorted=row == 7))
     faults = {channel.name: channel.fault for channel in monitor.channels if channel.fault}
-    assert faults == {"a1": "dead", "a2": "shorted", "a3": "overload", "a4": "open", "a5": "overload"}
+    assert faults.pop("a7") == "shorted"
+    assert faults == {"a1": "dead", "a2": "faint", "a3": "overload", "a4": "open", "a5": "overload"}
     assert monitor.channels[6].rms == pytest.approx(1.0, rel=0.1)
     for number in range(1, 40):
         monitor.push(Block(500 * number, noise(number)))
@@ -89,7 +91,7 @@ def test_the_mass_check_gives_no_verdict_on_a_bad_blow():
     assert "rigid mass" in check_mass(plan, blow_on_mass(2.0), RATE, NO_OVERLOAD).message
     assert check_mass(plan, blow_on_mass(2.0), RATE, ~NO_OVERLOAD).met is None
     unjudged = check_mass(PLAN, blow_on_mass(2.0), RATE, NO_OVERLOAD)
-    assert unjudged.met is None and "2 kg" in unjudged.message
+    assert unjudged.met is None and "2.000 kg" in unjudged.message
 
 
 def test_the_pulse_is_shown_positive_in_newtons():
