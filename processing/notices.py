@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import fdtrc
 
 from livetpa.processing.arrays import Real
+from livetpa.processing.drift import LEAST_WINDOWS, find_drift
 from livetpa.processing.progress import Condition, Progress
 from livetpa.processing.stopping import MARGIN_DB, Mask, Precision, precision
 from livetpa.processing.wording import counted, hertz, some
@@ -15,8 +15,6 @@ from livetpa.processing.wording import counted, hertz, some
 LINEAR_DB = 3.0  # a half-width past which first-order propagation is only a rough guide
 KNOCK_DB = 6.0
 DRIFT_DB = 0.5
-_LEAST_WINDOWS = 16
-_FALSE_ALARM = 0.001
 
 
 @dataclass(frozen=True)
@@ -59,23 +57,9 @@ def knocks(power: Real) -> Mask:
     return np.asarray((root > middle + limit * spread) & (power > middle**3 * 10 ** (KNOCK_DB / 10)))
 
 
-def drift_db(power: Real) -> Real:
-    """B: the range of the levels of the four quarters of W×B band powers, or 0 where chance explains it."""
-    # Every other window: neighbours overlap, and the analysis of variance needs independent ones.
-    quarters = np.array_split(np.cbrt(power[::2]), 4)
-    sizes = np.array([len(quarter) for quarter in quarters])
-    means = np.array([quarter.mean(axis=0) for quarter in quarters])
-    between = sizes @ (means - sizes @ means / sizes.sum()) ** 2 / 3
-    within = sum(len(quarter) * quarter.var(axis=0) for quarter in quarters) / (sizes.sum() - 4)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        chance = fdtrc(3, sizes.sum() - 4, between / within)
-        span = 30 * np.log10(means.max(axis=0) / means.min(axis=0))
-    return np.where(chance * power.shape[1] < _FALSE_ALARM, span, 0.0)
-
-
 def _unsteadiness(progress: Progress, condition: Condition) -> Iterator[Notice]:
     power, name = condition.history, condition.name
-    if power is None or len(power) < _LEAST_WINDOWS or power.size == 0:
+    if power is None or len(power) < LEAST_WINDOWS or power.size == 0:
         return
     knocked = np.flatnonzero(knocks(power).any(axis=1))
     if len(knocked):
@@ -85,14 +69,17 @@ def _unsteadiness(progress: Progress, condition: Condition) -> Iterator[Notice]:
             "Unless that is the machine's own sound, exclude those windows."
         )
         yield Notice("knock", name, text)
-    span = drift_db(power)
-    if span.max() > DRIFT_DB:
-        band = hertz(progress.band_centre_hz[span.argmax()])
-        amount = f"by {span.max():.1f} dB" if np.isfinite(span.max()) else "to or from silence"
-        text = (
-            f"{name} drifts {amount} at {band}. Its levels are averages over the time recorded, and "
-            "may not hold for longer: let the machine settle, or record whole cycles of it."
+    drift = find_drift(power)
+    if drift and drift.range_db > DRIFT_DB:
+        amount = f"by {drift.range_db:.1f} dB" if np.isfinite(drift.range_db) else "to or from silence"
+        where = "" if drift.band is None else f" at {hertz(progress.band_centre_hz[drift.band])}"
+        meaning = (
+            "Its intervals allow for that, but can't cover a change that is slower than the recording: "
+            "let the machine settle, or record several cycles of it."
+            if condition.kind == "steady"
+            else "Levels close to the background are less sure than their intervals say."
         )
+        text = f"{name} drifts {amount}{where}. {meaning}"
         yield Notice("drift", name, text)
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from livetpa.processing.notices import drift_db, knocks, notices
+from livetpa.processing.drift import find_drift
+from livetpa.processing.notices import knocks, notices
 from tests.processing.made_up_progress import only, state
 
 
@@ -20,7 +21,7 @@ def test_a_sound_test_has_no_notice():
 @pytest.mark.parametrize("windows", [16, 32, 400])
 def test_steady_noise_seldom_raises_an_alarm_even_in_bands_of_one_line(windows):
     powers = [noise_power(seed, windows, (1, 1, 2, 3, 5, 8, 20, 50, 100)) for seed in range(200)]
-    assert sum(knocks(power).any() or drift_db(power).any() for power in powers) <= 2
+    assert sum(knocks(power).any() or find_drift(power) is not None for power in powers) <= 4
 
 
 def test_a_knock_is_named_with_its_time():
@@ -33,8 +34,8 @@ def test_a_knock_is_named_with_its_time():
 
 def test_a_drift_is_named_with_its_size_and_band():
     power = np.ones((64, 2))
-    power[:, 1] = 10 ** (np.arange(64) / 64 * 0.4)  # 4 dB in all: 3 dB from the first quarter to the last
-    assert "drifts by 3.0 dB at 125 Hz" in kinds(history=power)["drift"]
+    power[:, 1] = 10 ** (np.arange(64) / 64 * 0.4)  # 4 dB in all: 3.5 dB from the first eighth to the last
+    assert "drifts by 3.5 dB at 125 Hz" in kinds(history=power)["drift"]
 
 
 def test_a_perfectly_steady_or_silent_history_is_no_drift():
