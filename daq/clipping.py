@@ -53,7 +53,8 @@ def _piles_up(signal: NDArray[np.float64]) -> bool:
 def _step(values: NDArray[np.float64]) -> float:
     """The resolution near the top: a converter's step, single precision, or a text file's digits."""
     step = max(float(np.diff(values).min()), abs(float(values[-1])) * 2.0**-23)
-    below = values[-5:-1]
+    _, distinct = np.unique(values.astype(np.float32), return_index=True)
+    below = values[distinct[-5:-1]] if distinct.size > 2 else values[:-1]
     for digits in range(2, 7):
         unit = 10.0 ** (math.ceil(math.log10(np.abs(below).max())) - digits)
         if np.allclose(below / unit, np.round(below / unit), rtol=0, atol=1e-3):
