@@ -1,6 +1,5 @@
 """Recordings as CSV, TSV or plain text, with one column for each channel."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from livetpa.errors import InputError
 from livetpa.storage.readers.layout import Layout, find_layout, is_comment, is_samples
-from livetpa.storage.readers.rows import BATCH_CHARACTERS, cells_of, parse_bulk, parse_row
+from livetpa.storage.readers.rows import BATCH_CHARACTERS, cells_of, parse_bulk, parse_row, stops_short
 from livetpa.storage.readers.source import Chunk, ReadOptions, Source, cut_off
 from livetpa.storage.readers.text import open_text
 
@@ -68,7 +67,7 @@ class _Body:
                 continue
             if not is_samples(cells, form.used):
                 self.new_part |= tuple(cells) == self.layout.heading
-                self.stray = self.stray or (number, next(cell for cell in cells if cell))
+                self.stray = self.stray or (number, line.strip())
                 continue
             if self.new_part:
                 if rows:
@@ -77,7 +76,7 @@ class _Body:
             elif self.stray:
                 raise InputError(
                     f"{self.path}, line {self.stray[0]}: {self.stray[1][:40]!r} stands among the samples "
-                    "and is not a number. Mend or remove the line."
+                    "and is no row of numbers. Mend or remove the line."
                 )
             self.stray, self.new_part = None, False
             rows.append(parse_row(cells, form, self.path, number))
@@ -86,22 +85,13 @@ class _Body:
             yield Chunk(np.array(rows).T, np.array(places), after_gap, progress)
 
     def _ends_early(self, tail: list[str], number: int) -> bool:
-        """Whether a last line with no line end stops short of the others: in its cells, or in its digits."""
+        """Whether a last line with no line end is to be dropped."""
         form = self.layout.form
         *others, last = (cells_of(line, form.separator) for line in tail)
         if last[form.used[0] :][:1] != ["-"] and not is_samples(last, form.used):
             return False
-        place = form.used[-1]
-        cell = last[place] if place < len(last) else ""
-        endings = {_ending(cells[place]) for cells in others if place < len(cells)}
-        shorter = len(others) >= 20 and len(endings) == 1 and _ending(cell) < min(endings)
-        if not shorter and re.search(r"[^eE+-]$", cell):
+        if not stops_short(last, others, form):
             return False
         if not self.partial:
             raise cut_off(self.path, f"line {number} stops in the middle")
         return True
-
-
-def _ending(cell: str) -> int:
-    """The number of characters from the decimal mark on."""
-    return len(cell.lstrip("+-−0123456789"))

@@ -5,12 +5,15 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from livetpa.errors import InputError
-from livetpa.storage.readers.labels import column_from, key, looks_like_unit
+from livetpa.storage.readers.labels import column_from, key, looks_like_unit, names_counter, names_time
 from livetpa.storage.readers.numbers import Mark, decimal_mark, is_number, reads_two_ways
 from livetpa.storage.readers.rows import CLOCK, NOT_FINITE, RowFormat, cells_of
 from livetpa.storage.readers.source import MAX_COLUMNS, Column, Rate, ReadOptions
 from livetpa.storage.readers.table import declared_separator
+from livetpa.storage.readers.timing import is_ramp
 
 _COMMENT = re.compile(r'\s*"?(#|%|//)+\s*')
 _RATE = re.compile(
@@ -18,6 +21,7 @@ _RATE = re.compile(
     r"(?P<value>\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)\s*(?P<after>k?hz|ks)?[\s,;|\"]*(?:/s|s/s)?[\s,;|\"]*$",
     re.IGNORECASE,
 )
+_SIMPLE_NUMBER = re.compile(r"-?\d+([.,]\d*)?([eE][+-]?\d+)?")
 _SAMPLED_LINES = 40
 
 
@@ -65,12 +69,14 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
     above = [
         cells_of(_COMMENT.sub("", line, 1) if is_comment(line) else line, separator) for line in lines[:start]
     ]
-    heading, columns = _columns([cells for cells in above if any(cells)], used, options)
-    if separator == "," and len(heading) > 1 and _filled_width(list(heading)) * 2 - 1 <= width > 3:
+    above = [cells for cells in above if any(cells)]
+    headings = _filled_width(above[-1]) if above else 0
+    if separator == "," and 3 <= 2 * headings - 1 <= width > 3 and "." not in lines[start]:
         raise InputError(
-            f"{path}, line {start + 1} has {width} cells under {len(heading)} headings: commas seem to stand "
+            f"{path}, line {start + 1} has {width} cells under {headings} headings: commas seem to stand "
             "both between the columns and in the numbers. Save the file with semicolons or decimal points."
         )
+    heading, columns = _columns([_over_all(cells, body) for cells in above], used, options)
     clock = CLOCK.fullmatch(body[0][used[0]]) is not None
     if clock:
         columns = (Column("time", "s"), *columns[1:])
@@ -78,7 +84,9 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
     decimal = options.decimal or _decimal(path, numbers, start + 1)
     form = RowFormat(separator, decimal, used, max(width, _filled_width(list(heading))), clock)
     texts = [str(place + 1) for place, cell in enumerate(body[0]) if cell and place not in used]
-    notes = (f"Column {', '.join(texts)} holds text and is left out.",) if texts else ()
+    notes: tuple[str, ...] = (f"Column {', '.join(texts)} holds text and is left out.",) if texts else ()
+    if above and 2 * len(_sample_places(above[-1])) >= len(used):
+        notes += (f"The samples are taken to start at line {start + 1}, under a row that is partly numbers.",)
     return Layout(start + 1, form, columns, heading, _stated_rate(lines[:start]), notes)
 
 
@@ -140,6 +148,15 @@ def _first_row(rows: dict[int, list[str]], used: tuple[int, ...]) -> int:
     ):
         return best[1]  # columns headed 0, 1, 2 …
     return best[0]
+
+
+def _over_all(row: list[str], body: list[list[str]]) -> list[str]:
+    """R and some loggers give the first column, of times or counts, no heading at all."""
+    first = column_from(row[0])
+    if len(row) != _filled_width(body[0]) - 1 or not row[0] or names_time(first) or names_counter(first):
+        return row
+    starts = [float(cells[0].replace(",", ".")) for cells in body[:20] if _SIMPLE_NUMBER.fullmatch(cells[0])]
+    return ["", *row] if is_ramp(np.array(starts)) else row
 
 
 def _columns(

@@ -10,7 +10,14 @@ import numpy as np
 from livetpa.errors import InputError
 from livetpa.storage.readers.labels import column_from
 from livetpa.storage.readers.numbers import Mark
-from livetpa.storage.readers.rows import BATCH_CHARACTERS, CLOCK, RowFormat, parse_bulk, parse_row
+from livetpa.storage.readers.rows import (
+    BATCH_CHARACTERS,
+    CLOCK,
+    RowFormat,
+    parse_bulk,
+    parse_row,
+    stops_short,
+)
 from livetpa.storage.readers.source import Chunk, Column, Rate, ReadOptions, Source, cut_off
 from livetpa.storage.readers.text import open_text
 
@@ -60,7 +67,8 @@ def _chunks(path: Path, first: _Segment, partial: bool) -> Iterator[Chunk]:
                 )
             after_gap = current is not None and not _carries_on(current, count, segment)
             current, count = segment, 0
-        if not lines[-1].endswith("\n"):
+        *others, last = (line.rstrip("\n").split(segment.form.separator) for line in lines[-30:])
+        if not lines[-1].endswith("\n") and stops_short(last, others, segment.form):
             if not partial:
                 raise cut_off(path, f"line {numbers[-1]} stops in the middle")
             numbers, lines = numbers[:-1], lines[:-1]
@@ -105,7 +113,7 @@ def _batches(path: Path) -> Iterator[tuple[_Segment, list[int], list[str], float
                 special = line.startswith("***Start")
             elif not special and line.strip("\t, \n"):
                 separator = line[9:10] if line.startswith(("Separator\t", "Separator,")) else separator
-                name, *cells = line.rstrip("\n").split(separator)
+                name, *cells = map(str.strip, line.split(separator))
                 if name == "Channels":
                     segment = None
                 elif name == "X_Value":
@@ -120,7 +128,7 @@ def _batches(path: Path) -> Iterator[tuple[_Segment, list[int], list[str], float
 def _segment(where: str, header: Header, names: list[str], separator: str) -> _Segment:
     def field(name: str, place: int) -> str:
         cells = header.get(name, [])
-        return cells[place].strip() if place < len(cells) else ""
+        return cells[place] if place < len(cells) else ""
 
     def figure(name: str, place: int) -> str:
         text = field(name, place).replace(",", ".")

@@ -67,8 +67,10 @@ def read_npz(path: Path, options: ReadOptions) -> list[Source]:
 def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
         with open_binary(path) as file, zipfile.ZipFile(file) as archive:
+            if any(member.header_offset < 0 for member in archive.infolist()):
+                raise zipfile.BadZipFile("its start is missing")
             yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeDecodeError) as error:
         raise InputError(
             f"{path} is cut off, damaged or no NPZ file ({error}). Copy or save it again."
         ) from None

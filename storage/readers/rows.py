@@ -86,6 +86,19 @@ def parse_row(cells: list[str], form: RowFormat, path: Path, line: int) -> list[
     return values
 
 
+def stops_short(last: list[str], others: list[list[str]], form: RowFormat) -> bool:
+    """Whether a file's last row lacks cells, or digits that all the rows before it have."""
+
+    def ending(cells: list[str]) -> int:
+        return len(cells[place].lstrip("+-−0123456789"))
+
+    place = form.used[-1]
+    if place >= len(last) or not re.search(r"[^eE+-]$", last[place]):
+        return True
+    endings = {ending(cells) for cells in others if place < len(cells)}
+    return len(others) >= 20 and len(endings) == 1 and ending(last) < min(endings)
+
+
 def _all_fit(text: str, count: int, separator: str | None, width: int) -> bool:
     """Whether no line has cells beyond `width`, given that `loadtxt` refuses those with too few."""
     if separator is None:

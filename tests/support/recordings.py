@@ -1,0 +1,98 @@
+"""Recordings written in every format that can be imported, by other libraries where one exists."""
+
+import numpy as np
+import pyuff
+from nptdms import ChannelObject, TdmsWriter
+from scipy.io import savemat, wavfile
+
+from livetpa.storage.readers.recording import open_recordings
+from livetpa.storage.readers.source import ReadOptions
+
+SUFFIXES = ("csv", "wav", "npy", "npz", "mat", "uff", "tdms", "lvm")
+
+
+def read(path, **options):
+    """A file's only recording, and its samples."""
+    (recording,) = open_recordings(path, ReadOptions(**options))
+    return recording, np.hstack([chunk for part in recording.parts() for chunk in part])
+
+
+def csv_text(samples, rate, names, *, time="%.9f"):
+    rows = [",".join([time % (n / rate), *map(repr, row)]) for n, row in enumerate(samples.T.tolist())]
+    return "\n".join([",".join(["time", *names]), *rows, ""])
+
+
+def lvm_text(segments, rate, names, units, *, x_columns="No", decimal=".", separator="\t"):
+    """`segments` are pairs of a start time and samples."""
+    lines = [["LabVIEW Measurement", ""], ["Separator", "Tab" if separator == "\t" else "Comma"]]
+    lines += [["Decimal_Separator", "."], ["X_Columns", x_columns], ["***End_of_Header***", ""]]
+
+    def spread(cells, between):
+        return [c for cell in cells for c in (cell, between)][:-1] if x_columns == "Multi" else list(cells)
+
+    for start, samples in segments:
+        header = {
+            "Samples": samples.shape[1],
+            "Time": f"10:00:{start:012.9f}",
+            "X0": 0,
+            "Delta_X": f"{1 / rate:.6E}",
+        }
+        lines += [[""], ["Channels", len(names)], ["Y_Unit_Label", *spread(units, "")]]
+        lines += [[key, *spread([value] * len(names), "")] for key, value in header.items()]
+        lines += [["***End_of_Header***", ""], ["X_Value", *spread(names, "X_Value"), "Comment"]]
+        for n, row in enumerate(samples.T.tolist()):
+            time = f"{start + n / rate:.6f}"
+            lines.append(["" if x_columns == "No" else time, *spread(row, time)])
+    return "".join(separator.join(map(str, cells)) + "\n" for cells in lines).replace(".", decimal)
+
+
+def write_tdms(path, groups, rate, units):
+    """`groups` maps each group's name to its channels' samples by name."""
+    with TdmsWriter(path) as writer:
+        for group, channels in groups.items():
+            properties = [{"wf_increment": 1 / rate, "unit_string": unit} for unit in units]
+            for half in (0, 1):
+                objects = [
+                    ChannelObject(group, name, np.array_split(samples, 2)[half], own)
+                    for (name, samples), own in zip(channels.items(), properties, strict=False)
+                ]
+                writer.write_segment(objects)
+
+
+def write_recording(path, samples, rate, names, units=None):
+    units = units or [""] * len(names)
+    match path.suffix:
+        case ".csv":
+            headings = [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=True)]
+            path.write_text(csv_text(samples, rate, headings), encoding="utf-8")
+        case ".lvm":
+            path.write_text(lvm_text([(0, samples)], rate, names, units), encoding="utf-8")
+        case ".wav":
+            wavfile.write(path, rate, samples.T)
+        case ".npy":
+            np.save(path, np.vstack([np.arange(samples.shape[1]) / rate, samples]))
+        case ".npz":
+            np.savez_compressed(path, data=samples, fs=rate, names=names, units=units)
+        case ".mat":
+            savemat(
+                path, {"Fs": rate, "units": np.array(units, object), **dict(zip(names, samples, strict=True))}
+            )
+        case ".tdms":
+            write_tdms(path, {"Run": dict(zip(names, samples, strict=True))}, rate, units)
+        case ".uff":
+            common = {
+                "type": 58,
+                "func_type": 1,
+                "rsp_dir": 0,
+                "ref_node": 0,
+                "ref_dir": 0,
+                "abscissa_spacing": 1,
+            }
+            common |= {"x": np.arange(samples.shape[1]) / rate, "ordinate_spec_data_type": 0, "binary": 0}
+            common |= {"abscissa_spec_data_type": 17, "orddenom_spec_data_type": 0}
+            sets = [
+                {**common, "rsp_node": n, "id1": name, "data": row, "ordinate_axis_units_lab": unit or "NONE"}
+                for n, (name, row, unit) in enumerate(zip(names, samples, units, strict=True), 1)
+            ]
+            pyuff.UFF(str(path)).write_sets(sets, "overwrite")
+    return path
