@@ -44,7 +44,7 @@ def test_a_drift_in_one_band_is_found_there():
 
 def test_the_allowance_goes_to_the_windows_term_alone():
     levels = state(level=3.0).conditions[0].bands
-    history = powers(1, 32, drift_db=2.0)[:, :2]
+    history = powers(0, 32, drift_db=2.0, memory=16)[:, 2:]
     added = allow_for_drift(levels, history).variances - levels.variances
     assert not added[:4].any()
     assert added[4].min() > 0
