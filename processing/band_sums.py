@@ -85,7 +85,7 @@ def add_power(
         room = scratch.take((outputs, run.stop - run.start, indicators, indicators), dtype)
         gradient = np.matmul(left[:, run], right[:, run], out=room).reshape(outputs, -1)
         for parts, batches in folded:
-            parts[: len(batches), band] += batches[:, run].reshape(len(batches), -1) @ gradient.T
+            parts[: len(batches), band] += (gradient @ batches[:, run].reshape(len(batches), -1).T).T
 
 
 class HitInfluences:

@@ -1,6 +1,6 @@
 """The hits at one place, kept as their mean and their differences."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Self
@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Complex, Real
+
+_ROOM = 8  # steps are given room for this many at a time; what is never written takes no memory
 
 
 @dataclass(frozen=True)
@@ -21,15 +23,24 @@ class HitSums:
 
     count: int
     mean: Complex
-    steps: NDArray[np.complex64]  # (R−1)×F×C
+    room: NDArray[np.complex64]  # the steps, and space for more
 
     @classmethod
     def empty(cls, lines: int, rows: int) -> Self:
         unknown = np.broadcast_to(np.complex128(complex(np.nan, np.nan)), (lines, rows))
         return cls(0, unknown, np.empty((0, lines, rows), dtype=np.complex64))
 
-    def extended(self, hits: Iterable[Complex]) -> "HitSums":
-        count, mean, steps = self.count, self.mean, [self.steps]
+    @property
+    def steps(self) -> NDArray[np.complex64]:
+        """(R−1)×F×C."""
+        return self.room[: max(self.count - 1, 0)]
+
+    def extended(self, hits: Sequence[Complex]) -> "HitSums":
+        """With more hits. The result takes over the spare room, so extend that next, and not this."""
+        count, mean, room = self.count, self.mean, self.room
+        if (needed := count + len(hits) - 1) > len(room):
+            room = np.empty((needed + _ROOM, *mean.shape), dtype=np.complex64)
+            room[: len(self.steps)] = self.steps
         for hit in hits:
             if not np.isfinite(hit).all():
                 hit = np.where(np.isfinite(hit), hit, np.nan)
@@ -37,11 +48,9 @@ class HitSums:
             if count == 1:
                 mean = np.array(hit, dtype=np.complex128, order="C")
             else:
-                step = hit - mean
-                steps.append(step.astype(np.complex64)[None])
-                mean = mean + step * (1 / count)
-        joined = np.empty((max(count - 1, 0), *mean.shape), dtype=np.complex64)
-        return HitSums(count, mean, np.concatenate(steps, out=joined))
+                room[count - 2] = step = hit - mean
+                mean = np.add(mean, step * (1 / count), order="C")
+        return HitSums(count, mean, room)
 
     @cached_property
     def silent(self) -> NDArray[np.bool_]:

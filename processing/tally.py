@@ -44,6 +44,8 @@ class Tally:
 
     def add(self, through: Chain, lines: slice, segments: Segments) -> None:
         first, last = max(lines.start - 1, 0), min(lines.stop + 1, len(self._own))
+        if not any(self._bands.within(slice(first, last))):
+            return
         wide = net_csd(self.power.sums, self._background, slice(first, last))
         csd = wide[lines.start - first : lines.stop - first]
         a_s, a = through.a @ csd, through.a.view(np.float64)
@@ -51,14 +53,14 @@ class Tally:
         if not segments:
             return
         self._hits.add(through, load(through, a_s), lines, segments)
-        if self._tapered:
-            inner = slice(first + 1 - lines.start, last - 1 - lines.start)
-            beside = through.a[inner] @ (wide[:-2] + wide[2:])
-            self._beside[first + 1 : last - 1] = np.vecdot(a[inner], beside.view(np.float64))
         diagonal = np.abs(np.einsum("fmm->fm", csd).real).repeat(2, axis=1)
-        uncancelled = np.vecdot(a * a, diagonal[:, None])
-        excess = uncancelled - _SINGLE_CANCELLATION * np.abs(own)
+        excess = ((a * a) @ diagonal[:, :, None])[:, :, 0] - _SINGLE_CANCELLATION * np.abs(own)
         self.benign = not any((excess[run].sum(axis=0) > 0).any() for _, run in segments)
+        if self._tapered:
+            rows = through.a[first + 1 - lines.start : last - 1 - lines.start]
+            if self.benign:
+                rows, wide = rows.astype(np.complex64), wide.astype(np.complex64)
+            self._beside[first + 1 : last - 1] = np.vecdot(rows, rows @ (wide[:-2] + wide[2:])).real
 
     def levels(self, noise: PowerSums | None, weights: Real) -> Levels:
         mean_square = self._bands.sum(self._own)
