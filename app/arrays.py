@@ -22,6 +22,8 @@ from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.bands import HANN_BANDWIDTH, Bands
 from livetpa.processing.resampling import inverse_perturbation
 from livetpa.status import Levels, Status
+from livetpa.verdicts import Verdicts
+from livetpa.verdicts.curves import curves
 from livetpa.version import __version__
 
 CONVENTIONS = {
@@ -43,7 +45,7 @@ class _Ensemble:
 class Arrays(Mapping[str, NDArray[Any]]):
     """It is of the records as they were when it was made, and can be read after the job is closed."""
 
-    def __init__(self, analysis: Analysis, status: Status, condition: str | None) -> None:
+    def __init__(self, analysis: Analysis, status: Status, condition: str | None, verdicts: Verdicts) -> None:
         self._makers: dict[str, Callable[[], ArrayLike]] = {}
         self._dims: dict[str, tuple[str, ...]] = {}
         self._ensembles: dict[str, _Ensemble] = {}
@@ -61,6 +63,8 @@ class Arrays(Mapping[str, NDArray[Any]]):
         hits = Hits(analysis)
         self._add_setup(plan, analysis)
         self._add_hits(hits, analysis.estimate.condition_number)
+        for curve in curves(analysis, verdicts, hits, chosen):
+            self._lazy(curve.name, curve.dims, curve.make)
         if chosen is None or not analysis.window_ids(chosen.name):
             return
         windows = Windows(analysis, chosen)

@@ -105,7 +105,7 @@ class Job:
         Without a `condition` it is the one that has windows; a job with none gives its FRFs.
         """
         with self.analysis() as analysis:
-            return Arrays(analysis, assess(analysis, self._verdicts), condition)
+            return Arrays(analysis, assess(analysis, self._verdicts), condition, self._verdicts)
 
     def read_hit(self, id: int, *, raw: bool = False) -> Real:
         """One hit's samples, channels × time: in SI units and corrected, or with `raw` as they were stored."""

@@ -126,7 +126,7 @@ class Checks:
     reciprocity_db: float = 3.0
     consistency: float = 0.9
     background_margin_db: float = 10.0
-    coherent_share: float = 0.5
+    coherent_share: float = 0.1
     mass_kg: float | None = None  # the known mass of the mass check, with its sensor
     mass_channel: str | None = None
 
