@@ -19,6 +19,8 @@ from livetpa.processing.sources import Source, Stated
 from livetpa.processing.uncertain import Uncertain
 from livetpa.processing.windows import BACKGROUND_BATCHES, BATCHES
 
+_HANN_LEAK = 1 / 6  # the share of a line's power that the taper puts on each neighbour
+
 
 @dataclass(frozen=True)
 class Running:
@@ -63,6 +65,14 @@ def predict_bands(
         names, variances, dofs = [*names, "background"], [*variances, variance], [*dofs, dof]
     weighted -= noise
 
+    if running.noise_bandwidth == HANN_BANDWIDTH:
+        leakage = _leakage(transfer, running.windows)
+        if running.background is not None:
+            leakage -= _leakage(transfer, running.background)
+        names.append("resolution")
+        variances.append((bands.sum(leakage) / HANN_BANDWIDTH) ** 2)
+        dofs.append(np.inf)
+
     powers = []
     for row in range(transfer.shape[1]):
         exact = Uncertain.from_covariance(weighted[:, :, row])
@@ -102,6 +112,23 @@ def _heard(
     totals = bands.sum(sums) / running.noise_bandwidth
     departures = totals / sizes - totals.sum(axis=2, keepdims=True) / count
     return weighted, departures**2 @ batch_weights(sizes, running.overlap), len(sizes) - 1
+
+
+def _leakage(transfer: Complex, windows: Complex) -> Real:
+    """F×L: the bias from power that the taper moves to the next line, where another T meets it.
+
+    It is counted as a standard uncertainty, as in a job's own levels.
+    """
+
+    def power(t: Complex, v: Complex) -> Real:
+        return np.asarray((np.abs(t @ v) ** 2).mean(axis=2))
+
+    bias = np.zeros(transfer.shape[:2])
+    for chunk in line_chunks(len(bias) - 2):
+        below, here, above = (slice(chunk.start + shift, chunk.stop + shift) for shift in range(3))
+        for beside in (below, above):
+            bias[here] += power(transfer[here], windows[beside]) - power(transfer[beside], windows[beside])
+    return _HANN_LEAK * np.nan_to_num(bias)
 
 
 def _band_variance(power: Uncertain, source: Source, bands: Bands) -> Real:

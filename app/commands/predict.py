@@ -104,7 +104,7 @@ def _levels_text(arrays: Arrays) -> str:
     if len(rows) == 1:
         return "No third-octave band lies wholly in the range that the forces and all the parts cover."
     text_lines = [
-        f"\nThird-octave levels, with {100 * arrays['confidence']:g}% intervals of repeatability:",
+        f"\nThird-octave levels, with {100 * arrays['confidence']:g}% intervals:",
         table(rows),
     ]
     text_lines += [f"* under {_MARGIN_DB:g} dB above the background"] * ("*" in marks)
