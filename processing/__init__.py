@@ -3,6 +3,7 @@
 Arrays have the F frequency lines first. Spectra are complex, with the exp(+iωt) convention.
 """
 
+from livetpa.processing.checks import passivity, reciprocity
 from livetpa.processing.coupling import couple, decouple
 from livetpa.processing.force import blocked_force, impedance, predict
 from livetpa.processing.frf import Frf
@@ -19,6 +20,7 @@ from livetpa.processing.polar import (
 from livetpa.processing.resampling import LINEAR_LIMIT, inverse_perturbation, monte_carlo, nonlinearity
 from livetpa.processing.shares import generalised_variance, simplified, total_dispersion, uncertainty_budget
 from livetpa.processing.uncertain import Uncertain
+from livetpa.processing.validation import interface_completeness
 from livetpa.processing.virtual_point import force_transform, impact_consistency, sensor_transform
 
 __all__ = [
@@ -37,15 +39,18 @@ __all__ = [
     "generalised_variance",
     "impact_consistency",
     "impedance",
+    "interface_completeness",
     "inverse_perturbation",
     "lognormal_interval",
     "magnitude_uncertainty",
     "monte_carlo",
     "nonlinearity",
+    "passivity",
     "path_contributions",
     "phase_uncertainty",
     "predict",
     "rank_paths",
+    "reciprocity",
     "sampled_interval",
     "sensor_transform",
     "simplified",
