@@ -13,8 +13,10 @@ from livetpa.plan.units import MOTION_ORDER
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.bands import HANN_BANDWIDTH, third_octaves
 from livetpa.processing.calibration import ReciprocalChannels, calibration_floor
+from livetpa.processing.drift import allow_for_drift
 from livetpa.processing.estimator import Estimate, Estimator
 from livetpa.processing.inverse import Regularisation
+from livetpa.processing.levels import Levels
 from livetpa.processing.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
 from livetpa.records import View
 from livetpa.storage.errors import DamagedRecord
@@ -94,6 +96,7 @@ class Analysis:
         self._column_sums: dict[str, Complex] = {}  # of source and reciprocal points
         self._estimate: Estimate | None = None
         self._floors: dict[str, Real] = {}
+        self._levels: dict[str, Levels] = {}
         shape = (len(self.lines), len(self.plan.indicators), len(self.plan.responses))
         self.estimator = Estimator(
             self.bands,
@@ -128,12 +131,26 @@ class Analysis:
     @property
     def estimate(self) -> Estimate:
         if self._estimate is None:
-            self._floors = {}
+            self._floors, self._levels = {}, {}
             if self.plan.indicators:
                 self._estimate = self.estimator.estimate(self.conditions, self.background)
             else:
                 self._estimate = Estimate({}, np.full(len(self.lines), np.nan))
         return self._estimate
+
+    def levels(self, condition: str) -> Levels | None:
+        """The estimate's levels, with the allowance for a slow drift that every stated interval has."""
+        found = self.estimate.levels.get(condition)
+        if found is None or self.plan.condition(condition).kind != "steady":
+            return found
+        if condition not in self._levels:
+            self._levels[condition] = allow_for_drift(found, self.history(condition))
+        return self._levels[condition]
+
+    def history(self, condition: str) -> Real:
+        """W×B: each window's band power on the indicators."""
+        rows = self.running[condition].history if condition in self.running else []
+        return np.array(rows).reshape(len(rows), len(self.bands))
 
     def window_ids(self, condition: str) -> list[int]:
         if self.plan.condition(condition).kind == "runup":
@@ -152,18 +169,18 @@ class Analysis:
     def calibration_floor(self, condition: str) -> Real:
         """B×Q: the standard uncertainty of the mean squares that comes from the channels' calibration."""
         plan = self.plan
-        if self._estimate is None or condition not in self._floors:
+        if condition in self.estimate.levels and condition not in self._floors:
             self._floors[condition] = calibration_floor(
                 self.estimator,
                 self.running[condition].sums,
                 self.background,
                 [plan.channels[row].calibration for row in plan.sensor_rows],
                 plan.channels[plan.hammer_row].calibration,
-                reciprocal=self._reciprocal_channels() if plan.method.forward == "reciprocal" else None,
+                reciprocal=self.reciprocal_channels() if plan.method.forward == "reciprocal" else None,
             )
         return self._floors[condition]
 
-    def _reciprocal_channels(self) -> ReciprocalChannels:
+    def reciprocal_channels(self) -> ReciprocalChannels:
         plan, m = self.plan, len(self.plan.indicators)
         rows = []
         for point in forward_points(plan):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from livetpa import setups
 from livetpa.analysis import Analysis, noise_bandwidth, regularisation
 from livetpa.assess import decibels, references
+from livetpa.breakdown_arrays import breakdown_arrays
 from livetpa.ensembles import Hits, Windows, propagate, stacked
 from livetpa.errors import InputError
 from livetpa.frf_quality import frf_quality
@@ -77,6 +78,8 @@ class Arrays(Mapping[str, NDArray[Any]]):
             ]
             self._add_forces(hits, windows, noise[0] if noise else None)
             self._add_levels(status.levels[chosen.name], len(plan.forces))
+            for named in breakdown_arrays(analysis, windows, noise[0] if noise else None):
+                self._lazy(*named)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name in self._ensembles:  # too large to keep

@@ -1,0 +1,79 @@
+"""What the intervals don't cover, as far as it bears on this job."""
+
+from collections.abc import Iterator
+
+from livetpa.plan.words import counted
+from livetpa.report.markup import Html, bullets, paragraph, remark, tag
+from livetpa.report.subject import Subject
+
+
+def limits(subject: Subject) -> Iterator[Html]:
+    yield paragraph(
+        "The intervals say how well the result would repeat with the same sensors, the same hand and the same "
+        "machine. An error that is the same every time doesn't widen them."
+    )
+    yield bullets([tag("b", f"{name}."), " ", words] for name, words in _uncovered(subject))
+    yield remark(
+        "The method is that of Meggitt et al., Journal of Sound and Vibration 483 (2020) 115425. It follows the "
+        "in-situ approach that ISO 20270 describes, and makes no claim of compliance with that standard."
+    )
+
+
+def _uncovered(subject: Subject) -> Iterator[tuple[str, str]]:
+    plan, analysis = subject.plan, subject.analysis
+    if subject.status.simulated:
+        yield "Reality", "These records are simulated. They show the method, and describe no real machine."
+    if automatic := sum(bool(hit.origin.get("automatic")) for hit in subject.ledger.hits if hit.used):
+        which = f"{counted(automatic, 'hit')} came from an automatic hammer, which"
+    else:
+        which = "The plan names an automatic hammer, which" if plan.hammer else ""
+    if which:
+        yield (
+            "The automatic hammer's position",
+            f"{which} strikes the same spot each time. Its error in position and angle is repeated instead of "
+            "scattered, so the intervals are narrower than a hand's without the result being any truer.",
+        )
+    if plan.method.inverse != "plain":
+        yield (
+            "Regularisation",
+            "The regularised inverse trades scatter for bias: it pulls the forces towards zero, most of all "
+            "where the FRFs are ill-conditioned. The intervals hold the scatter that is left, and none of the bias.",
+        )
+    if plan.conditions and len(plan.forces) > len(plan.indicators):
+        yield (
+            "Too few indicators",
+            "Many sets of forces fit these sensors equally well. These are the smallest.",
+        )
+    if plan.conditions and analysis.background is None:
+        yield "Background noise", "None was recorded, so none is taken off. It makes the forces read high."
+    yield (
+        "Calibration",
+        "A wrong sensitivity scales the results. The uncertainties stated in the channel table are shown beside "
+        "the intervals, and are no part of them or of the Precision verdict. A channel without one counts as exact."
+        if analysis.has_calibration
+        else "A wrong sensitivity scales the results: the hammer's every force, and a target's its own "
+        "prediction. No calibration uncertainty was given, so none is shown.",
+    )
+    yield (
+        "A steady error of aim",
+        "Hits that always land a few millimetres off, or at a slant, agree with each other.",
+    )
+    yield (
+        "A missing path",
+        "A foot, direction or moment that was left out, a hose, or sound through the air is either missed or put "
+        "down to the forces that were measured. Only the validation can show it.",
+    )
+    if plan.virtual_points:
+        yield (
+            "Flexible feet",
+            "A virtual point takes its foot as rigid, and the positions in the table as exact.",
+        )
+    yield (
+        "Change",
+        "The structure is taken to be linear, and the same under the hammer as when running. Another load, "
+        "temperature or specimen of the machine may give other forces.",
+    )
+    yield (
+        "Many bands at once",
+        f"Each interval is at {subject.confidence} by itself. Among hundreds of bands, some will miss.",
+    )

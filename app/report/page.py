@@ -1,0 +1,134 @@
+"""The report as one page, and its writing."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from importlib.resources import files
+from pathlib import Path
+
+import matplotlib.style
+
+from livetpa.errors import InputError
+from livetpa.job import Job
+from livetpa.plan.words import counted
+from livetpa.report import plots
+from livetpa.report.budget import uncertainty_budget
+from livetpa.report.frfs import frfs
+from livetpa.report.levels import forces_and_predictions
+from livetpa.report.limits import limits
+from livetpa.report.markup import Html, joined, paragraph, remark, tag
+from livetpa.report.paths import path_ranking
+from livetpa.report.records import changes, left_out
+from livetpa.report.runups import runups
+from livetpa.report.setup import setup
+from livetpa.report.subject import Subject
+from livetpa.report.validation import validation
+from livetpa.report.verdicts import verdicts
+from livetpa.status import Status
+from livetpa.storage.writers.beside import beside
+from livetpa.verdicts import Verdicts
+from livetpa.version import __version__
+
+Progress = Callable[[str, float], None]
+
+# Each section's anchor, title and content. One that yields nothing is left out.
+_SECTIONS: tuple[tuple[str, str, Callable[[Subject], Iterator[Html]]], ...] = (
+    ("verdicts", "Verdicts", verdicts),
+    ("levels", "Forces and predictions", forces_and_predictions),
+    ("runups", "Run-ups", runups),
+    ("validation", "Validation", validation),
+    ("paths", "Path ranking", path_ranking),
+    ("budget", "Uncertainty budget", uncertainty_budget),
+    ("frfs", "FRFs and coherence", frfs),
+    ("refused", "Refused hits", left_out),
+    ("corrections", "Corrections", changes),
+    ("setup", "Set-up", setup),
+    ("limits", "What the intervals don't cover", limits),
+)
+_NEED_CONDITIONS = ("paths", "budget")
+# The browser is told to fetch nothing and to run nothing, whatever the page holds.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_SIMULATED_IN_PRINT = '@page { @top-center { content: "SIMULATED DATA"; font: bold 9pt sans-serif } }'
+
+
+def write_report(job: Job, target: Path, progress: Progress = lambda what, share: None) -> Status:
+    """Write `target`, or raise InputError and leave whatever was there. Returns the status reported."""
+    _check_target(target)
+    if not job.ledger.hits and not job.ledger.recordings:
+        raise InputError(
+            f"{job.path} has no records to report yet. Use `livetpa run` or `livetpa import` first."
+        )
+    with beside(target) as draft:
+        progress("Reading the records", 0)
+        # The user's own matplotlib settings have no say, and are put back afterwards.
+        with job.analysis() as analysis, matplotlib.style.context(["default", plots.STYLE]):
+            subject = Subject(analysis, Verdicts())
+            page = _page(subject, progress)
+        draft.write_text(page, encoding="utf-8")
+    return subject.status
+
+
+def _check_target(target: Path) -> None:
+    """No file of a job has this suffix, so none can be replaced."""
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Name a file, such as {target / 'report.html'}.")
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"{target}: a report's name ends in .html. For a PDF, print it; for data, use `livetpa export`."
+        )
+    if any((folder / "zarr.json").is_file() for folder in target.resolve().parents):
+        raise InputError(f"{target} lies inside stored data. Choose another place.")
+
+
+def _page(subject: Subject, progress: Progress) -> str:
+    sections, links = [], []
+    for done, (anchor, title, make) in enumerate(_SECTIONS):
+        progress(title, done / len(_SECTIONS))
+        if anchor in _NEED_CONDITIONS and not subject.plan.conditions:
+            continue
+        if content := joined(make(subject)):
+            sections.append(tag("section", tag("h2", title), content, id=anchor))
+            links.append(tag("a", title, href=f"#{anchor}"))
+    simulated = subject.status.simulated
+    style = files("livetpa.report").joinpath("style.css").read_text(encoding="utf-8")
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", content=_POLICY, **{"http-equiv": "Content-Security-Policy"}),
+        Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
+        tag("link", rel="icon", href="data:,"),
+        tag("title", "SIMULATED: " * simulated, subject.plan.name),
+        tag("style", Html(style + _SIMULATED_IN_PRINT * simulated)),
+    )
+    body = tag("body", tag("nav", links), tag("main", _header(subject), sections))
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _header(subject: Subject) -> Html:
+    plan, status = subject.plan, subject.status
+    hits = sum(count.accepted for count in status.hits.values())
+    facts = [
+        f"{counted(hits, 'hit')} for {counted(len(plan.points), 'point')}",
+        counted(len(plan.channels), "channel"),
+    ]
+    facts.append(f"{plan.band_hz[0]:g} to {plan.band_hz[1]:g} Hz")
+    if plan.conditions:
+        what = (
+            f"Transfer path analysis: the {subject.force_kind} forces of a machine, the response that they "
+            "predict, and how far both can be trusted."
+        )
+    else:
+        what = "Hammer measurements of a structure's frequency response functions (FRFs). No machine was run."
+    banner = tag(
+        "p",
+        tag("b", "Simulated data."),
+        " Nothing in this report was measured on a real machine.",
+        kind="simulated",
+    )
+    written = f"{datetime.now().astimezone():%Y-%m-%d %H:%M UTC%z}"
+    return tag(
+        "header",
+        banner if status.simulated else None,
+        tag("h1", tag("bdi", plan.name)),
+        paragraph(what),
+        remark(" · ".join([*facts, f"written {written} by livetpa {__version__}"])),
+    )

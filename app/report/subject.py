@@ -1,0 +1,126 @@
+"""What a report is about: one state of a job, and the words for its forces and responses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from livetpa.analysis import Analysis
+from livetpa.arrays import Arrays
+from livetpa.assess import assess
+from livetpa.breakdown import Breakdown
+from livetpa.ledger import Ledger
+from livetpa.plan.model import Plan, Quantity
+from livetpa.processing.arrays import Real
+from livetpa.processing.wording import hertz
+from livetpa.status import Status
+from livetpa.verdicts import Verdicts
+
+_REFERENCES: dict[Quantity, str] = {
+    "force": "1 µN",
+    "acceleration": "1 µm/s²",
+    "velocity": "1 nm/s",
+    "displacement": "1 pm",
+    "pressure": "20 µPa",
+    "voltage": "1 µV",
+}
+
+
+@dataclass(frozen=True)
+class Output:
+    """A force or a predicted response."""
+
+    name: str
+    what: str
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    analysis: Analysis
+    verdicts: Verdicts
+
+    @cached_property
+    def status(self) -> Status:
+        return assess(self.analysis, self.verdicts)
+
+    @property
+    def plan(self) -> Plan:
+        return self.analysis.plan
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.analysis.view.ledger
+
+    @property
+    def frequency_hz(self) -> Real:
+        return self.analysis.frequency_hz
+
+    @property
+    def centre_hz(self) -> Real:
+        return self.analysis.bands.centre_hz
+
+    @property
+    def band_names(self) -> list[str]:
+        return [hertz(centre) for centre in self.centre_hz]
+
+    @property
+    def confidence(self) -> str:
+        return f"{100 * self.plan.target.confidence:g}%"
+
+    @property
+    def force_kind(self) -> str:
+        return "blocked" if self.plan.method.tpa == "blocked" else "contact"
+
+    @property
+    def unhit(self) -> list[str]:
+        """The points without which there are no forces."""
+        return [p.name for p in self.plan.points_of("interface") if not self.analysis.hits[p.name].ids]
+
+    @cached_property
+    def outputs(self) -> list[Output]:
+        """The forces, and then the responses."""
+        forces = [
+            Output(force.name, f"{self.force_kind} moment", "dB re 1 µN·m")
+            if force.is_moment
+            else Output(force.name, f"{self.force_kind} force", "dB re 1 µN")
+            for force in self.plan.forces
+        ]
+        return forces + [
+            Output(
+                channel.name,
+                f"predicted {'sound ' * (channel.quantity == 'pressure')}{channel.quantity}",
+                f"dB re {_REFERENCES[channel.quantity]}",
+            )
+            for channel in self.plan.responses
+        ]
+
+    @cached_property
+    def breakdowns(self) -> dict[str, Breakdown]:
+        """For each steady or impact condition whose forces can be worked out."""
+        analysis, reciprocal = self.analysis, self.plan.method.forward == "reciprocal"
+        return {
+            name: Breakdown(
+                self.plan,
+                self.frequency_hz,
+                analysis.estimator,
+                sums,
+                analysis.background,
+                analysis.reciprocal_channels() if reciprocal else None,
+            )
+            for name, sums in analysis.conditions.items()
+            if self.plan.indicators and analysis.estimator.can_estimate(sums)
+        }
+
+    @property
+    def featured(self) -> list[int]:
+        """The responses whose paths are shown: the targets or, failing those, the validation channels."""
+        responses = self.plan.responses
+        return [i for i, c in enumerate(responses) if c.role == "target"] or list(range(len(responses)))
+
+    def arrays(self, condition: str | None) -> Arrays:
+        return Arrays(self.analysis, self.status, condition, self.verdicts)
+
+    @cached_property
+    def hit_arrays(self) -> Arrays:
+        """For the names that come from the hits alone, and so are the same in every condition."""
+        conditions = self.plan.conditions
+        return self.arrays(conditions[0].name if conditions else None)
