@@ -16,6 +16,7 @@ from livetpa.processing import stopping
 from livetpa.processing.advice import advise
 from livetpa.processing.arrays import Real
 from livetpa.processing.intervals import half_width_db
+from livetpa.processing.levels import Levels as BandLevels
 from livetpa.processing.notices import notices
 from livetpa.status import Count, Forecast, Levels, Next, Precision, Status
 from livetpa.verdicts import Verdicts
@@ -49,10 +50,8 @@ def progress(analysis: Analysis) -> rule.Progress:
             condition.name,
             condition.kind,
             len(analysis.window_ids(condition.name)),
-            analysis.estimate.levels.get(condition.name),
-            np.array(analysis.running[condition.name].history)
-            if condition.name in analysis.running
-            else None,
+            analysis.levels(condition.name),
+            analysis.history(condition.name),
         )
         for condition in plan.conditions
     )
@@ -108,7 +107,7 @@ def assess(analysis: Analysis, verdicts: Verdicts, skipped: Collection[str] = ()
         ),
         forecast=Forecast(forecast.hits, forecast.seconds, str(forecast)) if forecast else None,
         warnings=(*_warnings(analysis), *(notice.text for notice in notices(state))),
-        levels={name: _levels(analysis, state, name) for name in analysis.estimate.levels},
+        levels={c.name: _levels(analysis, state, c.name, c.bands) for c in state.conditions if c.bands},
         damaged=tuple(_damaged(analysis)),
         simulated=bool(ledger.simulated),
     )
@@ -128,8 +127,8 @@ def _at_hand(analysis: Analysis) -> tuple[str | None, str | None]:
     )
 
 
-def _levels(analysis: Analysis, state: rule.Progress, condition: str) -> Levels:
-    levels, confidence = analysis.estimate.levels[condition], analysis.plan.target.confidence
+def _levels(analysis: Analysis, state: rule.Progress, condition: str, levels: BandLevels) -> Levels:
+    confidence = analysis.plan.target.confidence
     calibration = None
     if analysis.has_calibration:
         variance = analysis.calibration_floor(condition)[None] ** 2
@@ -161,7 +160,7 @@ def _warnings(analysis: Analysis) -> Iterator[str]:
             f"Journal entries are lost ({listed(map(str, lost))}), and any of them may have been a correction. "
             "Restore a backup, or check the corrections and use `livetpa fix --acknowledge`."
         )
-    if edits := setups.history(plan, ledger):
+    if edits := setups.history(analysis.view.setup, ledger):
         yield f"The plan or tables were edited after records were taken, and apply to them too: {listed(edits, 4)}."
     forces, indicators = len(plan.forces), len(plan.indicators)
     if forces > indicators and plan.conditions:

@@ -58,7 +58,7 @@ def _status_key(view: View, last_id: int, status: object) -> str:
             other = [setups.describe(records.plan), records.store.digest()]
         except LivetpaError as error:
             other = [str(error)]
-    return _fingerprint(setups.describe(view.plan), view.store.digest(last_id), other, status)
+    return _fingerprint(view.setup, view.store.digest(last_id), other, status)
 
 
 def load_status(view: View) -> Status | None:
@@ -92,7 +92,7 @@ def _sums_path(view: View, condition: str) -> Path:
 
 
 def _sums_key(view: View, condition: str, ids: list[int]) -> str:
-    setup, chosen = setups.describe(view.plan), view.plan.condition(condition)
+    setup, chosen = view.setup, view.plan.condition(condition)
     corrections = [note.uuid for note in view.channel_corrections]
     basis = [setup["channels"], setup["band_hz"], view.lines.length, chosen.kind, chosen.reference]
     return _fingerprint(basis, corrections, view.store.digest(ids[-1]), ids)

@@ -120,28 +120,35 @@ class Windows:
         while batch := [spectrum[:, : self.indicators] for spectrum in itertools.islice(spectra, size)]:
             yield np.stack(batch, axis=-1)
 
+    def _recording(self, window: Window) -> Recording:
+        recording = self.view.ledger.by_id[window.recording]
+        assert isinstance(recording, Recording)
+        return recording
+
     @cached_property
     def effective(self) -> float:
         """How many independent windows they are worth. One that overlaps no other counts in full."""
-        starts: dict[int, list[int]] = {}
+        starts: dict[tuple[object, float], list[int]] = {}
         for window in self.records:
-            starts.setdefault(window.recording, []).append(window.start)
+            recording = self._recording(window)
+            starts.setdefault((recording.stream, recording.overlap), []).append(window.start)
         worth = 0.0
-        for id, found in starts.items():
-            recording = self.view.ledger.by_id[id]
-            assert isinstance(recording, Recording)
+        for (_, overlap), found in starts.items():
             apart = np.diff(sorted(found), prepend=-np.inf, append=np.inf) >= self.view.lines.length
             alone = int(np.count_nonzero(apart[:-1] & apart[1:]))
-            worth += alone + (len(found) - alone) * effective_share(recording.overlap)
+            worth += alone + (len(found) - alone) * effective_share(overlap)
         return min(worth, len(self.ids))
 
     @cached_property
     def time_s(self) -> Real:
-        """Each window's middle, in running time: the recordings are laid end to end."""
-        used = dict.fromkeys(window.recording for window in self.records)
-        ends = np.cumsum([0, *map(self.view.store.stream_length, used)])
-        offsets = dict(zip(used, ends, strict=False))
-        middles = [offsets[window.recording] + window.start + window.length / 2 for window in self.records]
+        """Each window's middle, in running time: the streams are laid end to end."""
+        streams = [self._recording(window).stream for window in self.records]
+        lengths = dict.fromkeys(streams, 0)
+        for recording in self.view.ledger.recordings:
+            if (stream := recording.stream) in lengths:
+                lengths[stream] = max(lengths[stream], self.view.store.stream_length(recording.id))
+        offsets = dict(zip(lengths, np.cumsum([0, *lengths.values()]), strict=False))
+        middles = [offsets[s] + w.start + w.length / 2 for s, w in zip(streams, self.records, strict=True)]
         return np.asarray(np.array(middles) / self.view.lines.sample_rate_hz)
 
     def uncertain(self) -> Uncertain:

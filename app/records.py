@@ -36,6 +36,10 @@ class View:
         return replace(self.first_plan, channels=tuple(self._channels_at(self.ledger.last_id + 1)))
 
     @cached_property
+    def setup(self) -> setups.Setup:
+        return setups.describe(self.plan)
+
+    @cached_property
     def channel_corrections(self) -> list[stored.Note]:
         return [note for note in self.ledger.corrections if note.kind in CHANNEL_CORRECTIONS]
 

@@ -57,9 +57,9 @@ def changes(before: Setup, after: Setup) -> list[str]:
     return found
 
 
-def history(plan: Plan, ledger: Ledger) -> list[str]:
+def history(present: Setup, ledger: Ledger) -> list[str]:
     """Every such edit since the first record, logged already or still only in the files."""
-    setups = [*logged(ledger), describe(plan)]
+    setups = [*logged(ledger), present]
     return [change for before, after in itertools.pairwise(setups) for change in changes(before, after)]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -100,7 +100,7 @@ class Status:
 
     def to_dict(self) -> dict[str, Any]:
         """What `livetpa status --json` prints. An unknown number is None."""
-        fields: dict[str, Any] = _plain(asdict(self))
+        fields: dict[str, Any] = _plain(self)
         fields["next"] = {key: value for key, value in fields["next"].items() if value}
         return fields
 
@@ -137,7 +137,9 @@ class Status:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+        return np.where(np.isfinite(value), np.asarray(value, dtype=object), np.array(None)).tolist()
+    if is_dataclass(value):
+        value = vars(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

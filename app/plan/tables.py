@@ -141,7 +141,7 @@ def _rows(
     rows = [Cells(table, row) for row in table.rows]
     for cells in rows:
         if not 0 < len(cells.row.get("name")) <= MAX_NAME:
-            raise cells.fail("name", f"every row needs a name, of at most {MAX_NAME} characters.")
+            raise cells.fail("name", f"give the row a name, of at most {MAX_NAME} characters, or remove it.")
     _refuse_repeats(rows, "name", "Give each row a name of its own.")
     return rows
 
