@@ -59,12 +59,11 @@ class Conductor:
         """How many steps have been entered."""
         self._pipeline, self._feed, self._operator = pipeline, feed, operator
         self._hammer, self._hand, self._only = hammer, hand, only
-        self._rate_hz = sample_rate_hz
+        self._rate_hz, self._min_hits = sample_rate_hz, job.plan.target.min_hits
         self._opening = opening
         self._gate: Prompt | None = None
         self._gate_s = -math.inf
         self._machine_off = False
-        self._running = ""
         self._live = False
         self._unseen = False
         self._goal: float | None = None
@@ -93,13 +92,11 @@ class Conductor:
     @property
     def expects_blow(self) -> bool:
         state = self.state
-        due = (
-            self.step.action in ("hit", "blow", "mass")
-            and self._live
-            and not self._unseen
-            and state.step == self.step
-        )
-        calm = state.fresh and state.settled >= 1 and not (state.capturing or self.fault or self._awaited)
+        in_force = self._live and not self._unseen and state.step == self.step
+        due = in_force and self.step.action in ("hit", "blow", "mass")
+        # Below its minimum a point needs another hit, whatever a slow estimate will say.
+        needed = state.fresh or (not state.commands and state.count(self.step) < self._min_hits)
+        calm = needed and state.settled >= 1 and not (state.capturing or self.fault or self._awaited)
         return due and calm and not self.corrections.queried
 
     @property
@@ -208,7 +205,7 @@ class Conductor:
 
     def _undo(self) -> None:
         if self.step.action == "record" and self._live:
-            has_samples, self._running = self.corrections.recording, ""
+            has_samples = self.corrections.recording
             self._enter(self.step, chosen=True, ask=True)  # The recording ends before it is undone.
             if not has_samples:
                 return
@@ -231,25 +228,25 @@ class Conductor:
     def _enter(
         self, step: Step, *, goal: float | None = None, chosen: bool = False, ask: bool = False
     ) -> None:
-        """Show `step`. It holds until its count reaches `goal`, or without one until the advice changes."""
+        """Show `step` until its count has reached `goal` and the advice is another.
+
+        With `ask`, even a simulated test waits for the question about the machine to be answered.
+        """
         self._disarm()
-        going_on = step.action == "record" and step.name == self._running and not ask
         self.step, self._chosen = step, chosen
         self._live = self._unseen = False
         self._goal = math.inf if self.route.is_runup(step) else goal
         self._version = self.state.version
-        self.entries += not going_on
+        self.entries += 1
         self.route.visit(step)
         self.corrections.new_step()
-        if step != WAIT and not going_on:
-            self._running = ""
-            if not chosen:
-                self.told_s = -math.inf  # The last step's news would hide this one's hint.
-                self._operator.play(Sound.MOVE_ON)
-        self._gate = None if going_on or self._only else self._gate_for(step)
+        if step != WAIT and not chosen:
+            self.told_s = -math.inf  # The last step's news would hide this one's hint.
+            self._operator.play(Sound.MOVE_ON)
+        self._gate = None if self._only else self._gate_for(step)
         if self._gate:
             self._gate_s = time.monotonic()
-        if self._gate == "running" or step == STOP:
+        if self._gate == "running" or step in (STOP, CHECK):
             self._machine_off = False
         if self._hand and self._gate in ("off", "running") and not ask:
             self._confirm()
@@ -269,7 +266,6 @@ class Conductor:
         self._machine_off, self._gate = self._gate == "off", None
         self._chosen = True
         if self.step.action == "record":
-            self._running = "" if self.route.is_runup(self.step) else self.step.name
             self._switch(WAIT)
         else:
             self._go_live()
@@ -295,18 +291,16 @@ class Conductor:
             return
         if self._hand and not (step == CHECK and self._chosen):
             limit_s = _SIMULATED_S.get("runup" if self.route.is_runup(step) else step.action, math.inf)
-            if (
-                self._live and state.position - self._since > limit_s * self._rate_hz
-            ) and not state.capturing:
-                if step.name and not state.count(step):
-                    return  # A run-up shorter than one window.
+            is_over = self._live and state.position - self._since > limit_s * self._rate_hz
+            if is_over and not state.capturing and (step == CHECK or state.count(step)):
                 self._leave()
                 return
-        if self._goal is not None and (state.count(step) < self._goal or not state.fresh):
-            return
+        if self._goal is not None:
+            if state.count(step) < self._goal:
+                return
+            self._goal, self._version = None, state.version - 1
         if not (state.fresh if step in (WAIT, STOP) else state.status_version > self._version):
             return
-        self._goal = None
         advised = self.route.advised(state.status, state.windows)
         if advised == step:
             return

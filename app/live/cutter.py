@@ -169,6 +169,7 @@ class Cutter(ExitStack):
                 full_scale=self._info.full_scale,
             )
             self._report(Judged(step, hit, (struck - since) / self._rate_hz))
+            self._job.prepare()  # For the next verdict, now that nobody is waiting.
         else:
             self._report(Stray("no point was ready for it"))
 

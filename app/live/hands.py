@@ -116,18 +116,12 @@ class SimulatedHand:
         self._due: float | None = None
         self._failures = 0
         self._taps = 0
-        self._running = ""
         sensors = [channel for channel in plan.channels if channel.quantity == "acceleration"]
         self._sensors = [channel.name for channel in sensors or plan.indicators]
 
     def begin(self, step: Step) -> None:
         self._due = None
-        if step.action == "record" and step.name != self._running:
-            self._running = step.name
-            self._source.cue(Cue("run", step.name))
-        elif step.action != "record":
-            self._running = ""
-            self._source.cue(Cue("quiet"))
+        self._source.cue(Cue("run", step.name) if step.action == "record" else Cue("quiet"))
 
     def judged(self, *, accepted: bool, why: str = "") -> None:
         self._due = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -32,6 +33,8 @@ Ending = Literal["stop", "quit", "interrupted", "ended"]
 _TURN_S = 0.02
 _LAST_HIT_S = 4.0
 _LINGER_S = 2.0
+_SWITCH_S = 0.0005
+"""A verdict takes the interpreter back from the estimate dozens of times, and waits this long each time."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,8 @@ def measure(
             info.sample_rate_hz, what=info.description or "the source", coerced=not playback
         )
         interrupted = stack.enter_context(_signals())
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_S)
         loop = _Loop(job, source, replace(info, sample_rate_hz=rate_hz), origin, operator, hammer, playback)
         try:
             ending = loop.run(interrupted)

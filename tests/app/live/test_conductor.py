@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import threading
+import time
 from dataclasses import replace
 from itertools import pairwise
 
@@ -97,6 +98,51 @@ def test_a_hit_stays_with_the_point_that_was_shown_when_it_was_struck(cell, monk
 
     cell.run(script)
     assert hits_in(cell.folder) == [("A", True), ("A", True), ("B", True)]
+
+
+def test_a_slow_estimate_still_ends_a_recording_and_holds_up_no_hit(cell, monkeypatch):
+    """Each estimate is out of date by the time that it is ready, for as long as records keep coming."""
+    status = livetpa.Job.status
+
+    def slow(job, **options):
+        result, last_id = status(job, **options), job.ledger.last_id
+        deadline_s = time.monotonic() + 0.5
+        while job.ledger.last_id == last_id and time.monotonic() < deadline_s:
+            time.sleep(0.005)
+        return result
+
+    monkeypatch.setattr(livetpa.Job, "status", slow)
+
+    def script(cell):
+        yield from cell.go_to("record", "idle")
+        yield from cell.until(lambda view: view.prompt == "off")
+        cell.source.cue(Cue("quiet"))
+        yield ["enter"]
+        for _ in range(3):
+            yield from cell.hit("A")
+        yield from cell.until(lambda view: view.step == Step("hit", "B"))
+
+    assert cell.run(script).status.windows["idle"] >= 16
+
+
+def test_a_blow_just_after_the_screen_moves_on_is_queried(tmp_path, monkeypatch):
+    monkeypatch.setattr("livetpa.live.conductor._REACTION_S", 1000)  # The test's clock is not a person's.
+    cell = Cell(write_job(tmp_path, more=""))
+
+    def script(cell):
+        yield from cell.go_to("hit", "A")
+        for _ in range(3):
+            yield from cell.hit("A")
+        yield from cell.until(lambda view: view.step == Step("hit", "B"))
+        yield []
+        cell.source.cue(
+            Cue("hit", "C", lead_s=5)
+        )  # Unlike any other hit: only its timing can raise the query.
+        yield from cell.until(lambda view: view.prompt == "query")
+        yield ["pageup"]
+
+    cell.run(script)
+    assert hits_in(tmp_path) == [("A", True)] * 4
 
 
 def test_undo_overrule_reassign_skip_and_back_take_one_key_each(cell):
