@@ -4,17 +4,15 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from livetpa.daq.source import Block
-from livetpa.daq.windows import Window as Cut
-from livetpa.daq.windows import Windower
+from livetpa import recut
 from livetpa.errors import InputError
-from livetpa.intake import new_window, watched_rows
 from livetpa.ledger import CORRECTIONS, Hit, Ledger, Recording, Window
-from livetpa.plan.lines import Lines, check_band
+from livetpa.plan.lines import check_band
 from livetpa.plan.model import Channel
 from livetpa.plan.settings import MAX_BLOCK
 from livetpa.plan.units import scaling
 from livetpa.records import Records, View
+from livetpa.recut import Progress
 from livetpa.setups import check_fit
 from livetpa.storage import records as stored
 
@@ -36,7 +34,13 @@ class Amendments:
 
     def restore(self, ids: Ids, *, why: str) -> int:
         """Use excluded records again, or overrule a refusal."""
-        return self._log("restore", why, ids=[record.id for record in self._find(ids)])
+        view, found = self._records.view(), self._find(ids)
+        for record in found:
+            if "gap" in _codes(view, record):
+                raise InputError(
+                    f"Record {record.id} lacks some of its samples, so its spectrum would be wrong. Hit again."
+                )
+        return self._log("restore", why, ids=[record.id for record in found])
 
     def reassign(self, ids: Ids, to: str, *, why: str) -> int:
         """File hits under another point, or windows and recordings under another condition."""
@@ -92,11 +96,12 @@ class Amendments:
             )
         return self._log("swap", why, channels=[first, second], **self._covered(scope))
 
-    def recut(self, length: int, *, why: str) -> int:
+    def recut(self, length: int, *, why: str, progress: Progress | None = None) -> int:
         """Cut every recording again into windows of `length` samples. The FRFs move to the same lines."""
         if not 32 <= length <= MAX_BLOCK:
             raise InputError(f"A window has from 32 to {MAX_BLOCK} samples, not {length}.")
-        return self._log("recut", why, length=int(length))
+        recut.check_length(self._records.view(), length)
+        return self._log("recut", why, progress, length=int(length))
 
     def acknowledge(self, ids: Ids, *, why: str) -> int:
         """Vouch that journal entries which are lost for good held no correction that is still needed."""
@@ -105,22 +110,23 @@ class Amendments:
             raise InputError(f"Entry {unknown[0]} is not lost. `livetpa verify` names those that are.")
         return self._log("acknowledge", why, ids=chosen)
 
-    def undo(self, id: int, *, why: str) -> int:
+    def undo(self, id: int, *, why: str, progress: Progress | None = None) -> int:
         """Take back a correction. Both stay in the log."""
         ledger = self._records.view().ledger
         if id not in (note.id for note in ledger.corrections):
             known = id in (note.id for note in ledger.notes_of(*CORRECTIONS))
             problem = "is undone already" if known else "is not a correction"
             raise InputError(f"Entry {id} {problem}. `livetpa records` lists the corrections.")
-        return self._log("undo", why, id=int(id))
+        return self._log("undo", why, progress, id=int(id))
 
     def _find(self, ids: Ids) -> list[Hit | Recording | Window]:
-        view, chosen = self._records.view(), _listed(ids)
-        if unknown := [id for id in chosen if id not in view.ledger.by_id]:
-            raise InputError(
-                f"{view.plan.folder} has no hit, window or recording {unknown[0]}. `livetpa records` lists them."
-            )
-        return [view.ledger.by_id[id] for id in chosen]
+        """The parts of an interrupted import are one recording, and are corrected together."""
+        view = self._records.view()
+        found = {id: find_record(view, id) for id in _listed(ids)}
+        for record in list(found.values()):
+            if isinstance(record, Recording) and not record.blow:
+                found |= {part.id: part for part in view.ledger.parts_of(record)}
+        return [found[id] for id in sorted(found)]
 
     def _sensor(self, name: str) -> Channel:
         channel = self._records.view().plan.channel(name)
@@ -129,12 +135,30 @@ class Amendments:
         return channel
 
     def _covered(self, scope: Scope | None) -> dict[str, int | None]:
-        first, last = scope or (1, self._records.view().ledger.last_id)
+        view = self._records.view()
+        ledger = view.ledger
+        first, last = scope or (1, max(ledger.last_id, 1))
         if first < 1 or (last is not None and last < first):
             raise InputError(f"There are no records from {first} to {last}. Give the lower id first.")
+        if max(first - 1, last or 0) > max(ledger.last_id, 1):
+            raise InputError(
+                f"The records end at {ledger.last_id}. To cover those to come, leave the range's end open."
+            )
+        if isinstance(window := ledger.by_id.get(first), Window):
+            if not ledger.is_blow(first):
+                raise InputError(
+                    f"Record {first} is a window, and a channel is corrected in whole recordings. Start at "
+                    f"its recording, {window.recording}, or at the next hit or recording."
+                )
+            first = window.recording
+        records: list[Hit | Recording] = [*ledger.hits, *ledger.recordings]
+        if scope and last is not None and not any(first <= record.id <= last for record in records):
+            raise InputError(
+                f"There is no hit or recording from {first} to {last}. `livetpa records` lists them."
+            )
         return {"first": first, "last": last}
 
-    def _log(self, kind: str, why: str, **fields: Any) -> int:
+    def _log(self, kind: str, why: str, progress: Progress | None = None, /, **fields: Any) -> int:
         view, store = self._records.view(), self._records.store
         if not 0 < len(why.strip()) <= MAX_REASON:
             raise InputError(f"A correction needs a reason, of at most {MAX_REASON} characters.")
@@ -146,8 +170,14 @@ class Amendments:
         # Tried first, so that no correction can leave a job that doesn't open.
         trial = Ledger([*store.entries(), stored.Note(store.last_id + 1, "", "", "", meta, kind)], view.block)
         check_fit(self._records.plan, view.layout, trial)
-        if trial.window_length != view.ledger.window_length:
-            _cut_again(view, check_band(view.plan, view.layout.sample_rate_hz, trial.window_length))
+        if twice := sorted(_counted_twice(trial) - _counted_twice(view.ledger)):
+            raise InputError(
+                "Records {} and {} are the same samples, imported twice, and would both count. "
+                "Exclude the one that is in use first.".format(*twice[0])
+            )
+        if kind == "recut" or trial.window_length != view.ledger.window_length:
+            lines = check_band(view.plan, view.layout.sample_rate_hz, trial.window_length)
+            recut.cut_again(view, lines, progress)
         self._records.setup_id()
         return store.add_note(kind, meta).id
 
@@ -159,45 +189,44 @@ def _listed(ids: Ids) -> list[int]:
     return chosen
 
 
-def _cut_again(view: View, lines: Lines) -> None:
-    """Store the windows of another length that are not there yet. They count once the note says so."""
-    store, names = view.store, view.stored_names
-    recordings = {recording.id: recording for recording in view.ledger.recordings if not recording.blow}
-    if recordings and all(store.stream_length(id) < lines.length for id in recordings):
-        raise InputError(f"No recording is as long as {lines.length} samples. Choose a shorter window.")
-    old = [e for e in store.entries() if isinstance(e, stored.Window) and e.recording in recordings]
-    have = {(recordings[w.recording].stream, w.start) for w in old if w.length == lines.length}
-    for recording in recordings.values():
-        entry = store.entry(recording.id)
-        assert isinstance(entry, stored.Recording)
-        planned = {condition.name: condition for condition in view.plan.conditions}
-        if recording.condition not in planned:
-            continue
-        windower = Windower(
-            lines.length,
-            overlap=recording.overlap,
-            full_scale=entry.meta["full_scale"],
-            watch=watched_rows(view.plan, names),
-        )
-        # The device's overload flags are kept only with the windows that were cut at the time.
-        first_cut = next((w.length for w in old if w.recording == recording.id), None)
-        flagged = [
-            w for w in old if (w.recording, w.length) == (recording.id, first_cut) and w.meta["reasons"]
-        ]
-        length, step = store.stream_length(recording.id), max(4 * lines.length, entry.chunk_samples)
-        for start in range(0, length, step):
-            block = Block(start, store.read_stream(recording.id, start, min(start + step, length)))
-            windows = []
-            for cut in windower.feed(block):
-                if (recording.stream, cut.start) not in have:
-                    have.add((recording.stream, cut.start))
-                    window = new_window(cut, lines, planned[recording.condition], names)
-                    window.meta["reasons"] = window.meta["reasons"] or _inherited(cut, flagged)
-                    windows.append(window)
-            if windows:
-                store.add_windows(recording.id, windows)
+def find_record(view: View, id: int) -> Hit | Recording | Window:
+    if id in view.ledger.by_id:
+        return view.ledger.by_id[id]
+    hint = "`livetpa records` lists them."
+    if any(entry.id == id and isinstance(entry, stored.Window) for entry in view.store.entries(id - 1)[:1]):
+        hint = "It is a window of another cut. `livetpa records --windows` lists those in force."
+    elif id in (note.id for note in view.ledger.notes_of(*CORRECTIONS)):
+        hint = "It is a correction, which can be undone."
+    raise InputError(f"{view.plan.folder} has no hit, window or recording {id}. {hint}")
 
 
-def _inherited(cut: Cut, flagged: list[stored.Window]) -> list[str]:
-    stop = cut.start + cut.samples.shape[1]
-    return next((w.meta["reasons"] for w in flagged if w.start < stop and cut.start < w.start + w.length), [])
+def _codes(view: View, record: Hit | Recording | Window) -> tuple[str, ...]:
+    """Why the judge refused a hit or a blow."""
+    if isinstance(record, Hit):
+        return record.codes
+    if not view.ledger.is_blow(record.id):
+        return ()
+    windows = (
+        [record]
+        if isinstance(record, Window)
+        else [w for w in view.ledger.windows if w.recording == record.id]
+    )
+    entries = [view.store.entry(window.id) for window in windows]
+    return tuple(
+        code for entry in entries if isinstance(entry, stored.Window) for code in entry.meta["codes"]
+    )
+
+
+def _counted_twice(ledger: Ledger) -> set[tuple[int, int]]:
+    """Pairs of records in use that came from the same place in the same file."""
+    origins = {recording.id: recording.origin for recording in ledger.recordings}
+    used = [(hit.id, hit.origin, "", 0) for hit in ledger.hits if hit.used]
+    used += [(w.id, origins[w.recording], w.condition, w.start) for w in ledger.windows if w.used]
+    first: dict[object, int] = {}
+    pairs = set()
+    for id, origin, condition, start in used:
+        if "content" in origin:
+            place = (origin["content"], origin["part"], origin["start"], condition, start)
+            if (earlier := first.setdefault(place, id)) != id:
+                pairs.add((earlier, id))
+    return pairs

@@ -1,14 +1,15 @@
 """The records in force: the journal's entries, with its corrections applied."""
 
-import bisect
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+from livetpa.spans import Span, Spans, cover
 from livetpa.storage import records as stored
 
 Origin = Mapping[str, Any]
+T = TypeVar("T")
 
 RECORD_CORRECTIONS = ("exclude", "restore", "reassign")
 CHANNEL_CORRECTIONS = ("sensitivity", "sign", "swap")
@@ -43,7 +44,7 @@ class Recording:
     def stream(self) -> object:
         """Equal for recordings of the same samples, as when an interrupted import was run again."""
         digest = self.origin.get("digest")
-        return self.id if digest is None or self.blow else digest
+        return self.id if digest is None or self.blow else (digest, self.condition)
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,8 +90,8 @@ class Ledger:
                 self._name |= dict.fromkeys(note.meta["ids"], (note.id, note.meta["to"]))
             elif note.kind in RECORD_CORRECTIONS:
                 self._use |= dict.fromkeys(note.meta["ids"], (note.id, note.kind == "restore"))
-        self._other_cuts: defaultdict[object, list[_Span]] = defaultdict(list)
-        self._find_excluded_spans(entries)
+        self._use_spans = self._from_other_cuts(entries, self._use) if self._use else {}
+        self._name_spans = self._from_other_cuts(entries, self._name) if self._name else {}
         self._append(entries)
 
     def extended(self, entries: Sequence[stored.Entry]) -> bool:
@@ -102,6 +103,10 @@ class Ledger:
 
     def notes_of(self, *kinds: str) -> list[stored.Note]:
         return [note for note in self.notes if note.kind in kinds]
+
+    def parts_of(self, recording: Recording) -> list[Recording]:
+        """The recording, with those that began or finished the same interrupted import."""
+        return [other for other in self.recordings if other.stream == recording.stream]
 
     def is_blow(self, id: int) -> bool:
         """Whether a window or recording is one blow of an `impact` condition."""
@@ -170,51 +175,71 @@ class Ledger:
         if entry.length != self.window_length and not recording.blow:
             return
         reasons = tuple(entry.meta["reasons"])
-        whole, kept = self._use.get(recording.id, (0, True))
-        own, used = self._use.get(entry.id, (0, False))
-        if own == 0 or own < whole:
-            # Restoring a long recording doesn't bring back its overloaded windows. A blow is overruled.
-            sound = not reasons or (recording.blow and whole > 0)
-            used = kept and sound and not self._excluded_in_another_cut(recording, entry, since=whole)
-        condition = max(self._name.get(id, (0, recording.condition)) for id in (recording.id, entry.id))[1]
+        condition, straddles = self._condition_of(recording, entry)
+        used = self._is_used(recording, entry, straddles)
         window = Window(entry.id, condition, recording.id, entry.start, entry.length, used, reasons)
         self.by_id[entry.id] = window
         self.windows.append(window)
         if used:
             self.used_windows.setdefault(condition, []).append(entry.id)
             self.overlap[condition] = max(self.overlap.get(condition, 0.0), recording.overlap)
-        elif reasons and kept:
+        elif reasons and not recording.excluded:
             self.refused_windows[condition] += 1
 
-    def _find_excluded_spans(self, entries: Sequence[stored.Entry]) -> None:
-        """A knock that was excluded stays excluded when the recording is cut again."""
+    def _condition_of(self, recording: Recording, window: stored.Window) -> tuple[str, int]:
+        """The window's condition, and the correction (or 0) that gave only a part of it to another."""
+        since, condition = max(
+            self._name.get(id, (0, recording.condition)) for id in (recording.id, window.id)
+        )
+        spans = _touching(self._name_spans, recording, window, since)
+        names = {span.said for span in spans}
+        if names <= {condition}:
+            return condition, 0
+        if len(names) == 1 and cover(spans, window.start, window.start + window.length):
+            return names.pop(), 0
+        return condition, max(span.note for span in spans)
+
+    def _is_used(self, recording: Recording, window: stored.Window, straddles: int) -> bool:
+        """The last word holds, be it on the window, on its recording or on its samples in another cut."""
+        whole, kept = self._use.get(recording.id, (0, True))
+        own, restored = self._use.get(window.id, (0, False))
+        spans = _touching(self._use_spans, recording, window, max(own, whole))
+        if straddles > own or not all(span.said for span in spans):
+            return False
+        if own > whole and restored:
+            return True
+        # Restoring a long recording doesn't bring back its overloaded windows. A blow is overruled.
+        sound = not window.meta["reasons"] or (recording.blow and whole > 0)
+        return sound and ((kept and own <= whole) or cover(spans, window.start, window.start + window.length))
+
+    def _from_other_cuts(
+        self, entries: Sequence[stored.Entry], said: Mapping[int, tuple[int, T]]
+    ) -> dict[object, Spans[T]]:
+        """By stream, what was said of windows of other lengths: a knock stays excluded after a recut."""
         streams: dict[int, object] = {}
+        last_start: defaultdict[tuple[object, int], int] = defaultdict(int)
+        named = []
         for entry in entries:
             if isinstance(entry, stored.Recording) and not entry.meta["blow"]:
                 streams[entry.id] = self._recording(entry).stream
-            elif isinstance(entry, stored.Window) and entry.length != self.window_length:
-                note, used = self._use.get(entry.id, (0, True))
-                moved = self._name.get(entry.id, (0, ""))[0] > self._name.get(entry.recording, (0, ""))[0]
-                if (moved or not used) and entry.recording in streams:
-                    span = _Span(entry.start, entry.start + entry.length, None if moved else note)
-                    bisect.insort(self._other_cuts[streams[entry.recording]], span, key=lambda s: s.start)
-
-    def _excluded_in_another_cut(self, recording: Recording, window: stored.Window, since: int) -> bool:
-        spans = self._other_cuts.get(recording.stream, [])
-        before_end = bisect.bisect_left(spans, window.start + window.length, key=lambda span: span.start)
-        return any(
-            spans[i].stop > window.start and ((note := spans[i].note) is None or note > since)
-            for i in reversed(range(before_end))
-        )
+            elif isinstance(entry, stored.Window) and entry.recording in streams:
+                stream = streams[entry.recording]
+                last_start[stream, entry.length] = max(last_start[stream, entry.length], entry.start)
+                if entry.id in said and entry.length != self.window_length:
+                    named.append((stream, entry))
+        spans: defaultdict[object, list[Span[T]]] = defaultdict(list)
+        for stream, window in named:
+            # The last window speaks for the stream's tail too, in which a shorter one may fit.
+            reach = window.length * (2 if window.start == last_start[stream, window.length] else 1)
+            spans[stream].append(Span(window.start, window.start + reach, *said[window.id]))
+        return {stream: Spans(found) for stream, found in spans.items()}
 
 
-@dataclass(frozen=True, slots=True)
-class _Span:
-    """Samples that a correction took out of their recording's condition."""
-
-    start: int
-    stop: int
-    note: int | None  # the exclusion, which restoring the whole recording later lifts
+def _touching(
+    spans: Mapping[object, Spans[T]], recording: Recording, window: stored.Window, since: int
+) -> list[Span[T]]:
+    found = spans.get(recording.stream) if spans else None
+    return found.touching(window.start, window.start + window.length, since=since) if found else []
 
 
 def _in_force(corrections: list[stored.Note]) -> list[stored.Note]:
