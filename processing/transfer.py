@@ -32,10 +32,7 @@ def transferred_levels(bench: Bench, target: FrfSums, bands: Bands, mapping: Rea
     theirs = bench.hits
     covered = (bands.start + shift >= 0) & (bands.stop + shift <= theirs.lines)
     start, stop = (np.where(covered, edge + shift, 0) for edge in (bands.start, bands.stop))
-    there = slice(max(shift, 0), max(min(target.lines + shift, theirs.lines), shift, 0))
-    here = slice(there.start - shift, there.stop - shift) if there.stop > there.start else slice(0, 0)
-    h = np.zeros((theirs.lines, target.responses, theirs.forces), dtype=np.complex128)
-    h[there] = target.forward_frf(here) @ mapping
+    h = target.forward_frf()[np.clip(np.arange(theirs.lines) - shift, 0, target.lines - 1)] @ mapping
 
     # The bench's own scatter: its hits and windows, seen through a fixed H.
     through = Estimator(
@@ -58,8 +55,8 @@ def transferred_levels(bench: Bench, target: FrfSums, bands: Bands, mapping: Rea
         out[..., covered, :] = values
         return out
 
-    gradient = np.zeros((target.lines, target.responses, target.forces), dtype=np.complex128)
-    gradient[here] = (h[there] @ bench.force_csd[there]).conj() @ mapping.T / bench.windows.noise_bandwidth
+    gradient = (h @ bench.force_csd).conj() @ mapping.T / bench.windows.noise_bandwidth
+    gradient = gradient[np.clip(np.arange(target.lines) + shift, 0, theirs.lines - 1)]
     sources = [replace(s, influence=on_every_band(s.influence)) for s in found.sources if s.kind != "forward"]
     sources += [_forward_scatter(target, index, gradient, bands) for index in range(len(target.forwards))]
     mean_square, background, coherent = map(

@@ -11,6 +11,7 @@ from livetpa.ensembles import Hits
 from livetpa.plan.model import Condition
 from livetpa.plan.units import DB_REFERENCE
 from livetpa.processing.arrays import Real
+from livetpa.processing.drift import allow_for_drift
 from livetpa.processing.intervals import half_width_db
 from livetpa.processing.levels import Levels
 from livetpa.processing.validation import Comparison
@@ -77,6 +78,8 @@ def _of_condition(found: Findings, condition: Condition, transferred: Transferre
         yield _known(f"{kind}_judged", _BY_RESPONSE, of.judged)
 
     measured = found.measured[name]
+    if condition.kind == "steady":
+        measured = allow_for_drift(measured, analysis.history(name))
     yield from levels("measured", measured.select(slice(len(plan.indicators), None)))
     if measured.has_background:
         yield _known("channel_margin_db", "band channel", measured.margin_db)

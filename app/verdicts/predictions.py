@@ -70,7 +70,7 @@ def agreement(
         for key, each in found.items()
     }
     condition = max(sizes, key=lambda key: sizes[key].max())
-    band, column = np.unravel_index(sizes[condition].argmax(), sizes[condition].shape)
+    band, column = divmod(int(sizes[condition].argmax()), len(columns))
     error = float(found[condition].error_db[band, column])
     worst = (
         f"{columns[column]} comes out {abs(error):.1f} dB {'high' if error > 0 else 'low'} "

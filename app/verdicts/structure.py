@@ -28,7 +28,7 @@ def at_band(layout: Layout, band: int) -> str:
 def _driven(frfs: Frfs, dead: Collection[int]) -> list[int]:
     """The points with enough hits, whose motion is known from live sensors."""
     rows = frfs.layout.driving
-    unknown = np.isnan(frfs.columns).all(axis=0).T
+    unknown = np.asarray(np.isnan(frfs.columns).all(axis=0)).T
     unknown[:, list(dead)] = True
     usable = frfs.ready & ~np.isnan(rows).any(axis=1) & ~((rows != 0) & unknown).any(axis=1)
     return [int(k) for k in np.flatnonzero(usable)]
@@ -36,7 +36,7 @@ def _driven(frfs: Frfs, dead: Collection[int]) -> list[int]:
 
 def passivity(frfs: Frfs, dead: Collection[int]) -> Check:
     name, layout = "passivity", frfs.layout
-    if not (~np.isnan(layout.driving).any(axis=1) & layout.signed).any():
+    if np.isnan(layout.driving[layout.signed]).any(axis=1).all():
         return Check(name, None, f"No driving point is known: {_NO_DRIVING_POINTS}.")
     points = [k for k in _driven(frfs, dead) if layout.signed[k]]
     if not points:
@@ -53,7 +53,7 @@ def passivity(frfs: Frfs, dead: Collection[int]) -> Check:
     worst, share = points[np.nanargmin(shares)], float(np.nanmin(shares))
     pair = f"{layout.sensor_at(worst)} at {layout.points[worst].name}"
     if share >= _PASSIVE:
-        judged = counted(np.count_nonzero(~np.isnan(shares)), "driving point")
+        judged = counted(int(np.count_nonzero(~np.isnan(shares))), "driving point")
         return Check(name, True, f"{judged}, {share:.0%} passive at least.", share)
     others = [
         layout.points[k].name for k, s in zip(points, shares, strict=True) if s < _PASSIVE and k != worst
@@ -78,7 +78,7 @@ def reciprocity(frfs: Frfs, dead: Collection[int]) -> Check:
         )
     rows = np.flatnonzero(layout.driving[points].any(axis=0))
     velocities = frfs.columns[:, rows][:, :, points] * layout.to_velocity[layout.lines][:, rows, None]
-    apart_db, correlation = checks.reciprocity(layout.driving[np.ix_(points, rows)] @ velocities)
+    apart_db, correlation = checks.reciprocity(layout.driving[points][:, rows] @ velocities)
     if np.isnan(apart_db).all():
         return Check(name, None, "The driving points are too weakly coupled to compare.")
     signed = np.array(layout.signed)[points]
@@ -86,7 +86,7 @@ def reciprocity(frfs: Frfs, dead: Collection[int]) -> Check:
     limit, worst_db = layout.plan.checks.reciprocity_db, float(np.nanmax(apart_db))
     failed = (np.abs(apart_db) > limit) | (correlation < _CORRELATION)
     if not failed.any():
-        pairs = counted(np.count_nonzero(~np.isnan(apart_db)) // 2, "pair")
+        pairs = counted(int(np.count_nonzero(~np.isnan(apart_db))) // 2, "pair")
         return Check(name, True, f"{pairs} within {worst_db:.1f} dB.", worst_db)
     # A faulty sensor or point spoils all its pairs, so the one in most of them is named first.
     misfit = np.where(failed, np.abs(apart_db) + 10 * (1 - np.nan_to_num(correlation)), 0)

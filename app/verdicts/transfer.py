@@ -15,6 +15,7 @@ from livetpa.plan.load import load_plan
 from livetpa.plan.model import Plan, Transfer
 from livetpa.plan.words import listed, suggest
 from livetpa.processing.arrays import Real
+from livetpa.processing.drift import allow_for_drift
 from livetpa.processing.levels import Levels
 from livetpa.processing.transfer import Bench, transferred_levels
 from livetpa.processing.validation import Comparison, compare
@@ -88,9 +89,12 @@ class OtherJob:
             bench, known = self._bench(other, theirs), self._levels.get(ours)
             if known is None or known[0] is not bench or known[1] != analysis.hits_revision:
                 found = transferred_levels(bench, analysis.estimator, analysis.bands, mapping, shift)
+                alike = np.isclose(other.bands.centre_hz[:, None], analysis.bands.centre_hz)
+                found = allow_for_drift(found, other.history(theirs) @ alike)
                 known = self._levels[ours] = bench, analysis.hits_revision, found
             levels[ours] = known[2]
             own = measured[ours].select(slice(len(plan.indicators), None))
+            own = allow_for_drift(own, analysis.history(ours))
             comparisons[ours] = compare(levels[ours], own, plan.checks.background_margin_db, shared=False)
         if not comparisons:
             return _unchecked(waiting(layout))
