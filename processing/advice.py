@@ -35,8 +35,15 @@ class Advice:
     hits: int = 0  # that the advised point still needs
     windows: int = 0  # that the advised condition still needs
     seconds: float = 0.0
-    cause: str | None = None
+    cause: str | None = None  # why the target is out of reach or, before the stop, why it may be
     forecast: Forecast | None = None
+
+    @property
+    def warning(self) -> str | None:
+        """Said while it is still worth going on."""
+        return (
+            f"The target may be out of reach: {self.cause}." if self.cause and self.action != "stop" else None
+        )
 
     def to_dict(self) -> dict[str, object]:
         """The fields that apply to this action."""
@@ -74,11 +81,19 @@ def advise(
     more = needs[chosen]
     if isinstance(chosen, Point):
         text = f"Hit {chosen.name}: {counted(more, 'more hit' if chosen.hits else 'hit')}"
-        return Advice("hit", text, point=chosen.name, hits=more, forecast=forecast)
+        return Advice("hit", text, point=chosen.name, hits=more, cause=ahead.cause, forecast=forecast)
     seconds = more * progress.window_s
     machine = ", with the machine off" if chosen.kind == "background" else ""
     text = f"Record {chosen.name} for {duration(seconds)}{machine}"
-    return Advice("record", text, condition=chosen.name, windows=more, seconds=seconds, forecast=forecast)
+    return Advice(
+        "record",
+        text,
+        condition=chosen.name,
+        windows=more,
+        seconds=seconds,
+        cause=ahead.cause,
+        forecast=forecast,
+    )
 
 
 def _at_hand(progress: Progress, last: str | None, recording: str | None) -> list[Activity]:

@@ -8,11 +8,13 @@ import numpy as np
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.drift import LEAST_WINDOWS, find_drift
+from livetpa.processing.intervals import DB_PER_RELATIVE_POWER
+from livetpa.processing.levels import Levels
 from livetpa.processing.progress import Condition, Progress
 from livetpa.processing.stopping import MARGIN_DB, Mask, Precision, precision
 from livetpa.processing.wording import counted, hertz, some
 
-LINEAR_DB = 3.0  # a half-width past which first-order propagation is only a rough guide
+LINEAR_DB = 2.0  # past this scatter of one hit at each point, the mean of many hits is visibly biased
 KNOCK_DB = 6.0
 DRIFT_DB = 0.5
 
@@ -39,8 +41,8 @@ def notices(progress: Progress) -> tuple[Notice, ...]:
     verdict = precision(progress)
     for condition in progress.of_kind("steady", "background"):
         found += _unsteadiness(progress, condition)
-        if condition.name in verdict.judged:
-            found += _doubts(progress, condition.name, verdict)
+        if condition.kind == "steady" and condition.bands is not None:
+            found += _doubts(progress, condition.name, condition.bands, verdict)
     return tuple(found)
 
 
@@ -83,7 +85,7 @@ def _unsteadiness(progress: Progress, condition: Condition) -> Iterator[Notice]:
         yield Notice("drift", name, text)
 
 
-def _doubts(progress: Progress, name: str, verdict: Precision) -> Iterator[Notice]:
+def _doubts(progress: Progress, name: str, levels: Levels, verdict: Precision) -> Iterator[Notice]:
     judged = verdict.judged[name]
     buried = [item for item in verdict.exempt if item.condition == name and item.reason == "background"]
     if buried:
@@ -94,11 +96,24 @@ def _doubts(progress: Progress, name: str, verdict: Precision) -> Iterator[Notic
             "hold only if the background stays as it was recorded."
         )
         yield Notice("margin", name, text)
-    wide = judged & (verdict.half_width_db[name] > LINEAR_DB)
+    wide = judged & (one_hit_db(levels) > LINEAR_DB)
     if wide.any() and not any(progress.hits_lacking(point) for point in progress.points):
         names = [progress.quantities[column].name for column in np.flatnonzero(wide.any(axis=0))]
         text = (
-            f"In {name}, {counted(int(wide.sum()), 'band')} of {some(names)} passed ±{LINEAR_DB:g} dB. "
-            "Intervals that wide are only a rough guide, since the inverse is not linear over them."
+            f"In {name}, single hits scatter by more than {LINEAR_DB:g} dB in {counted(int(wide.sum()), 'band')} "
+            f"of {some(names)}. That much scatter also biases the mean FRFs, which no interval shows and no "
+            "repeat mends: mark the spots or use a guide for the hammer."
         )
         yield Notice("nonlinear", name, text)
+
+
+def one_hit_db(levels: Levels) -> Real:
+    """B×Q: the standard deviation that the levels would have with one hit at each point."""
+    variance = sum(
+        source.variance * source.count for source in levels.sources if source.kind in ("point", "forward")
+    )
+    return (
+        DB_PER_RELATIVE_POWER
+        * np.sqrt(variance)
+        / np.where(levels.mean_square > 0, levels.mean_square, np.nan)
+    )

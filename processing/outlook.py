@@ -24,7 +24,7 @@ Activity = Point | Condition
 class Outlook:
     needs: Mapping[Activity, int]  # further hits or windows, where there are any
     complete: bool  # False while the scatter is unknown, so that `needs` is only the minimum
-    cause: str | None = None  # why the target is out of reach
+    cause: str | None = None  # why the target is out of reach; with `needs`, why it may be
 
 
 def outlook(
@@ -45,12 +45,15 @@ def outlook(
     limit = np.where(floor > target, floor * _NEAR_FLOOR, target)
     given_up = (floor > target) & (work.half_width_db(work.count) <= limit)
     hopeless = given_up | (work.best_case() > target)
+    cause = None
     # Until the minimum is there, a variance may rest on two hits or windows: too few to give up on.
-    if hopeless.any() and not needs:
-        band = int(np.where(hopeless, floor, 0.0).argmax())
+    if (floor > target).any() and not needs:
+        band = int((np.where(hopeless, floor, 0.0) if hopeless.any() else floor).argmax())
         left = work.scatter[:, band] / work.most
         source = activities[int(left.argmax())] if left.sum() > work.fixed[band] else None
-        return Outlook(needs, True, _cause(progress, failing[band], source, floor.max()))
+        cause = _cause(progress, failing[band], source, floor.max())
+        if hopeless.any():
+            return Outlook(needs, complete=True, cause=cause)
 
     cost = np.array(
         [
@@ -65,7 +68,7 @@ def outlook(
     for activity, more in zip(activities, allocate(work, limit, cost) - work.count, strict=True):
         if more > 0:
             needs[activity] = round(more)
-    return Outlook(needs, complete=bool((floor <= target).all()))
+    return Outlook(needs, complete=bool((floor <= target).all()), cause=cause)
 
 
 def _minimum(progress: Progress, at_hand: Collection[Activity]) -> dict[Activity, int]:
@@ -149,6 +152,6 @@ def _cause(progress: Progress, band: Band, source: Activity | None, reachable_db
         cure = "Steady the machine" if source.kind == "steady" else "Quieten the cell"
     wider = math.ceil(reachable_db * _NEAR_FLOOR * 10) / 10
     return (
-        f"{band} is ±{band.half_width_db:.2f} dB and won't reach ±{goal.half_width_db:g} dB: {why}. "
+        f"{band} is ±{band.half_width_db:.2f} dB against ±{goal.half_width_db:g} dB, and {why}. "
         f"{cure}, or raise half_width_db to {wider:g} or more"
     )

@@ -8,7 +8,7 @@ import pytest
 from livetpa.processing.advice import Forecast, advise
 from livetpa.processing.progress import Condition, Point
 from livetpa.processing.stopping import precision
-from tests.processing.made_up_progress import FEET, SHAPE, only, state
+from tests.processing.made_up_progress import FEET, SHAPE, only, source, state
 
 
 def follow(hits=(0, 0, 0, 0), windows=0, background_windows=0, **fixed):
@@ -140,3 +140,20 @@ def test_a_forecast_in_words():
     assert str(Forecast(14, 17.6)) == "about 14 more hits and 20 s of running"
     assert str(Forecast(1, 0)) == "about 1 more hit"
     assert str(Forecast(0, 170, at_least=True)) == "at least 3 min of running"
+
+
+def test_a_doubtful_target_is_warned_of_while_the_hits_go_on():
+    advice = advise(state(scatter=(0.8, 0, 0, 0)))
+    assert (advice.point, advice.forecast.at_least) == ("a1", True)
+    assert "may be out of reach" in advice.warning
+    assert advise(state(scatter=(0.5, 0, 0, 0))).warning is None
+
+
+def test_lines_too_far_apart_are_named_as_the_cause():
+    now = state()
+    idle = now.conditions[0]
+    leakage = source("resolution", 0, 2, 10**6, only(0, 1, 0.3, 0))
+    idle = replace(idle, bands=replace(idle.bands, sources=(*idle.bands.sources, leakage)))
+    advice = advise(replace(now, conditions=(idle,)))
+    assert advice.reason == "unreachable"
+    assert "longer block" in advice.cause

@@ -51,5 +51,6 @@ def test_a_small_margin_is_noticed():
     assert "1 band of f2" in kinds(background=only(0, 1, 0.5, 1e-4))["margin"]
 
 
-def test_an_interval_too_wide_to_be_linear_is_noticed():
-    assert "1 band of ear" in kinds(scatter=(only(0, 3, 1.0, 0), 0, 0, 0))["nonlinear"]
+def test_scatter_too_wide_to_be_linear_is_noticed_however_many_hits_there_are():
+    assert "1 band of ear" in kinds(hits=(40, 5, 5, 5), scatter=(only(0, 3, 0.5, 0), 0, 0, 0))["nonlinear"]
+    assert kinds(scatter=(0.4, 0, 0, 0)) == {}
