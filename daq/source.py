@@ -106,7 +106,7 @@ class Source(Protocol):
         """Start the stream, or raise `SourceError` and hold nothing."""
 
     def read(self) -> Block | None:
-        """Wait for the next block, usually a tenth of a second. None means that the stream has ended.
+        """Wait for the next block, a tenth of a second or less. None means that the stream has ended.
 
         Raises `SourceFault` if reading may be tried again, and `SourceError` if not, as on a source that
         is not open.

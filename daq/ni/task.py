@@ -18,7 +18,8 @@ from livetpa.daq.ni.settings import InputSetting
 from livetpa.daq.source import SourceError
 
 BUFFER_S = 10.0
-BLOCK_S = 0.1
+BLOCK_S = 0.05
+"""A hit's last sample can wait this long to be read, out of the 0.2 s within which its verdict is due."""
 READ_TIMEOUT_S = 1.0
 
 FLAGS = {

@@ -20,7 +20,7 @@ def test_it_passes_the_source_contract():
         _, blocks = check_source(device.source, request_for("1/0", "1/1", "1/2"))
         assert not device.tasks
     samples = np.concatenate([block.samples for block in blocks], axis=1)
-    assert np.array_equal(samples, np.arange(3)[:, None] * 0.1 + np.arange(5 * 512) * 1e-6)
+    assert np.array_equal(samples, np.arange(3)[:, None] * 0.1 + np.arange(5 * 256) * 1e-6)
 
 
 def test_modules_share_one_task_set_up_as_the_table_says():
@@ -132,8 +132,8 @@ def test_big_blocks_arrive_in_arrays_that_the_local_driver_would_take(monkeypatc
         return real(self, task, count, timeout, fill_mode, array)
 
     monkeypatch.setattr(GrpcStubInterpreter, "read_analog_f64", watched)
-    with StandIn([Card(inputs=64, top_rate=102400)]) as device, closing(device.source()) as source:
-        source.open(request_for(*(f"1/{number}" for number in range(64)), rate=102400))
+    with StandIn([Card(inputs=64, top_rate=204800)]) as device, closing(device.source()) as source:
+        source.open(request_for(*(f"1/{number}" for number in range(64)), rate=204800))
         assert source.read().samples.nbytes > 5e6
     (array,) = arrays
     assert array.dtype == np.float64 and array.flags.c_contiguous and array.flags.writeable
@@ -167,7 +167,7 @@ def test_a_tacho_on_another_module_type_needs_no_delay():
     cards = [Card(), Card("NI 9205", 2, currents=(), simultaneous=False)]
     with StandIn(cards) as device, closing(device.source()) as source:
         source.open(SourceRequest(channels, 5120))
-        assert source.read().samples.shape == (2, 512)
+        assert source.read().samples.shape == (2, 256)
 
 
 @pytest.mark.parametrize("frequency", [0.01, 0.2, 0.4, 0.45])
