@@ -12,8 +12,8 @@ _SECONDS = {
     **dict.fromkeys(("us", "μs", "usec", "microsecond", "microseconds"), 1e-6),
 }
 _UNIT = re.compile(
-    r"[mμuk]?v|(milli)?volts?|[mk]?n|newtons?|lbf?|kgf|m?g|gal|[mμukh]?pa|pascals?|psi|m?bar|rpm"
-    r"|([mcμun]?m|in|ft)(/s(ec)?(\^?2|/s)?|[ ·*]?s\^?-[12])?|counts?|eu",
+    r"[mμuk]?v|(milli)?volts?|(m|k|da)?n|newtons?|lb[fs]?|kgf|m?g|gn|g's|gal|ips|mil|[mμukh]?pa|pascals?|psi"
+    r"|[mμu]?bar|rpm|([mcμun]?m|in|ft)(/s(ec)?(\^?2|\*\*2|/s)?|[ ·*]?s\^?-[12])?|counts?|eu",
     re.IGNORECASE,
 )
 _NO_UNIT = {"", "-", "none", "unit", "units", "eu", "1", "n/a"}
@@ -54,7 +54,9 @@ def column_from(heading: str, unit: str = "") -> Column:
 def _split(heading: str) -> tuple[str, str]:
     if (match := _BRACKETED.fullmatch(heading)) and match[1]:
         inner = match[2] or match[3] or ""
-        return (match[1], inner) if looks_like_unit(inner) or "/" in (match[2] or "") else (heading, "")
+        # Square brackets hold a unit even if it is unknown, unless they hold an axis or an index.
+        square = match[2] is not None and not re.fullmatch(r"[+-]?[xyz][+-]?|\d+", inner, re.IGNORECASE)
+        return (match[1], inner) if square or looks_like_unit(inner) else (heading, "")
     match = re.fullmatch(r"(.+?)( / | in |_)(\S+)", heading)
     # "acc_m" or "foot_n" may be plain names, so an underscore counts only after a word for time.
     if match and looks_like_unit(match[3]) and (match[2] != "_" or _TIME.fullmatch(key(match[1]))):

@@ -18,6 +18,10 @@ from livetpa.storage.readers.source import ReadOptions, Source, as_float
 from livetpa.storage.readers.text import open_binary
 from livetpa.storage.readers.variables import Read, Variable, is_samples, sources_from
 
+_PLAIN = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
+_MATRIX, _COMPRESSED = 14, 15
+_CONTAINERS, _SPARSE, _CLASSES_OF_VALUES = (1, 2, 3), 5, range(4, 16)
+
 
 def read_mat(path: Path, options: ReadOptions) -> list[Source]:
     arrays = _arrays(path, path.stat().st_mtime_ns)
@@ -39,15 +43,54 @@ def _arrays(path: Path, modified: int) -> dict[str, NDArray[Any]]:
 def _load(path: Path) -> Mapping[str, object]:
     with open_binary(path) as file:
         try:
+            data = file.read()
+            if data[124:128] == b"\0\1IM":
+                _check_elements(memoryview(data)[128:])
+            del data
+            file.seek(0)
             return loadmat(file, simplify_cells=True)  # type: ignore[arg-type]
         except NotImplementedError:
             raise InputError(
                 f"{path} is a version 7.3 MAT file. Save it again in MATLAB with: save(name, '-v7')"
             ) from None
-        except (MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
+        except (
+            MatReadError,
+            OSError,
+            ValueError,
+            TypeError,
+            IndexError,
+            ArithmeticError,
+            UnboundLocalError,
+            zlib.error,
+        ) as error:
             raise InputError(
                 f"{path} is cut off, damaged or no MAT file ({error}). Copy or save it again."
             ) from None
+
+
+def _check_elements(data: memoryview) -> list[int]:
+    """The types of the elements of a version 5 file. scipy trusts them, and a damaged one crashes it."""
+    kinds = []
+    while len(data) >= 8:
+        kind, size = int.from_bytes(data[:4], "little"), int.from_bytes(data[4:8], "little")
+        if kind >> 16:  # a small element, with its data in the tag
+            kind, size = kind & 0xFFFF, 0
+        body = data[8 : 8 + size]
+        if kind not in (*_PLAIN, _MATRIX, _COMPRESSED) or len(body) < size:
+            raise ValueError("an element is incomplete or of no known type")
+        if kind == _COMPRESSED:
+            zlib.decompress(body)
+        elif kind == _MATRIX and size:
+            inner, array_class, is_complex = _check_elements(body), body[8], bool(body[9] & 8)
+            parts = (6 if array_class == _SPARSE else 4) + is_complex
+            if array_class in _CLASSES_OF_VALUES and [part in _PLAIN for part in inner] != [True] * parts:
+                raise ValueError("an array's parts don't fit its class")
+            shape = np.frombuffer(body[24 : 24 + int.from_bytes(body[20:24], "little")], "<u4")
+            if array_class in _CONTAINERS and math.prod(shape.tolist()) > size:
+                raise ValueError("an array announces more than it holds")
+        kinds.append(kind)
+        data = data[8 + size + (0 if kind == _COMPRESSED else -size % 8) :]
+    return kinds
 
 
 def _flattened(struct: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:

@@ -10,7 +10,9 @@ from livetpa.storage.readers.text import tidy
 
 Mark = Literal[".", ","]
 
-_SIGNS = str.maketrans(dict.fromkeys("−–‐‑‒﹣－", "-") | {"’": "'"})
+_SIGNS = str.maketrans(dict.fromkeys("−–‐‑‒﹣－", "-") | {"’": "'"}) | str.maketrans(
+    "０１２３４５６７８９．＋", "0123456789.+"
+)
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)

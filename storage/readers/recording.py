@@ -201,10 +201,12 @@ def _rate_from_times(
             rate for start, stop in pairwise(edges) if (rate := timing.rate_of_times(spool, start, stop))
         ]
     except timing.Uneven as fault:
+        guessed = not (source.timed or options.time or names_time(source.columns[row]))
         raise InputError(
             f"{source.label}, {_locate(source, fault.sample)}: the time goes from {fault.before:.9g} to "
             f"{fault.after:.9g}, so samples are missing or not evenly spaced. Split the file there; or, if "
             "only the times are wrong, add --time ignore --rate HZ."
+            + (f" If column {row + 1} is a channel, add --time none." if guessed else "")
         ) from None
     if not rates:
         return source.rate

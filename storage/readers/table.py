@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.numbers import Mark, decimal_mark, parse_number
+from livetpa.storage.readers.numbers import Mark, decimal_mark, is_number, parse_number
 from livetpa.storage.readers.text import decode, tidy
 
 SEPARATORS = ",;\t|"
 _MAX_TITLE_LINES = 200
-_COMMENT = re.compile(r"\s*#(?!\d)")  # "#1" is a name
+_COMMENT = re.compile(r"\s*(#(?!\d)|```)")  # "#1" is a name
+_TOTAL = re.compile(r"(grand )?total:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
 _RULE = re.compile(r":?-{3,}:?|")
 _FORCED_TEXT = re.compile(r'="(.*)"|\'([=+\-@].*)')  # how people keep a spreadsheet from computing "+Z"
 
@@ -69,6 +70,9 @@ def read_table(path: Path, *, required: Collection[str]) -> Table:
                 f"{path}, line {line}: {extra[:40]!r} stands beyond the last column, {columns[-1]!r}. "
                 f"Put quotes around a cell that holds {separator!r}, or give the column a header."
             )
+        first, *others = filter(None, cells)
+        if _TOTAL.fullmatch(first) and all(map(is_number, others)):
+            raise InputError(f"{path}, line {line} looks like a spreadsheet's row of totals. Remove it.")
         cells += [""] * (width - len(cells))
         rows.append(Row(line, {name: cell for name, cell in zip(header, cells, strict=False) if name}))
     # Names, inputs and hints may look like numbers, but they say nothing about the decimal mark.

@@ -118,6 +118,10 @@ def _opened(path: Path, options: ReadOptions) -> Iterator[Any]:
                 yield file
         except InputError:
             raise
+        except MemoryError:
+            raise InputError(
+                f"{path} is damaged, or has a segment too large for memory. Save it again, in shorter writes."
+            ) from None
         except _DAMAGE as error:
             raise InputError(f"{path} is damaged ({error}). Copy or save it again.") from None
         finally:

@@ -67,7 +67,7 @@ def test_memory_does_not_grow_with_the_length(tmp_path, small_chunks, suffix):
     assert peaks[2] - peaks[1] < 2 * SAMPLES.nbytes  # half of what was added
 
 
-@pytest.mark.parametrize("suffix", ["csv", "lvm", "wav", "npy", "npz", "uff"])
+@pytest.mark.parametrize("suffix", ["csv", "lvm", "wav", "npy", "npz", "mat", "uff"])
 @given(st.data())
 def test_a_damaged_file_gives_samples_or_a_message(tmp_path_factory, suffix, data):
     path = write_recording(tmp_path_factory.mktemp("bad") / f"hit.{suffix}", SAMPLES[:, :16], 1024, NAMES)
@@ -137,6 +137,14 @@ def test_several_matrices_need_a_choice(tmp_path):
     recording, samples = read(tmp_path / "a.mat", select=("*2",))
     assert recording.rate_hz == 512
     np.testing.assert_array_equal(samples, -SAMPLES)
+
+
+def test_a_mat_file_with_a_damaged_type_is_refused(tmp_path):
+    savemat(tmp_path / "a.mat", {"x": SAMPLES})
+    tag = struct.pack("<II", 9, SAMPLES.nbytes)
+    (tmp_path / "a.mat").write_bytes((tmp_path / "a.mat").read_bytes().replace(tag, b"\xf0" + tag[1:]))
+    with pytest.raises(InputError, match="damaged"):
+        read(tmp_path / "a.mat")
 
 
 def test_a_version_7_3_mat_file_names_the_cure(tmp_path):
