@@ -12,6 +12,7 @@ from livetpa.plan.words import counted, listed
 from livetpa.processing.outlook import LEAST_BACKGROUND
 from livetpa.status import Status
 from livetpa.storage.verify import Verification
+from livetpa.verdicts.journal import mass_check
 
 
 @dataclass(frozen=True)
@@ -86,5 +87,5 @@ def _short(analysis: Analysis, verification: Verification) -> Iterator[str]:
         elif have < least:
             noun = "blow" if condition.kind == "impact" else "window"
             yield f"{condition.name} has {have} of {counted(least, noun)}."
-    if plan.checks.mass_kg is not None and not analysis.view.ledger.notes_of("mass_check"):
-        yield "The planned mass check has not been made."
+    if plan.checks.mass_kg is not None and mass_check(analysis).met is None:
+        yield "The planned mass check has not been made, or not since a sensitivity was corrected."

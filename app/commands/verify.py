@@ -94,7 +94,7 @@ def _verdict(ready: Readiness) -> Iterator[str]:
         yield from ("", "Open warnings", *(wrapped(warning, "  - ") for warning in ready.warnings))
     yield ""
     if ready.safe:
-        warnings = f" Read the {counted(len(ready.warnings), 'open warning')} first." * bool(ready.warnings)
+        warnings = " Read the warnings first." if ready.warnings else ""
         yield f"Safe to dismantle: everything planned is on the disk, and no verdict fails.{warnings}"
         return
     yield "NOT safe to dismantle:"
