@@ -13,6 +13,7 @@ from livetpa.processing.bands import Bands, a_weighting_db, whole_band
 from livetpa.processing.calibration import ReciprocalChannels, calibration_floor
 from livetpa.processing.chain import Outputs
 from livetpa.processing.contributions import rank
+from livetpa.processing.drift import allow_for_drift
 from livetpa.processing.estimator import Estimator
 from livetpa.processing.intervals import DB_PER_RELATIVE_POWER, half_width_db
 from livetpa.processing.levels import Levels, budget
@@ -71,7 +72,10 @@ def level_budget(levels: Levels) -> Budget:
 
 
 class Breakdown:
-    """Each span costs one pass over the lines, when it is first asked for. The sums must not change."""
+    """Each span costs one pass over the lines, when it is first asked for. The sums must not change.
+
+    `history` is a steady condition's W×B band powers, from which a slow drift widens the intervals.
+    """
 
     def __init__(
         self,
@@ -80,10 +84,12 @@ class Breakdown:
         estimator: Estimator,
         sums: WindowSums,
         background: WindowSums | None,
-        reciprocal: ReciprocalChannels | None = None,
+        history: Real | None,
+        reciprocal: ReciprocalChannels | None,
     ) -> None:
         self._plan, self._frequency_hz, self._estimator = plan, frequency_hz, estimator
         self._sums, self._background, self._reciprocal = sums, background, reciprocal
+        self._history = history
         self._forces, self._responses = len(plan.forces), len(plan.responses)
         self._passes: dict[Span, Levels] = {}
 
@@ -160,5 +166,13 @@ class Breakdown:
             estimate = self._estimator.estimate(
                 {"": self._sums}, self._background, bands=bands, weight_db=weight_db, outputs=outputs
             )
-            self._passes[span] = estimate.levels[""]
+            self._passes[span] = self._with_drift(estimate.levels[""], span)
         return self._passes[span]
+
+    def _with_drift(self, levels: Levels, span: Span) -> Levels:
+        if self._history is None:
+            return levels
+        if span == "bands":
+            return allow_for_drift(levels, self._history)
+        weight_db = a_weighting_db(self._estimator.bands.centre_hz) * (span == "total_a")
+        return allow_for_drift(levels, self._history @ 10 ** (weight_db[:, None] / 10))

@@ -53,7 +53,8 @@ def breakdown_arrays(analysis: Analysis, windows: Windows, noise: Windows | None
                 table = entry(f"{kind}/{span}/{field.name}", index)
                 yield f"{kind}_{infix}{field.name}", f"{band}response_dof {dim}", table
 
-    levels = analysis.estimate.levels[windows.condition.name]
+    levels = analysis.levels(windows.condition.name)
+    assert levels is not None
     budget = functools.cache(lambda: level_budget(levels))
 
     def share(field: str, columns: slice) -> Callable[[], Real]:
@@ -71,9 +72,10 @@ def _frozen(analysis: Analysis, windows: Windows, noise: Windows | None) -> Call
     estimator = copy.copy(analysis.estimator)
     estimator.points, estimator.forwards = list(estimator.points), list(estimator.forwards)
     reciprocal = analysis.reciprocal_channels() if plan.method.forward == "reciprocal" else None
+    history = analysis.history(windows.condition.name) if windows.condition.kind == "steady" else None
     own = _summing(analysis, windows, BATCHES)
     background = _summing(analysis, noise, BACKGROUND_BATCHES) if noise else lambda: None
-    return lambda: Breakdown(plan, frequency_hz, estimator, own(), background(), reciprocal)
+    return lambda: Breakdown(plan, frequency_hz, estimator, own(), background(), history, reciprocal)
 
 
 def _summing(analysis: Analysis, windows: Windows, batches: int) -> Callable[[], WindowSums]:

@@ -28,7 +28,7 @@ _TERMS = {
     "Forward FRFs": "The scatter of the FRFs that carry the forces to a predicted sensor. More hits lower it.",
     "Cross term": "Where the same hits give both, their errors partly cancel. It is then negative, and the "
     "two above can far exceed 100%. That holds for this assembly only, and not where the forces go to another.",
-    "Windows": "The machine's own variation from window to window. Longer running lowers it.",
+    "Windows": "The machine's own variation from window to window, and any slow drift. Longer running lowers it.",
     "Background": "The scatter of the background that is taken off. A longer recording of it lowers it.",
     "Resolution": "The taper's leakage between lines, counted as an uncertainty. Only longer windows lower it.",
 }

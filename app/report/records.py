@@ -61,7 +61,7 @@ def changes(subject: Subject) -> Iterator[Html]:
         yield table(["Record", "Time", "Correction", "Reason given", "State"], rows, numbers=[0])
     else:
         yield paragraph("No correction was logged.")
-    if edits := setups.history(subject.plan, subject.ledger):
+    if edits := setups.history(subject.analysis.view.setup, subject.ledger):
         yield tag("h3", "Edits to the plan and tables")
         yield remark("These were made after records had been taken, and apply to those records too.")
         yield bullets(edits)

@@ -104,6 +104,7 @@ class Subject:
                 analysis.estimator,
                 sums,
                 analysis.background,
+                analysis.history(name) if self.plan.condition(name).kind == "steady" else None,
                 analysis.reciprocal_channels() if reciprocal else None,
             )
             for name, sums in analysis.conditions.items()
