@@ -46,7 +46,7 @@ def verdict_words(arrays: Arrays) -> list[tuple[str, str]]:
 def _about(arrays: Arrays) -> list[tuple[str, str]]:
     names = ("software", "job", "condition", "simulated", "forces", "confidence", *CONVENTIONS)
     pairs = [(name, str(arrays.metadata[name])) for name in names if arrays.metadata[name] is not None]
-    return [*pairs, *verdict_words(arrays)]
+    return [*pairs, *verdict_words(arrays), *(("warning", text) for text in arrays.metadata["warnings"])]
 
 
 def _levels(arrays: Arrays) -> Iterator[Sequence[Cell]]:

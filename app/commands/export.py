@@ -42,6 +42,6 @@ def run(args: argparse.Namespace) -> int:
     hit = set(arrays["hit_point"].tolist())
     if waiting := [name for index, name in enumerate(arrays["point_names"]) if index not in hit]:
         warn(f"No hits yet at {listed(waiting)}: what depends on them is NaN or left out.")
-    for note in exported.notes:
+    for note in (*arrays.metadata["warnings"], *exported.notes):
         warn(note)
     return 0
