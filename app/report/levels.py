@@ -9,6 +9,7 @@ from livetpa.breakdown import is_sound
 from livetpa.plan.model import Condition
 from livetpa.plan.words import counted, listed
 from livetpa.processing.resampling import LINEAR_LIMIT
+from livetpa.processing.stopping import MARGIN_DB, WEAK_DB
 from livetpa.report import plots
 from livetpa.report.markup import (
     Content,
@@ -102,9 +103,9 @@ def _how_to_read(subject: Subject, doubtful: Mask) -> Iterator[Html]:
         tag("a", "what they don't cover", href="#limits"),
         ". A band is ",
         tag("b", "exempt"),
-        " from the Precision verdict if it is less than 10 dB above the background, or is a force more than "
-        "20 dB below the strongest. A gap or a dash means that nothing rose above the background, or that the "
-        "figure can't be had from the records.",
+        f" from the Precision verdict if it is less than {MARGIN_DB:g} dB above the background, or is a force "
+        f"more than {WEAK_DB:g} dB below the strongest. A gap, a dash or ±? means that nothing rose above the "
+        "background, or that the figure can't be had from the records.",
     )
     if doubtful.any():
         yield paragraph(
@@ -146,7 +147,8 @@ def _condition(subject: Subject, condition: Condition, doubtful: Mask) -> Iterat
     narrow = narrow_band(subject.analysis, name)
     for q, output in enumerate(subject.outputs):
         image = _plot(subject, condition, output, levels, narrow, q, doubtful)
-        yield figure(image, output.name, output.what, f"in {name}")
+        note = "a validation sensor, outside the Precision verdict" if output.held_out else None
+        yield figure(image, output.name, output.what, f"in {name}", note)
 
 
 def _totals(subject: Subject, condition: str) -> Html:
@@ -185,10 +187,10 @@ def _key(subject: Subject, levels: Levels, condition: Condition, doubtful: Mask)
     if levels.calibration_db is not None:
         left.append(("diamond", plots.INK, "calibration's half-width, which repeats can't lower"))
     if condition.kind == "steady":
-        left.append(("dashed", plots.RED, "target"))
+        left.append(("dashed", plots.RED, "the most that is allowed"))
     spacing = subject.analysis.lines.sample_rate_hz / subject.analysis.lines.length
     right = [
-        ("line", plots.BLUE, f"level on each line, {spacing:.3g} Hz apart"),
+        ("line", plots.BLUE, f"level on each line (not per Hz), {spacing:.3g} Hz apart"),
         ("line", plots.ORANGE, "phase-referenced mean, with its interval shaded"),
     ]
     if doubtful.any():
@@ -219,7 +221,7 @@ def _plot(
             heights = np.where(shown & ~np.isnan(width), np.minimum(width, top), 0)
             lower.stairs(heights, plots.band_edges(centres), fill=True, color=colour, linewidth=0)
         lower.plot(centres[: len(floor)], floor, "D", color=plots.INK, markersize=2.5)
-        if condition.kind == "steady":
+        if condition.kind == "steady" and not output.held_out:
             plots.limit(lower, target)
         lower.set_ylim(0, top)
         plots.against_bands([upper, lower], centres)

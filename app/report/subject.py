@@ -31,6 +31,7 @@ class Output:
     name: str
     what: str
     unit: str
+    held_out: bool = False  # a validation sensor, which the Precision verdict leaves out
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,7 @@ class Subject:
                 channel.name,
                 f"predicted {'sound ' * (channel.quantity == 'pressure')}{channel.quantity}",
                 f"dB re {_REFERENCES[channel.quantity]}",
+                channel.role == "validation",
             )
             for channel in self.plan.responses
         ]

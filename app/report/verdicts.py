@@ -24,7 +24,7 @@ def verdicts(subject: Subject) -> Iterator[Html]:
             _worst(precision),
         ),
         _checked_card("Validation", status.validation, "Do the forces predict sensors that were held out?"),
-        _checked_card("Set-up", status.setup, "Were the sensors and the hits sound?"),
+        _checked_card("Set-up", status.setup, "Were the sensors and the hits in good order?"),
         kind="cards",
     )
     yield remark(
