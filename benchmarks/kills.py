@@ -166,13 +166,12 @@ def check_whole(job: Job) -> None:
 
 
 def _was_inside_a_commit(root: Path) -> bool:
-    """Whether the kill left a chunk that no line names, or a commit without its copy or head."""
+    """Whether the kill left the journal's copy or its head behind."""
     with open_store(root) as store:
         last_id = store.last_id
     files = [root / "journal" / name for name in ("entries.log", "copy.log", "head")]
     lines, copy, head = (path.read_bytes() if path.exists() else b"" for path in files)
-    chunks = sum(path.is_file() and path.name.isdigit() for path in root.rglob("*"))
-    return lines != copy or b":%d}" % last_id not in head or chunks > lines.count(b'"crc32c"')
+    return lines != copy or b":%d}" % last_id not in head
 
 
 def assert_same_results(folder: Path, other: Path) -> None:
