@@ -94,6 +94,7 @@ class Analysis:
         self.from_cache = False
         self.hits_revision = 0  # rises whenever the hits in use change
         self._column_sums: dict[str, Complex] = {}  # of source and reciprocal points
+        self._runups: dict[str, Taken] = {}
         self._estimate: Estimate | None = None
         self._floors: dict[str, Real] = {}
         self._levels: dict[str, Levels] = {}
@@ -116,6 +117,15 @@ class Analysis:
             self._update_point(point, list(view.ledger.used_hits.get(point.name, ())))
         for condition in self.plan.conditions_of("steady", "background", "impact"):
             self._update_condition(condition, list(view.ledger.used_windows.get(condition.name, ())))
+        for condition in self.plan.conditions_of(
+            "runup"
+        ):  # it enters no sum, and is read only to find damage
+            wanted = list(view.ledger.used_windows.get(condition.name, ()))
+            if condition.name not in self._runups or not self._runups[condition.name].is_start_of(wanted):
+                self._runups[condition.name] = Taken()
+            taken = self._runups[condition.name]
+            for _ in self.whole(wanted[len(taken.seen) :], view.window, taken):
+                pass
 
     @property
     def background(self) -> WindowSums | None:
@@ -153,8 +163,8 @@ class Analysis:
         return np.array(rows).reshape(len(rows), len(self.bands))
 
     def window_ids(self, condition: str) -> list[int]:
-        if self.plan.condition(condition).kind == "runup":
-            return [id for id in self.view.ledger.used_windows.get(condition, ()) if id not in self.damaged]
+        if condition in self._runups:
+            return self._runups[condition].ids
         return self.running[condition].taken.ids if condition in self.running else []
 
     def mean_column(self, point: str) -> Complex | None:

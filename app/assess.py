@@ -106,7 +106,11 @@ def assess(analysis: Analysis, verdicts: Verdicts, skipped: Collection[str] = ()
             advice.windows,
         ),
         forecast=Forecast(forecast.hits, forecast.seconds, str(forecast)) if forecast else None,
-        warnings=(*_warnings(analysis), *(notice.text for notice in notices(state))),
+        warnings=(
+            *filter(None, [advice.warning]),
+            *_warnings(analysis),
+            *(notice.text for notice in notices(state)),
+        ),
         levels={c.name: _levels(analysis, state, c.name, c.bands) for c in state.conditions if c.bands},
         damaged=tuple(_damaged(analysis)),
         simulated=bool(ledger.simulated),

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import matplotlib.style
 
-from livetpa.analysis import Analysis, Taken
 from livetpa.errors import InputError
 from livetpa.job import Job
 from livetpa.plan.words import counted
@@ -62,7 +61,6 @@ def write_report(job: Job, target: Path, progress: Progress = lambda what, share
         progress("Reading the records", 0)
         # The user's own matplotlib settings have no say, and are put back afterwards.
         with job.analysis() as analysis, matplotlib.style.context(["default", plots.STYLE]):
-            _look_for_damage(analysis)
             subject = Subject(analysis, Verdicts())
             page = _page(subject, progress)
         draft.write_text(page, encoding="utf-8")
@@ -79,13 +77,6 @@ def _check_target(target: Path) -> None:
         )
     if any((folder / "zarr.json").is_file() for folder in target.resolve().parents):
         raise InputError(f"{target} lies inside stored data. Choose another place.")
-
-
-def _look_for_damage(analysis: Analysis) -> None:
-    """The analysis has read all but the run-ups' windows, and the warnings come before those are plotted."""
-    for condition in analysis.plan.conditions_of("runup"):
-        for _ in analysis.whole(analysis.window_ids(condition.name), analysis.view.window, Taken()):
-            pass
 
 
 def _page(subject: Subject, progress: Progress) -> str:

@@ -270,3 +270,15 @@ def test_a_hit_elsewhere_or_backwards_is_queried(folder):
         assert any("looked like another point" in warning for warning in job.status().warnings)
         job.fix.reassign(stray.id, "right", why="it was")
         assert not any("looked like" in warning for warning in job.status().warnings)
+
+
+def test_a_damaged_window_of_a_run_up_is_named_and_left_out(tmp_path):
+    folder = write_job(tmp_path, PLAN + '[conditions.up]\nkind = "runup"\n')
+    with livetpa.open(folder, "a") as job:
+        job.add_recording("up", running(2), sample_rate_hz=RATE)
+        first, *rest = job.window_ids("up")
+    (chunk,) = (folder / "data.zarr").rglob("c.0.0.0")
+    chunk.unlink()
+    with livetpa.open(folder) as job:
+        assert job.status().damaged == (first,)
+        assert job.arrays("up")["window_id"].tolist() == rest
