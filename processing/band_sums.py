@@ -25,6 +25,7 @@ Single = NDArray[np.float32]
 
 _GRADIENT_BYTES = 2**20  # a gradient is written out for as many lines as fit in this
 _FEWEST_LINES = 8
+_MOST_POINTS = 12
 
 
 class Scratch:
@@ -116,12 +117,13 @@ class HitInfluences:
         np.multiply(rows[::2], 1j, out=rows[1::2])
         factors = self._frfs.per_point(-under.o_sff, through.og)
         left, right = (array.view(np.float32).transpose(1, 2, 0, 3) for array in (factors, rows))
-        steps = self._inverse.steps(lines)
-        for band, run in _pieces(segments, 8 * len(factors) * outputs * indicators):
-            shape = (len(factors), outputs, run.stop - run.start, 2 * indicators)
-            gradients = self._scratch.take(shape, left.dtype)
-            np.matmul(left[run], right[run], out=gradients.transpose(2, 1, 0, 3))
-            self._inverse.add(band, run, steps, gradients)
+        for first in range(0, len(factors), _MOST_POINTS):
+            points = slice(first, min(first + _MOST_POINTS, len(factors)))
+            for band, run in _pieces(segments, 8 * (points.stop - first) * outputs * indicators):
+                shape = (points.stop - first, outputs, run.stop - run.start, 2 * indicators)
+                gradients = self._scratch.take(shape, left.dtype)
+                np.matmul(left[run, :, points], right[run], out=gradients.transpose(2, 1, 0, 3))
+                self._inverse.add(band, lines.start + run.start, gradients, first)
 
     def _add_extra(self, through: Chain, under: Load, lines: slice, segments: Segments) -> None:
         """What a wide Y, a truncation or a λ that follows Y adds to those terms."""
@@ -140,9 +142,9 @@ class HitInfluences:
             gradients = np.where(own.T[:, :, None, None], gradient.swapaxes(0, 1).astype(np.complex64), 0)
         else:
             gradients = frfs.per_point(gradient.swapaxes(0, 1)) * own[:, None, :]
-        steps, real = self._forward.steps(lines), np.ascontiguousarray(gradients).view(np.float32)
+        real = np.ascontiguousarray(gradients).view(np.float32)
         for band, run in segments:
-            self._forward.add(band, run, steps, real[:, :, run])
+            self._forward.add(band, lines.start + run.start, real[:, :, run])
 
     def sources(self, unknown: NDArray[np.bool_]) -> list[Scatter]:
         """Each place's scatter. The B×Q `unknown` levels have no known variance either."""
@@ -172,19 +174,17 @@ class _Totals:
         ends = np.cumsum([0, *(len(place.steps) for place in places)]).tolist()
         self.hits = [slice(start, stop) for start, stop in pairwise(ends)]
         self.totals = np.zeros((bands, outputs, ends[-1]))
+        # Each place's steps, as a real (F·2C)×(R−1) matrix.
+        self._steps = [p.steps.reshape(len(p.steps), p.mean.size).view(np.float32).T for p in places]
 
-    def steps(self, lines: slice) -> list[Single]:
-        """Each place's steps on a run, as real (F·2C)×(R−1) matrices."""
-        runs = [place.steps[:, lines].view(np.float32) for place in self._places]
-        return [run.reshape(len(run), run.shape[1] * run.shape[2]).T for run in runs]
-
-    def add(self, band: int, run: slice, steps: list[Single], gradients: Single) -> None:
-        """Add some of the run's lines, from each place's Q×F×2C gradient on them."""
-        places, outputs, _, width = gradients.shape
-        rows = slice(run.start * width, run.stop * width)
+    def add(self, band: int, line: int, gradients: Single, first: int = 0) -> None:
+        """Add F lines that start at `line`, from the Q×F×2C gradient of each place from `first` on."""
+        places, outputs, count, width = gradients.shape
+        rows = slice(line * width, (line + count) * width)
         flat = gradients.reshape(places, outputs, -1)
-        moved = [gradient @ own[rows] for gradient, own in zip(flat, steps, strict=True)]
-        self.totals[band] += np.concatenate(moved, axis=1)
+        moved = [gradient @ own[rows] for gradient, own in zip(flat, self._steps[first:], strict=False)]
+        hits = slice(self.hits[first].start, self.hits[first + places - 1].stop)
+        self.totals[band, :, hits] += np.concatenate(moved, axis=1)
 
     def influence(self, index: int) -> Real:
         """R×B×Q, for each hit of a place; one row of NaN if it has too few to tell."""

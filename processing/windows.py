@@ -80,6 +80,8 @@ class WindowSums:
         self._scaled = None
         if self.count % FOLD == 0:
             self._fold()
+            if self._large:  # a fresh buffer takes no memory until it is written to
+                self._buffer = np.zeros(self._buffer.shape, dtype=np.complex128)
 
     def extend(self, windows: Complex) -> None:
         """Add F×(M+L)×W windows."""

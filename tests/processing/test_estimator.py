@@ -137,6 +137,7 @@ def test_the_result_does_not_depend_on_how_the_lines_are_cut_into_runs(monkeypat
     whole = case.levels(weight_db=weight_db)
     monkeypatch.setattr("livetpa.processing.estimator._RUN_BYTES", 0)
     monkeypatch.setattr("livetpa.processing.band_sums._GRADIENT_BYTES", 0)
+    monkeypatch.setattr("livetpa.processing.band_sums._MOST_POINTS", 2)
     cut = case.levels(weight_db=weight_db)
     np.testing.assert_allclose(cut.mean_square, whole.mean_square, rtol=1e-12)
     np.testing.assert_allclose(cut.variances, whole.variances, rtol=1e-3)
