@@ -113,7 +113,7 @@ def _by_point(subject: Subject, shares: Real, judged: plots.Mask, groups: list[t
             points[k].name,
             points[k].foot,
             str(subject.status.hits[points[k].name].accepted),
-            *map(percent, means[:, k]),
+            *(percent(share, 1) for share in means[:, k]),
         ]
         for k in np.argsort(-means[0], kind="stable")
     )

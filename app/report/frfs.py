@@ -120,7 +120,7 @@ def _point(subject: Subject, point: Point, quality: FrfQuality, sensors: tuple[C
     row = _shown_row(subject, point, level, sensors)
     sensor = sensors[row]
     alike = [other.quantity == sensor.quantity for other in sensors]
-    sheet = plots.sheet(plots.HALF, 2.65)
+    sheet = plots.sheet(plots.HALF, 2.5)
     every = magnitude, phase, coherence = plots.stack(sheet, [_unit(sensor), "Phase, °", "Coh."], [2.6, 1, 1])
     for axes, values in ((magnitude, level), (coherence, quality.coherence)):
         low, high = np.fmin.reduce(values[:, alike], axis=1), np.fmax.reduce(values[:, alike], axis=1)
@@ -139,7 +139,8 @@ def _point(subject: Subject, point: Point, quality: FrfQuality, sensors: tuple[C
 
 def _forward(subject: Subject) -> Iterator[Html]:
     plan, level = subject.plan, _decibels(subject.analysis.estimator.forward_frf())
-    moments, size = np.array([force.is_moment for force in plan.forces]), len(plots.COLOURS)
+    moments = np.array([force.is_moment for force in plan.forces])
+    size = 3 if plan.virtual_points else 4  # curves to a plot
     groups = [
         chosen[start : start + size]
         for chosen in (np.flatnonzero(~moments), np.flatnonzero(moments))

@@ -56,8 +56,6 @@ def why_unknown(subject: Subject, condition: str) -> str:
         return (
             f"No results: the forces need a hit at every point, and there is none at {listed(subject.unhit)}."
         )
-    if not subject.plan.indicators:
-        return "No results: the forces need indicator sensors, and the plan has none."
     return (
         "No results: an indicator read nothing in the hits but not in the recordings, or the other way round."
     )
@@ -187,14 +185,14 @@ def _key(subject: Subject, levels: Levels, condition: Condition, doubtful: Mask)
     if levels.calibration_db is not None:
         left.append(("diamond", plots.INK, "calibration's half-width, which repeats can't lower"))
     if condition.kind == "steady":
-        left.append(("dashed", plots.RED, "the most that is allowed"))
+        left.append(("dashed", plots.ALERT, "the most that is allowed"))
     spacing = subject.analysis.lines.sample_rate_hz / subject.analysis.lines.length
     right = [
         ("line", plots.BLUE, f"level on each line (not per Hz), {spacing:.3g} Hz apart"),
         ("line", plots.ORANGE, "phase-referenced mean, with its interval shaded"),
     ]
     if doubtful.any():
-        right.append(("tick", plots.RED, "interval not to be trusted"))
+        right.append(("tick", plots.ALERT, "interval not to be trusted"))
     return tag("div", key(left), key(right), kind="keys")
 
 
@@ -230,6 +228,6 @@ def _plot(
     plots.curve(axes, lines, narrow.mean_db[:, q], plots.ORANGE, width=0.5)
     plots.curve(axes, lines, narrow.level_db[:, q], plots.BLUE)
     plots.rug(axes, lines, doubtful)
-    plots.fit_levels(axes, narrow.level_db[:, q], narrow.mean_db[:, q])
+    plots.fit_levels(axes, narrow.level_db[:, q], np.fmax(narrow.mean_db[:, q], narrow.level_db[:, q] - 10))
     plots.against_lines([axes], lines)
     return plots.picture(sheet, f"Third-octave and narrow-band levels of {output.name} in {condition.name}")

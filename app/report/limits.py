@@ -14,8 +14,8 @@ def limits(subject: Subject) -> Iterator[Html]:
     )
     yield bullets([tag("b", f"{name}."), " ", words] for name, words in _uncovered(subject))
     yield remark(
-        "The method is that of Meggitt et al., Journal of Sound and Vibration 483 (2020) 115425. It follows the "
-        "in-situ approach that ISO 20270 describes, and makes no claim of compliance with that standard."
+        "The method is that of Meggitt et al., Journal of Sound and Vibration 483 (2020) 115425. This report "
+        "makes no claim of compliance with ISO 20270 or any other standard."
     )
 
 
@@ -51,8 +51,8 @@ def _uncovered(subject: Subject) -> Iterator[tuple[str, str]]:
         "A wrong sensitivity scales the results. The uncertainties stated in the channel table are shown beside "
         "the intervals, and are no part of them or of the Precision verdict. A channel without one counts as exact."
         if analysis.has_calibration
-        else "A wrong sensitivity scales the results: the hammer's every force, and a target's its own "
-        "prediction. No calibration uncertainty was given, so none is shown.",
+        else "A wrong hammer sensitivity scales every force and FRF, and a wrong sensitivity of a target "
+        "scales its prediction. No calibration uncertainty was given, so none is shown.",
     )
     yield (
         "A steady error of aim",

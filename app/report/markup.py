@@ -55,7 +55,7 @@ def bullets(items: Iterable[Content]) -> Html:
 
 
 def folded(title: str, *content: Content, shown: bool = False) -> Html:
-    """A part that the reader can open and close. It prints only while open."""
+    """A part that the reader can open and close. While closed, only its title prints."""
     return tag("details", tag("summary", title), *content, **({"open": ""} if shown else {}))
 
 
@@ -112,8 +112,8 @@ def with_interval(level: float, half_width: float) -> str:
     return f"{number(level)} {plus_minus(half_width) if math.isfinite(half_width) else '±?'}"
 
 
-def percent(share: float) -> str:
-    return f"{number(100 * share, 0)}%" if math.isfinite(share) else UNKNOWN
+def percent(share: float, digits: int = 0) -> str:
+    return f"{number(100 * share, digits)}%" if math.isfinite(share) else UNKNOWN
 
 
 def probability(value: float) -> str:

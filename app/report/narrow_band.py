@@ -1,5 +1,6 @@
 """A condition's forces and responses line by line, worked out a few lines at a time to bound memory."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from livetpa.processing.hit_sums import HitSums
 from livetpa.processing.polar import lognormal_interval
 from livetpa.processing.resampling import inverse_perturbation
 
-_LINES_AT_A_TIME = 256
+_BYTES_AT_A_TIME = 2**25  # of hits
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def narrow_band(analysis: Analysis, condition: str) -> NarrowBand:
     power = np.hstack([np.einsum("fnn->fn", csd).real, np.vecdot(h, h @ csd).real])
     windows = Windows(analysis, plan.condition(condition)).uncertain()
     magnitudes = np.empty((3, *power.shape))
-    for lines in line_chunks(len(power), _LINES_AT_A_TIME):
+    for lines in _runs(estimator):
         some = windows.on_lines(np.arange(len(power))[lines])
         results = [result for result in propagate(plan, *_frfs(estimator, lines), some) if result is not None]
         magnitudes[:, lines] = np.concatenate(
@@ -48,9 +49,14 @@ def perturbation(analysis: Analysis) -> Real:
     return np.concatenate(
         [
             inverse_perturbation(_frfs(analysis.estimator, lines)[0], regularisation(analysis.plan))
-            for lines in line_chunks(len(analysis.lines), _LINES_AT_A_TIME)
+            for lines in _runs(analysis.estimator)
         ]
     )
+
+
+def _runs(sums: FrfSums) -> Iterator[slice]:
+    per_line = sum(16 * place.count * place.mean.shape[1] for place in (*sums.points, *sums.forwards))
+    return line_chunks(sums.lines, min(256, max(16, _BYTES_AT_A_TIME // per_line)))
 
 
 def _frfs(sums: FrfSums, lines: slice) -> tuple[Frf, Frf | None]:

@@ -17,9 +17,10 @@ Mask = NDArray[np.bool_]
 
 INK, GREY, PALE = "#1c2733", "#7d8894", "#d5dbe1"
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
+BLUE, ORANGE, GREEN, RUST, PURPLE, SKY = COLOURS = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9",
 )  # fmt: skip
+ALERT = "#b3001b"
 MARKERS = ("o", "s", "^", "D", "v", "P")
 SHAPES = ("dot", "square", "up", "diamond", "down", "plus")  # the same markers, in style.css
 
@@ -166,11 +167,11 @@ def rug(axes: Axes, frequency_hz: Real, marked: Mask) -> None:
     _, first = np.unique(_steps(np.log(frequency_hz))[marked], return_index=True)
     places = frequency_hz[marked][first]
     x, y = np.repeat(places, 3), np.tile([0, 0.04, np.nan], len(places))
-    axes.plot(x, y, color=RED, linewidth=0.8, transform=axes.get_xaxis_transform())
+    axes.plot(x, y, color=ALERT, linewidth=0.8, transform=axes.get_xaxis_transform())
 
 
 def limit(axes: Axes, value: float) -> None:
-    axes.axhline(value, color=RED, linewidth=0.8, linestyle="--")
+    axes.axhline(value, color=ALERT, linewidth=0.8, linestyle="--")
 
 
 def picture(figure: Figure, description: str) -> Html:

@@ -26,7 +26,7 @@ def runups(subject: Subject) -> Iterator[Html]:
     for condition in conditions:
         name = condition.name
         yield tag("h3", "Condition: ", tag("bdi", name))
-        if not subject.status.windows[name] or subject.unhit or not subject.plan.indicators:
+        if not subject.status.windows[name] or subject.unhit:
             yield paragraph(why_unknown(subject, name))
             continue
         if not len(subject.centre_hz):

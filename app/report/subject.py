@@ -110,7 +110,7 @@ class Subject:
                 analysis.reciprocal_channels() if reciprocal else None,
             )
             for name, sums in analysis.conditions.items()
-            if self.plan.indicators and analysis.estimator.can_estimate(sums)
+            if analysis.estimator.can_estimate(sums)
         }
 
     @property

@@ -61,7 +61,7 @@ def _comparisons(subject: Subject, every: dict[str, Arrays], source: str, check:
             ("square", plots.ORANGE, "measured"),
             ("dot", plots.GREEN, "predicted less measured, with its interval"),
             ("ring", plots.GREEN, "not judged"),
-            ("dashed", plots.RED, f"tolerance, ±{subject.plan.checks.validation_db:g} dB"),
+            ("dashed", plots.ALERT, f"tolerance, ±{subject.plan.checks.validation_db:g} dB"),
         ]
     )
     responses = range(len(subject.plan.responses))
@@ -148,7 +148,7 @@ def _completeness(subject: Subject) -> Iterator[Html]:
         [
             ("line", plots.SKY, "each line"),
             ("dot", plots.INK, "each band's median, which is judged"),
-            ("dashed", plots.RED, "lower limit"),
+            ("dashed", plots.ALERT, "lower limit"),
         ]
     )
     yield figure(plots.picture(sheet, "Completeness against frequency"), "Interface completeness criterion")

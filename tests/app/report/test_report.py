@@ -204,6 +204,22 @@ def test_virtual_points_are_ranked_by_foot_and_by_force(tmp_path):
     assert_allclose(errors, arrays["response_level_db"][:, 1] - arrays["measured_level_db"][:, 1], atol=0.051)
 
 
+def test_forces_from_another_job_are_held_against_this_ones_response(tmp_path):
+    fill(write_job(tmp_path / "bench"), scatter=0, noise=0)
+    channels = CHANNELS.replace("target", "validation")
+    folder = write_job(tmp_path / "car", PLAN + '[transfer]\njob = "../bench"\n', channels)
+    with livetpa.open(folder, "a") as job:
+        for point in ("left", "right") * 3:
+            job.add_hit(point, hit(point), sample_rate_hz=RATE)
+        job.add_recording("idle", 2 * running(), sample_rate_hz=RATE)
+    on_board, transfer = (
+        {row["Band"]: row["ear"] for row in details.rows("Band")}
+        for details in report(folder).section("validation").all("details")
+    )
+    assert level_and_width(on_board["100 Hz"])[0] == pytest.approx(0, abs=0.2)
+    assert level_and_width(transfer["100 Hz"])[0] == pytest.approx(-6.0, abs=0.2)
+
+
 def test_simulated_classical_regularised_and_automatic_are_all_said(tmp_path):
     write_job(tmp_path, PLAN + '[method]\ntpa = "classical"\ninverse = "tikhonov"\nregularisation = 0.01\n')
     origin, rng = {"source": "simulated", "automatic": True}, np.random.default_rng(0)
