@@ -35,7 +35,10 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Paths:
-    """What each of G forces or feet would give alone at each response, B×L×G. Rank 1 is the strongest."""
+    """What each of G forces or feet would give alone at each response, B×L×G.
+
+    Rank 1 is the strongest. A path that doesn't rise above the background has no level and no rank.
+    """
 
     level_db: Real
     half_width_db: Real
@@ -124,12 +127,12 @@ class Breakdown:
             levels = every.select(n + self._responses + response * len(self._groups) + own)
             ranking = rank(levels)
             place = np.argsort(ranking.order, axis=1)
-            known = np.isfinite(levels.mean_square).all(axis=1, keepdims=True)
+            known = np.isfinite(levels.mean_square).all(axis=1, keepdims=True) & (levels.mean_square > 0)
             tables[:, :, response] = (
                 decibels(levels.mean_square, references(self._plan)[n + response]),
                 self._half_width(levels),
                 np.where(known, place + 1, np.nan),
-                np.take_along_axis(ranking.probability, place, axis=1),
+                np.where(known, np.take_along_axis(ranking.probability, place, axis=1), np.nan),
             )
         return Paths(*tables)
 

@@ -54,7 +54,9 @@ def uncertainty_budget(subject: Subject) -> Iterator[Html]:
         whole = np.where(variance > 0, variance, np.nan)
         shares = Budget(budget.terms / whole, budget.points / whole)
         if np.isnan(whole).all():
-            yield paragraph("There is no scatter to share out: that takes two hits a point and two windows.")
+            yield paragraph(
+                "No budget: it takes two hits a point, two windows and a level above the background."
+            )
             continue
         judged = np.isfinite(whole[..., 0]) & ~subject.status.levels[condition].exempt
         yield tag("h4", "In each result's widest band, exempt ones aside")

@@ -57,7 +57,9 @@ def path_ranking(subject: Subject) -> Iterator[Html]:
                 yield tag("h4", f"By {by}")
                 total = found["total_a" if sound[l] else "total"]
                 if np.isnan(total.rank[0, l]).all() and np.isnan(found["bands"].rank[:, l]).all():
-                    yield paragraph("The paths can't be worked out from the records so far.")
+                    yield paragraph(
+                        "No path has a level: hits are lacking, or none rises above the background."
+                    )
                     continue
                 what = "A-weighted" if sound[l] else "Overall"
                 unit = subject.outputs[len(subject.plan.forces) + l].unit

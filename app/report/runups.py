@@ -62,7 +62,7 @@ def _figure(subject: Subject, output: Output, time_s: Real, level_db: Real) -> H
     upper, lower = plots.stack(sheet, ["Sum, dB", "Band, Hz"], [1, 2.2], right=0.86)
     upper.stairs(shown[0], edges, baseline=None, color=plots.BLUE)
     plots.fit_levels(upper, total)
-    top = np.max(level_db, where=np.isfinite(level_db), initial=0.0)
+    top = np.nanmax(level_db) if np.isfinite(level_db).any() else 0.0
     rows = np.arange(len(level_db))
     bottom = np.min(level_db, where=np.isfinite(level_db), initial=top - 10)
     scale = Normalize(max(bottom, top - _COLOUR_RANGE_DB), top)

@@ -127,6 +127,14 @@ def test_a_drift_widens_a_foots_interval_as_it_does_the_responses(tmp_path):
     assert arrays["response_total_half_width_db"][0] > 1.2 * from_batches
 
 
+def test_a_path_below_the_background_has_no_rank(tmp_path):
+    with livetpa.open(write_job(tmp_path, PLAN + '[conditions.quiet]\nkind = "background"\n'), "a") as job:
+        job.add_recording("quiet", 2 * running(), sample_rate_hz=RATE)
+    arrays = fill(tmp_path, noise=0)
+    for name in ("level_db", "rank", "rank_probability"):
+        assert np.isnan(arrays[f"path_total_{name}"]).all()
+
+
 def test_they_cost_nothing_until_asked_for_and_stay_as_they_were(tmp_path, monkeypatch):
     before = fill(write_job(tmp_path))["path_total_level_db"]
     with livetpa.open(tmp_path, "a") as job:
