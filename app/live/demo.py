@@ -42,6 +42,8 @@ def write_tables(folder: Path) -> None:
 
 def prepare(folder: Path) -> bool:
     """Write the demo's tables, unless an earlier demo is there to carry on. Returns whether it is new."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a folder for the demo.")
     if not any((folder / name).exists() for name in (*_TABLES, "data.zarr")):
         write_tables(folder)
         return True

@@ -187,7 +187,7 @@ def verdicts(view: View, canvas: Canvas) -> Text:
     status = view.status
     met = (status.precision.met, status.validation.met, status.setup.met) if status else (None,) * 3
     return Text("    ").join(
-        canvas.text(f"{name}: {wording.verdict_word(each)}", VERDICT_STYLES[each])
+        canvas.text(f"{name}: {wording.verdict_word(name, each)}", VERDICT_STYLES[each])
         for name, each in zip(("Precision", "Validation", "Set-up"), met, strict=True)
     )
 

@@ -122,11 +122,12 @@ def _instruction(view: View, canvas: Canvas) -> list[Text]:
     if view.settled < 1:
         return [canvas.text(f"The sensors are settling {canvas.bar(view.settled, 30)}", "yellow")]
     tally = canvas.text(wording.count(view), "bold")
-    room = canvas.width - tally.cell_len - 1
+    room = canvas.width - tally.cell_len - 3
     first, *more = replace(canvas, width=room).wrap(wording.task(view), "bold", limit=2)
-    rows = [Text(" ").join([canvas.fit(first, room), tally]), *more]
+    rows = [Text("   ").join([canvas.fit(first, room), tally]), *more]
     if view.prompt not in (None, "checked"):
-        rows += canvas.wrap(f"{wording.question(view)} PageDown or Enter for yes.", "bold yellow", limit=2)
+        how = "" if view.prompt == "query" else "PageDown or Enter for yes."
+        rows += canvas.wrap(f"{wording.question(view)} {how}", "bold yellow", limit=2)
     return rows
 
 
@@ -147,10 +148,11 @@ def _work(view: View, canvas: Canvas, height: int) -> list[Text]:
     banner_height = max(0, min(10 + round(0.3 * spare), height - len(words) - len(foot) - 1))
     if spare >= 8:
         words = padded(words, max(len(words), 3))
-    top = _banner(view, canvas, banner_height) + words
+    gap = [Text()] * (spare >= 6)
+    top = gap + _banner(view, canvas, banner_height) + gap + words
     room = height - len(top) - len(foot)
     if room >= 14:
-        chart_height = min(8, room // 3)
+        chart_height = min(8, max(4, room - 13))
         middle = [*panels.signals(view, canvas, chart_height), Text()]
         middle += _details(view, canvas, room - chart_height - 1)
     else:
@@ -217,7 +219,9 @@ def _verdict_rows(view: View, canvas: Canvas) -> list[Text]:
     if status is None:
         return rows
     met = status.precision.met
-    rows.append(canvas.text(f"Precision: {wording.verdict_word(met)}", panels.VERDICT_STYLES[met]))
+    rows.append(
+        canvas.text(f"Precision: {wording.verdict_word('Precision', met)}", panels.VERDICT_STYLES[met])
+    )
     precision = status.precision
     for line in (
         wording.worst_interval(status),
@@ -228,10 +232,12 @@ def _verdict_rows(view: View, canvas: Canvas) -> list[Text]:
         rows += canvas.wrap(line or "", indent="  ")
     for name, verdict in (("Validation", status.validation), ("Set-up", status.setup)):
         rows.append(
-            canvas.text(f"{name}: {wording.verdict_word(verdict.met)}", panels.VERDICT_STYLES[verdict.met])
+            canvas.text(
+                f"{name}: {wording.verdict_word(name, verdict.met)}", panels.VERDICT_STYLES[verdict.met]
+            )
         )
         for check in sorted(verdict.checks, key=lambda check: check.met is not False):
             rows += canvas.wrap(
-                f"{check.name}, {wording.verdict_word(check.met)}: {check.message}", indent="  "
+                f"{check.name}, {wording.verdict_word(name, check.met)}: {check.message}", indent="  "
             )
     return rows + [row for line in precision.exempt for row in canvas.wrap(f"Exempt: {line}", "dim")]

@@ -67,7 +67,7 @@ class Session:
         """Store nothing from now on, as while the machine starts or stops."""
         self._show(WAIT)
 
-    def push(self, samples: ArrayLike, *, gap: str | None = None) -> None:
+    def push(self, samples: ArrayLike, *, gap: str | bool | None = None) -> None:
         """Queue a copy of the next samples: channels × time, in the order of channels.csv.
 
         If samples were lost just before these, say why in `gap`: no record will span the loss.
@@ -84,8 +84,9 @@ class Session:
                 f"push takes real numbers, {count} channels × time, in the order of channels.csv; "
                 f"got {block.dtype} of shape {block.shape}."
             )
+        why = None if not gap else gap if isinstance(gap, str) else "the host reported a gap"
         with self._pushing:
-            self._pipeline.inlet.put(Block(self._pushed, block.astype(np.float32, order="C"), gap))
+            self._pipeline.inlet.put(Block(self._pushed, block.astype(np.float32, order="C"), why))
             self._pushed += block.shape[1]
 
     def wait(self) -> None:

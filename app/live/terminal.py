@@ -130,7 +130,10 @@ class Lines:
             self._asked = self._question
             for fault in wording.channel_faults(view.channels) if view.prompt == "checked" else ():
                 self._say(fault)
-            if view.prompt:
+            if view.prompt == "query":
+                move = f"r to move it to {view.move_to}, " if view.move_to else ""
+                self._say(f"Enter to keep that hit at {view.queried}, {move}u to drop it.")
+            elif view.prompt:
                 self._say(f"{wording.question(view)} Enter for yes, s to skip, q to quit.")
             threading.Thread(target=self._read_answer, daemon=True).start()
         elif waiting and self._asked != self._question and self._asked != "withdrawn":

@@ -40,6 +40,7 @@ class Viewer:
         idle = self._plan.channel_names[self._plan.hammer_row] if conductor.step.action == "record" else None
         certain = tuple(channel for channel in channels if channel.fault != "faint" and channel.name != idle)
         tracer = cutter.tracer
+        checks = state.status.setup.checks if state.status else ()
         return View(
             plan=self._plan,
             source=self._source,
@@ -66,6 +67,7 @@ class Viewer:
             warnings=(
                 *disk_warnings,
                 *(wording.channel_faults(certain) if state.settled >= 1 else ()),
+                *(f"Set-up, {check.name}: {check.message}" for check in checks if check.met is False),
                 *(state.status.warnings if state.status else ()),
             ),
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from livetpa.live.view import ChannelLevel, Message, Step, View
 from livetpa.plan.model import Plan, Point
 from livetpa.plan.words import counted
+from livetpa.status_text import VERDICT_WORDS
 
 if TYPE_CHECKING:
     from livetpa.intake import HitResult
@@ -77,7 +78,7 @@ def task(view: View) -> str:
 
 
 def question(view: View) -> str:
-    """What the operator has to confirm before the step can begin. Empty if nothing."""
+    """What the operator has to answer before the step can go on. Empty if nothing."""
     match view.prompt:
         case "checked":
             return "Are the channels in order?"
@@ -90,7 +91,8 @@ def question(view: View) -> str:
         case "arm":
             return f"Is the hammer aimed at {view.step.name}, with everyone clear?"
         case "query":
-            return f"Was that hit really at {view.queried}?"
+            move = f"PageUp moves it to {view.move_to}; " if view.move_to else ""
+            return f"PageDown keeps that hit at {view.queried}; {move}b drops it."
     return ""
 
 
@@ -115,14 +117,15 @@ def nominal_hz(centre_hz: float) -> str:
     return f"{hz / 1000:g}k" if hz >= 1000 else f"{hz:g}"
 
 
-def verdict_word(met: bool | None) -> str:
-    return "not checked" if met is None else "met" if met else "NOT MET"
+def verdict_word(name: str, met: bool | None) -> str:
+    """In the words of `livetpa status`."""
+    return ("met" if met else "not met") if name == "Precision" and met is not None else VERDICT_WORDS[met]
 
 
 def worst_interval(status: Status) -> str:
     precision = status.precision
     if precision.worst_half_width_db is None:
-        return f"No interval yet; target ±{precision.target_db:g} dB"
+        return f"Target ±{precision.target_db:g} dB"
     return f"Worst ±{precision.worst_half_width_db:.2f} dB, target ±{precision.target_db:g} dB"
 
 
@@ -139,9 +142,9 @@ def stop_words(status: Status, *, skipped: bool) -> tuple[str, str]:
     if skipped:
         return "Skipped", "not finished"
     if status.setup.met is False:
-        return "STOP", "set-up not met"
+        return "STOP", "set-up fails"
     if status.validation.met is False:
-        return "STOP", "validation not met"
+        return "STOP", "validation fails"
     return "STOP", {"met": "precision met", "hits_only": "hits done"}.get(
         status.next.reason or "", "out of reach"
     )

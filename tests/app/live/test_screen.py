@@ -75,8 +75,8 @@ def test_the_smallest_window_shows_all_that_a_large_test_needs(view):
     ):
         assert words in text
     for words in (
-        "Precision: NOT MET",
-        "Validation: met",
+        "Precision: not met",
+        "Validation: pass",
         "Set-up: not checked",
         "about 14 more hits",
         "drifts",
@@ -104,7 +104,7 @@ def test_a_large_window_shows_more(view):
 def test_a_stop_with_a_failed_verdict_says_so_in_large_letters(view):
     status = replace(view.status, next=Next("stop", "Stop.", reason="met"), setup=Verdict(False))
     text = text_of(replace(view, step=Step("stop"), status=status))
-    assert all(row in text for row in large_letters("set-up not met", 79, 3))
+    assert all(row in text for row in large_letters("set-up fails", 79, 3))
 
 
 @pytest.mark.parametrize(

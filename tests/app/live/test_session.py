@@ -80,11 +80,11 @@ def test_no_record_spans_a_gap(job, rig):
     hit, running = rig.hit("A"), rig.record("idle", 2)
     with livetpa.Session(job, sample_rate_hz=RATE) as session:
         session.hit("A")
-        session.push(hit[:, :900])
+        session.push(hit[:, :900], gap=False)
         session.push(hit[:, 900:], gap="overrun")
         session.record("idle")
         session.push(running[:, : BLOCK + 500])
-        session.push(running[:, -BLOCK - 500 :], gap="overrun")
+        session.push(running[:, -BLOCK - 500 :], gap=True)
     (refused,) = of_kind(session.events(), livetpa.HitRefused)
     assert "gap" in refused.hit.codes
     first, second = job.ledger.recordings
