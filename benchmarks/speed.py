@@ -116,7 +116,7 @@ def offline(rig, points, clock):
     if importlib.util.find_spec("pyfbs"):
         import pyfbs
 
-        calls["pyfbs.tpinv(Y) @ v"] = lambda: pyfbs.tpinv(y) @ v
+        calls["pyfbs.tpinv(Y, trunc=0) @ v"] = lambda: pyfbs.tpinv(y, trunc=0) @ v
     times = np.transpose([[timed(clock, call) for call in calls.values()] for _ in range(3)])
     print("From cold")
     for what, taken in zip(calls, times, strict=True):

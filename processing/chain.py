@@ -75,7 +75,8 @@ def _rows(factor: Complex, paths: Complex, outputs: Outputs, amplitude: Real | N
     rows = factor[:, : outputs.forces]
     if len(outputs.rows):
         rows = np.concatenate([rows, paths @ factor], axis=1)
-    return rows if amplitude is None else rows * amplitude
+    # The rows are later viewed as real numbers, and the inverse of a wide Y comes transposed.
+    return np.ascontiguousarray(rows if amplitude is None else rows * amplitude)
 
 
 def load(through: Chain, a_s: Complex) -> Load:

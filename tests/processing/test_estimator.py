@@ -4,6 +4,7 @@ import pytest
 from livetpa.errors import InputError
 from livetpa.processing import Frf, blocked_force, predict
 from livetpa.processing.bands import Bands, a_weighting_db, whole_band
+from livetpa.processing.calibration import calibration_floor
 from livetpa.processing.estimator import Estimator
 from livetpa.processing.intervals import half_width_db
 from livetpa.processing.inverse import Regularisation
@@ -301,3 +302,20 @@ def test_wrong_input_is_refused_and_changes_nothing():
     with pytest.raises(InputError, match="23 lines"):
         estimator.estimate({"run": WindowSums(23, 5, 2)})
     assert estimator.hit_counts.tolist() == [3, 4, 5]
+
+
+@pytest.mark.parametrize("how", [None, Regularisation("tikhonov", 0.2), Regularisation("tsvd", 0.4)])
+@pytest.mark.parametrize("forward", ["shared", "separate", "reciprocal"])
+@pytest.mark.parametrize("responses", [0, 1, 2])
+def test_every_shape_of_job_gives_its_levels(responses, forward, how):
+    for indicators, forces in ((1, 1), (1, 2), (2, 1), (2, 3), (3, 3)):
+        shape = {"indicators": indicators, "forces": forces, "responses": responses}
+        case = random_case(**shape, lines=8, windows=17, background=2, forward=forward, how=how)
+        if not responses:
+            case.forward, case.forward_hits = "shared", []
+        levels = case.levels()
+        np.testing.assert_allclose(levels.mean_square, case.mean_square(), rtol=1e-9)
+        assert np.isfinite(levels.variance).all()
+        if case.forward != "reciprocal":
+            channels = np.full(indicators + responses, 0.01)
+            assert (calibration_floor(case.estimator(), *case.sums(), channels, 0.01) > 0).all()
