@@ -68,7 +68,7 @@ def _unsteadiness(progress: Progress, condition: Condition) -> Iterator[Notice]:
         times = some([f"{s} s" for s in dict.fromkeys(round(w * progress.window_s) for w in knocked)])
         text = (
             f"{name} has a knock in {counted(len(knocked), 'window')}, near {times} of its running time. "
-            "Unless that is the machine's own sound, exclude those windows."
+            "Unless that is the machine's own sound, exclude them: `livetpa records JOB --knocks` lists them."
         )
         yield Notice("knock", name, text)
     drift = find_drift(power)

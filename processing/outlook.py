@@ -12,9 +12,10 @@ from livetpa.processing.progress import Condition, Point, Progress
 from livetpa.processing.stopping import Band, Precision, band_at, blind_spots, unknown_bands
 from livetpa.processing.wording import counted, duration
 
-HIT_S = 5.0  # what a hit is taken to cost, against seconds of running
+HIT_S = 10.0  # what a hit is taken to cost, against seconds of running
+_LEAST_RUN_S = 5.0  # the shortest further recording worth asking for
 LEAST_BACKGROUND = 8  # windows; with fewer, a planned background counts as not yet recorded
-_STAY = 0.6  # price of the work at hand against work that needs a move
+_STAY = 0.85  # price of the work at hand against work that needs a move
 _NEAR_FLOOR = 1.05  # a band that can't reach the target is given up this close to the best it can reach
 
 Activity = Point | Condition
@@ -129,7 +130,7 @@ def _work(
         count=count,
         least=least,
         most=np.maximum(least, np.where(is_hits, goal.max_hits, goal.max_windows)),
-        step=np.where(is_hits, 1.0, math.ceil(HIT_S / progress.window_s)),
+        step=np.where(is_hits, 1.0, math.ceil(_LEAST_RUN_S / progress.window_s)),
         is_hits=is_hits,
         dof=dof,
         confidence=goal.confidence,

@@ -1,0 +1,164 @@
+"""The advice against equal hits at every point under the same stop rule, and how good its forecast is.
+
+Run as `python -m benchmarks.advice`.
+"""
+
+import argparse
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from benchmarks.simulated_test import Case, SimulatedTest, over_seeds
+from livetpa.daq.rig import RigOptions
+from livetpa.processing.advice import advise
+from livetpa.processing.stopping import precision
+
+BLOCK = 8192  # with the demo's 4096, the lines' spacing alone takes up nearly all of ±0.5 dB in one band
+CASES = (
+    Case("1.3 mm at every foot", half_width_db=0.5, block=BLOCK),
+    Case(
+        "3.9 mm at one foot", RigOptions(foot_scatter_mm={"rear-right": 3.9}), half_width_db=0.5, block=BLOCK
+    ),
+)
+OUT_OF_REACH = Case("4 mm, ±0.25 dB", RigOptions(scatter_mm=4.0), half_width_db=0.25)
+MAX_HITS = 200  # so high that both ways reach the target, and are compared at it
+
+
+@dataclass(frozen=True)
+class Effort:
+    met: bool
+    hits: int
+    seconds: float
+    moves: int  # from one foot to another
+    runs: int  # times that the machine or the background was recorded
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One seed done both ways: the operator's hand is the same at each point's nth hit."""
+
+    advised: Effort
+    equal: Effort
+    forecasts: Sequence[tuple[float, float, float, float]]  # hits said and then needed; seconds likewise
+
+
+def effort(test: SimulatedTest, met: bool) -> Effort:
+    feet = [place for place in test.visits if place not in test.sums]
+    runs = [place for place, _ in itertools.groupby(test.visits) if place in test.sums]
+    return Effort(met, test.hits, test.seconds, len(list(itertools.groupby(feet))) - 1, len(runs))
+
+
+def started(case: Case, seed: int) -> SimulatedTest:
+    test = SimulatedTest(case, seed)
+    test.goal = replace(test.goal, max_hits=MAX_HITS)
+    return test
+
+
+def both_ways(case: Case, seed: int) -> Pair:
+    test = started(case, seed)
+    said = []
+    for progress, advice in test.steps():
+        if advice.forecast and not any(progress.hits_lacking(point) for point in progress.points):
+            said.append((advice.forecast.hits, test.hits, advice.forecast.seconds, test.seconds))
+    forecasts = [(hits, test.hits - done, seconds, test.seconds - run) for hits, done, seconds, run in said]
+    windows = {name: sums.count for name, sums in test.sums.items()}
+    return Pair(effort(test, advice.reason == "met"), equal_hits(started(case, seed), windows), forecasts)
+
+
+def equal_hits(test: SimulatedTest, windows: dict[str, int]) -> Effort:
+    """Rounds of one hit at every point, after as much running as the advised test had in the end.
+
+    It records more whenever the advice would, with the machine still running.
+    """
+    for name, count in windows.items():
+        test.record(name, count)
+    for point in test.points:
+        for _ in range(test.goal.min_hits):
+            test.hit(point.name)
+    while not (met := bool(precision(progress := test.progress()).met)):
+        if progress.points[0].hits >= MAX_HITS:
+            break
+        advice = advise(progress, recording="running")
+        if advice.action == "stop":
+            break
+        if advice.condition:
+            test.record_some(advice.condition, advice.windows)
+            continue
+        for point in test.points:
+            test.hit(point.name)
+    return effort(test, met)
+
+
+def measure(case: Case, seeds: range, workers: int = 1) -> list[Pair]:
+    return over_seeds(partial(both_ways, case), seeds, workers)
+
+
+def saving(pairs: Sequence[Pair]) -> tuple[float, float]:
+    """The share of all hits that the advice saved, and its standard error."""
+    advised, equal = np.array([(pair.advised.hits, pair.equal.hits) for pair in pairs], dtype=float).T
+    ratio = advised.sum() / equal.sum()
+    return 1 - ratio, float(np.linalg.norm(advised - ratio * equal) / equal.sum())
+
+
+def effort_row(case: Case, pairs: Sequence[Pair]) -> str:
+    def both(field: str, digits: int = 0) -> str:
+        advised, equal = np.mean(
+            [(getattr(p.advised, field), getattr(p.equal, field)) for p in pairs], axis=0
+        )
+        return f"{advised:.{digits}f} / {equal:.{digits}f}"
+
+    share, error = saving(pairs)
+    met = f"{sum(p.advised.met for p in pairs)} / {sum(p.equal.met for p in pairs)} of {len(pairs)}"
+    cells = [both("hits"), f"{100 * share:.0f}% ± {100 * error:.0f}", both("moves", 1), both("seconds")]
+    return f"| {case.name} | {' | '.join(cells)} | {np.mean([p.advised.runs for p in pairs]):.1f} | {met} |"
+
+
+def forecast_rows(case: Case, pairs: Sequence[Pair]) -> list[str]:
+    rows = []
+    for when, share in (("after the first round", 0.0), ("half way from there", 0.5)):
+        said = np.array([p.forecasts[int(share * len(p.forecasts))] for p in pairs if p.forecasts])
+        cells = [
+            f"{forecast.mean():.0f} | {needed.mean():.0f} | {np.median(np.abs(forecast - needed)):.0f}"
+            for forecast, needed in (said.T[:2], said.T[2:])
+        ]
+        rows.append(f"| {case.name} | {when} | {' | '.join(cells)} |")
+    return rows
+
+
+def until_given_up(seed: int) -> tuple[int, int]:
+    """The hits made when a target out of reach is first spoken of, and when the test stops."""
+    test = SimulatedTest(OUT_OF_REACH, seed)
+    told = [test.hits for _, advice in test.steps() if advice.cause]
+    return told[0], test.hits
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tests", type=int, default=60, help="per case")
+    parser.add_argument("--seed", type=int, default=200_000, help="of the first test")
+    parser.add_argument("--workers", type=int, default=1)
+    args = parser.parse_args()
+    seeds = range(args.seed, args.seed + args.tests)
+    print("Advised / equal hits, means per test\n")
+    print(
+        f"| Case | Hits | Saved | Moves between feet | Seconds recorded | Recordings | Met |\n{'|---' * 7}|"
+    )
+    forecasts = []
+    for case in CASES:
+        pairs = measure(case, seeds, args.workers)
+        print(effort_row(case, pairs), flush=True)
+        forecasts += forecast_rows(case, pairs)
+    print("\n| Case | Forecast | Hits said | Needed | Median error | Seconds said | Needed | Median error |")
+    print("|---" * 8 + "|", *forecasts, sep="\n")
+    told, stopped = np.array(over_seeds(until_given_up, seeds, args.workers)).T
+    print(
+        f"\nOut of reach ({OUT_OF_REACH.name}): said after {np.median(told):.0f} hits (at most {told.max()}), "
+        f"stopped after {np.median(stopped):.0f} (at most {stopped.max()})."
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""How often the nominal 95% band intervals hold the true level at the moment that a test stops itself.
+
+Run as `python -m benchmarks.coverage`.
+"""
+
+import argparse
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from benchmarks.simulated_test import Case, SimulatedTest, over_seeds, true_mean_square
+from livetpa.daq.rig import RigOptions
+from livetpa.processing.arrays import Real
+from livetpa.processing.notices import notices
+from livetpa.processing.stopping import Mask, columns, precision
+from livetpa.processing.wording import hertz
+
+CASES = (
+    Case("1.3 mm, 40 dB"),
+    Case("4 mm", RigOptions(scatter_mm=4.0)),
+    Case("15 dB", RigOptions(snr_db=15.0)),
+    Case("tonal", RigOptions(source="tonal")),
+    Case("random", RigOptions(source="random")),
+    Case("two sources", RigOptions(source="two")),
+    Case("drifting", RigOptions(source="drifting")),
+    Case("virtual points", variant="virtual"),
+    Case("second structure", RigOptions(structure="generic")),
+    Case("4 mm, 15 dB", RigOptions(scatter_mm=4.0, snr_db=15.0)),
+)
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A test at its own stop. Arrays are B×Q."""
+
+    reason: str | None
+    hits: int
+    seconds: float
+    notices: frozenset[str]
+    mean_square: Real
+    half_width_db: Real
+    judged: Mask
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Shares from 0 to 1. All but `exempt` are of the bands that the rule judged."""
+
+    held: float
+    standard_error: float  # from the scatter between tests, since the bands of one test move together
+    forces: float
+    targets: float
+    worst: float
+    worst_band: str
+    judged: float  # of all bands of forces and targets
+    exempt: float  # held, among the exempt bands that have an interval
+    stops: Sequence[Stop]
+
+
+def run_to_stop(case: Case, seed: int) -> Stop:
+    test = SimulatedTest(case, seed)
+    progress, advice = deque(test.steps(), maxlen=1).pop()
+    verdict, levels = precision(progress), progress.conditions[1].bands
+    assert levels is not None
+    return Stop(
+        advice.reason,
+        test.hits,
+        test.seconds,
+        frozenset(notice.kind for notice in notices(progress)),
+        levels.mean_square,
+        verdict.half_width_db["running"],
+        verdict.judged["running"],
+    )
+
+
+def measure(case: Case, seeds: range, workers: int = 1) -> Coverage:
+    stops = over_seeds(partial(run_to_stop, case), seeds, workers)
+    layout = SimulatedTest(case, 0).progress()
+    power = np.array([stop.mean_square for stop in stops])
+    width_db = np.array([stop.half_width_db for stop in stops])
+    judged = np.array([stop.judged for stop in stops])
+    held = np.abs(10 * np.log10(np.where(power > 0, power, np.nan) / true_mean_square(case))) <= width_db
+    is_force, is_target = columns(layout, "force", "moment"), columns(layout, "target")
+
+    def share(among: Mask) -> float:
+        return float(held[among].mean()) if among.any() else np.nan
+
+    misfit = ((held - share(judged)) * judged).sum(axis=(1, 2))
+    times = judged.sum(axis=0)
+    # A band that is seldom judged has too few tests to be ranked.
+    by_band = np.where(times >= len(stops) / 2, (held & judged).sum(axis=0) / np.maximum(times, 1), np.inf)
+    band, column = np.unravel_index(by_band.argmin(), by_band.shape)
+    return Coverage(
+        held=share(judged),
+        standard_error=float(np.linalg.norm(misfit) / judged.sum()),
+        forces=share(judged & is_force),
+        targets=share(judged & is_target),
+        worst=float(by_band.min()),
+        worst_band=f"{layout.quantities[column].name}, {hertz(layout.band_centre_hz[band])}",
+        judged=float(judged[:, :, is_force | is_target].mean()),
+        exempt=share(~judged & (is_force | is_target) & np.isfinite(width_db)),
+        stops=stops,
+    )
+
+
+def row(case: Case, found: Coverage) -> str:
+    def percent(share: float, digits: int = 1) -> str:
+        return f"{100 * share:.{digits}f}%" if np.isfinite(share) else "–"
+
+    stops = found.stops
+    said = Counter(kind for stop in stops for kind in stop.notices)
+    cells = [
+        case.name,
+        f"{percent(found.held)} ± {100 * found.standard_error:.1f}",
+        percent(found.forces),
+        percent(found.targets),
+        f"{percent(found.worst)} ({found.worst_band})",
+        percent(found.judged, 0),
+        percent(found.exempt),
+        f"{sum(stop.reason == 'met' for stop in stops)}/{len(stops)}",
+        f"{np.mean([stop.hits for stop in stops]):.0f}",
+        f"{np.mean([stop.seconds for stop in stops]):.0f}",
+        ", ".join(f"{kind} {count}" for kind, count in sorted(said.items())) or "–",
+    ]
+    return f"| {' | '.join(cells)} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tests", type=int, default=300, help="per case")
+    parser.add_argument("--seed", type=int, default=100_000, help="of the first test")
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--case", action="append", choices=[case.name for case in CASES])
+    args = parser.parse_args()
+    print(
+        "| Case | Held | Forces | Targets | Worst band | Bands judged | Exempt bands held | Met | Hits | "
+        f"Seconds | Tests with a notice |\n{'|---' * 11}|"
+    )
+    for number, case in enumerate(CASES):
+        if not args.case or case.name in args.case:
+            first = args.seed + number * args.tests
+            print(row(case, measure(case, range(first, first + args.tests), args.workers)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,144 @@
+"""One simulated test: the rig's spectra go through the product's estimator, stop rule and advice.
+
+Nothing is stored, and hits come as FRF columns, so a test takes a fraction of a second.
+"""
+
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from livetpa.daq.rig import RigOptions
+from livetpa.daq.rig.truth import Truth
+from livetpa.plan.geometry import transform
+from livetpa.plan.load import load_plan
+from livetpa.plan.model import Plan
+from livetpa.processing.advice import Advice, advise
+from livetpa.processing.arrays import Real
+from livetpa.processing.bands import third_octaves
+from livetpa.processing.drift import allow_for_drift
+from livetpa.processing.estimator import Estimator
+from livetpa.processing.progress import Condition, Goal, Point, Progress, Quantity
+from livetpa.processing.windows import BACKGROUND_BATCHES, WindowSums
+from livetpa.simulation import build_rig, write_demo_job
+
+Result = TypeVar("Result")
+
+LOOK_EVERY = 0.1  # while recording, ask again when the windows have grown by this share
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    options: RigOptions = field(default_factory=RigOptions)
+    variant: str = "plates"
+    half_width_db: float = 1.0
+    block: int | None = None  # the demo's
+
+
+@cache
+def plan_of(variant: str, block: int | None) -> Plan:
+    with tempfile.TemporaryDirectory() as folder:
+        write_demo_job(Path(folder), variant, block=block)
+        return load_plan(folder)
+
+
+def true_mean_square(case: Case) -> Real:
+    """B×Q, of the forces and then the responses."""
+    truth = Truth(build_rig(plan_of(case.variant, case.block), case.options))
+    return np.hstack([truth.force_mean_square("running"), truth.response_mean_square("running")])
+
+
+def over_seeds(run: Callable[[int], Result], seeds: range, workers: int) -> list[Result]:
+    if workers == 1:
+        return [run(seed) for seed in seeds]
+    with ProcessPoolExecutor(workers) as pool:
+        return list(pool.map(run, seeds, chunksize=5))
+
+
+class SimulatedTest:
+    """The interface points only: hits for the completeness criterion change no level."""
+
+    def __init__(self, case: Case, seed: int) -> None:
+        plan = plan_of(case.variant, case.block)
+        self.goal = Goal(half_width_db=case.half_width_db)
+        self.rig = build_rig(plan, replace(case.options, seed=seed))
+        self.points = plan.points_of("interface")
+        self.window_s = self.rig.block / 2 / self.rig.sample_rate_hz
+        self.bands = third_octaves(self.rig.frequency_hz, plan.band_hz)
+        shape = (len(self.rig.frequency_hz), len(plan.indicators), len(plan.responses))
+        self.estimator = Estimator(self.bands, *shape, transform(plan))
+        self.sums = {
+            "background": WindowSums(*shape, overlap=0.5, batches=BACKGROUND_BATCHES),
+            "running": WindowSums(*shape, overlap=0.5),
+        }
+        self.history = {name: np.empty((0, len(self.bands))) for name in self.sums}
+        self.quantities = (
+            *(Quantity(force.name, "moment" if force.is_moment else "force") for force in plan.forces),
+            *(Quantity(c.name, "target" if c.role == "target" else "validation") for c in plan.responses),
+        )
+        self.visits: list[str] = []  # the foot of each hit, or the condition of each recording
+        self.last: str | None = None
+        self.recording: str | None = None
+
+    @property
+    def hits(self) -> int:
+        return int(sum(self.estimator.hit_counts))
+
+    @property
+    def seconds(self) -> float:
+        return sum(sums.count for sums in self.sums.values()) * self.window_s
+
+    def hit(self, name: str) -> None:
+        index = [point.name for point in self.points].index(name)
+        self.estimator.add_hit(index, self.rig.column(name))
+        self.visits.append(self.points[index].foot)
+        self.last, self.recording = name, None
+
+    def record(self, condition: str, count: int) -> None:
+        windows = self.rig.windows(condition, count)  # levels need no phase reference
+        self.sums[condition].extend(windows)
+        power = (np.abs(windows[:, : self.sums[condition].indicators]) ** 2).sum(axis=1)
+        self.history[condition] = np.vstack([self.history[condition], self.bands.sum(power).T])
+        self.visits.append(condition)
+        self.recording = condition
+
+    def progress(self) -> Progress:
+        quiet, running = self.sums["background"], self.sums["running"]
+        counts = self.estimator.hit_counts
+        levels = None
+        if running.count and min(counts):
+            levels = self.estimator.estimate({"running": running}, quiet).levels["running"]
+            levels = allow_for_drift(levels, self.history["running"])
+        points = tuple(Point(p.name, int(counts[k]), p.foot, k) for k, p in enumerate(self.points))
+        conditions = (
+            Condition("background", "background", quiet.count, None, self.history["background"]),
+            Condition("running", "steady", running.count, levels, self.history["running"]),
+        )
+        return Progress(self.goal, points, conditions, self.quantities, self.bands.centre_hz, self.window_s)
+
+    def steps(self) -> Iterator[tuple[Progress, Advice]]:
+        """Each state and its advice, up to and with the stop. The advice is followed in between."""
+        while True:
+            progress = self.progress()
+            advice = advise(progress, last=self.last, recording=self.recording)
+            yield progress, advice
+            if advice.point:
+                # Until a point has its minimum, the advice stays with it.
+                point = next(point for point in progress.points if point.name == advice.point)
+                for _ in range(max(progress.hits_lacking(point), 1)):
+                    self.hit(advice.point)
+            elif advice.condition:
+                self.record_some(advice.condition, advice.windows)
+            else:
+                return
+
+    def record_some(self, condition: str, wanted: int) -> None:
+        count = self.sums[condition].count
+        self.record(condition, min(wanted, max(self.goal.min_windows - count, math.ceil(LOOK_EVERY * count))))
