@@ -14,10 +14,11 @@ from livetpa.processing.progress import Progress
 from livetpa.processing.wording import counted, hertz, some
 
 Mask = NDArray[np.bool_]
-ExemptReason = Literal["background", "weak"]
+ExemptReason = Literal["background", "weak", "empty"]
 
 MARGIN_DB = 10.0
 WEAK_DB = 20.0
+EMPTY_DB = 100.0  # what is left of a band this far down is rounding
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,11 @@ class Exemption:
     bands_hz: tuple[float, ...]
 
     def __str__(self) -> str:
-        why = (
-            f"less than {MARGIN_DB:g} dB above the background"
-            if self.reason == "background"
-            else f"more than {WEAK_DB:g} dB below the strongest of its kind"
-        )
+        why = {
+            "background": f"less than {MARGIN_DB:g} dB above the background",
+            "weak": f"more than {WEAK_DB:g} dB below the strongest of its kind",
+            "empty": f"more than {EMPTY_DB:g} dB below its own strongest band",
+        }[self.reason]
         bands = some([hertz(centre) for centre in self.bands_hz], most=6)
         return f"{self.quantity} in {self.condition} is {why} at {bands}"
 
@@ -90,13 +91,20 @@ def exempt_bands(progress: Progress, levels: Levels) -> dict[ExemptReason, Mask]
     """B×Q masks that don't overlap. A level that is unknown is never exempt."""
     power = levels.mean_square
     buried = (power < 10 ** (MARGIN_DB / 10) * levels.background) & (levels.background > 0)
+    loudest = np.max(power, axis=0, where=np.isfinite(power), initial=0.0)
+    empty = np.abs(power) < loudest * 10 ** (-EMPTY_DB / 10)
     weak = np.zeros_like(buried)
     for kind in ("force", "moment"):
         alike = columns(progress, kind)
         # A force that is mostly amplified noise can't make the others look weak.
         strongest = np.max(power, axis=1, where=alike & ~buried, initial=0.0, keepdims=True)
         weak |= alike & (power < strongest * 10 ** (-WEAK_DB / 10))
-    return {"background": buried & in_rule(progress), "weak": weak & ~buried}
+    covered = in_rule(progress)
+    return {
+        "background": buried & ~empty & covered,
+        "weak": weak & ~buried & ~empty,
+        "empty": empty & covered,
+    }
 
 
 def precision(progress: Progress) -> Precision:
@@ -110,7 +118,7 @@ def precision(progress: Progress) -> Precision:
         if levels is None:
             continue
         masks = exempt_bands(progress, levels)
-        judged[condition.name] = in_rule(progress) & ~masks["background"] & ~masks["weak"]
+        judged[condition.name] = in_rule(progress) & ~np.any(list(masks.values()), axis=0)
         widths[condition.name] = half_width_db(
             levels.mean_square, levels.variances, levels.dof, goal.confidence
         )

@@ -74,7 +74,7 @@ def test_a_force_that_is_mostly_noise_makes_no_other_weak():
 
 @pytest.mark.parametrize(
     "change",
-    [{"level": only(0, 0, np.nan, 1)}, {"level": only(0, 3, 0, 1)}, {"scatter": scatter_in(1, 1, np.nan)}],
+    [{"level": only(0, 0, np.nan, 1)}, {"level": [1, 1, 1, 0, 1]}, {"scatter": scatter_in(1, 1, np.nan)}],
 )
 def test_an_unknown_number_is_never_met(change):
     verdict = precision(state(**change))
@@ -88,3 +88,10 @@ def test_with_nothing_to_judge_there_is_no_verdict(change):
     assert verdict.met is None
     assert verdict.lacking
     json.dumps(verdict.to_dict(), allow_nan=False)
+
+
+@pytest.mark.parametrize("level", [1e-11, 0.0, -1e-20])
+def test_a_band_that_holds_only_rounding_is_exempt(level):
+    verdict = precision(state(scatter=scatter_in(0, 3), level=only(0, 3, level, 1.0)))
+    assert verdict.met
+    assert [(item.quantity, item.reason) for item in verdict.exempt] == [("ear", "empty")]

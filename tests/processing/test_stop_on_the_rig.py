@@ -1,0 +1,51 @@
+"""Small, seeded runs of the coverage and advice benchmarks. Their limits allow for the few tests."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import advice, coverage
+from benchmarks.simulated_test import Case, true_mean_square
+from livetpa.daq.rig import RigOptions
+
+CASES = {case.name: case for case in coverage.CASES}
+
+
+@pytest.mark.parametrize(
+    ("name", "tests"), [("1.3 mm, 40 dB", 20), ("15 dB", 15), ("two sources", 15), ("tonal", 8)]
+)
+def test_intervals_hold_the_true_level_at_the_stop(name, tests):
+    found = coverage.measure(CASES[name], range(tests))
+    assert all(stop.reason == "met" for stop in found.stops)
+    assert 0.91 <= found.held <= 0.985
+    assert name in coverage.row(CASES[name], found)
+
+
+def test_a_drifting_source_is_noticed_and_recorded_for_longer():
+    stops = [coverage.run_to_stop(CASES["drifting"], seed) for seed in range(3)]
+    assert all("drift" in stop.notices for stop in stops)
+    assert np.mean([stop.seconds for stop in stops]) > 60  # a steady one takes under 30
+
+
+def test_lines_too_far_apart_widen_the_interval_to_hold_the_truth():
+    case = Case("coarse", RigOptions(source="tonal", scatter_mm=0.1), block=2048)
+    stop = coverage.run_to_stop(case, 0)
+    error_db = np.abs(10 * np.log10(stop.mean_square / true_mean_square(case)))
+    assert error_db.max() > 1
+    assert stop.half_width_db.flat[error_db.argmax()] > error_db.max()
+    assert stop.reason == "unreachable"
+
+
+def test_advice_saves_hits_and_moves_where_one_foot_is_hard_to_reach():
+    case = replace(advice.CASES[1], half_width_db=0.6)
+    pairs = advice.measure(case, range(3))
+    assert all(pair.advised.met and pair.equal.met for pair in pairs)
+    assert advice.saving(pairs)[0] > 0.25
+    assert max(pair.advised.moves for pair in pairs) <= 10
+    said, needed = np.sum([pair.forecasts[0][:2] for pair in pairs], axis=0)
+    assert 0.5 < said / needed < 2
+
+
+def test_a_target_out_of_reach_is_said_after_the_first_round():
+    assert advice.until_given_up(0) == (20, 20)
