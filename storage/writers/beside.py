@@ -2,8 +2,8 @@
 
 import os
 import shutil
-import tempfile
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,7 +19,7 @@ def beside(target: Path) -> Iterator[Path]:
     if not target.parent.is_dir():
         raise InputError(f"{target}: the folder {target.parent} doesn't exist. Create it, or name another.")
     try:
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=target.parent) as folder:
+        with _folder_in(target.parent) as folder:
             draft = Path(folder, "new" + target.suffix)
             yield draft
             if draft.is_dir():
@@ -34,6 +34,17 @@ def beside(target: Path) -> Iterator[Path]:
         ) from None
     except OSError as error:
         raise InputError(f"{target} was not written: {error.strerror or error}.") from None
+
+
+@contextmanager
+def _folder_in(parent: Path) -> Iterator[Path]:
+    """Not one of `tempfile`'s: on Windows a file made in those stays private to its owner after it moves."""
+    folder = parent / f".writing-{uuid.uuid4().hex[:8]}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def require_space(target: Path, size: int) -> None:

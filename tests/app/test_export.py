@@ -13,6 +13,7 @@ from livetpa import exporting
 from livetpa.arrays import Arrays
 from livetpa.cli import main
 from livetpa.storage.writers import npz, zarr_group
+from livetpa.storage.writers.beside import beside
 from tests.app.test_import import BLOCK, NAMES, RATE, contents, hit, make_job, running
 from tests.support.recordings import read, write_recording
 from tests.support.rig import demo_job, fill_job
@@ -224,3 +225,11 @@ def test_nothing_of_a_job_is_written_over(small, tmp_path):
         export(small, small / name, code=1)
     assert contents(tmp_path) == before
     assert export(small, small / "results.csv").is_file()
+
+
+def test_a_draft_is_as_open_to_others_as_any_new_file(tmp_path):
+    (tmp_path / "plain").mkdir()
+    with beside(tmp_path / "out.csv") as draft:
+        assert draft.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode
+        draft.write_bytes(b"1")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out.csv", "plain"]
