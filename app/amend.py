@@ -66,6 +66,9 @@ class Amendments:
     ) -> int:
         """Replace a channel's sensitivity, by default for every record. `value` None: the samples are in `unit`."""
         old = self._records.view().plan.channel(channel)
+        if not unit and (value is None) != (old.sensitivity is None):
+            example = "the samples' unit, such as g" if value is None else f"its unit, such as mV/{old.unit}"
+            raise InputError(f"{channel} is now in {old.unit}, so add --unit with {example}.")
         unit = unit or old.unit
         if value is not None and not math.isfinite(value):
             raise InputError(

@@ -1,5 +1,6 @@
 """Plain output for the commands, in which users' text stays text."""
 
+import errno
 import sys
 import unicodedata
 
@@ -18,7 +19,12 @@ def printable(text: str) -> str:
 
 
 def say(text: str = "") -> None:
-    print(printable(text), flush=True)
+    try:
+        print(printable(text), flush=True)
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # Windows' word for a pipe whose reader has gone
+            raise BrokenPipeError from error
+        raise
 
 
 def warn(text: str) -> None:

@@ -64,6 +64,16 @@ def _coverage(view: View, note: Note) -> Iterator[str]:
         + ("every later record." if last is None else "no later record.")
     )
     if note.kind == "sensitivity":
+        channel = note.meta["channel"]
+        origins = {r.id: r.origin for r in ledger.hits} | {r.id: r.origin for r in ledger.recordings}
+        if scaled := [
+            id for id in sorted(origins) if id in ids and channel in origins[id].get("calibrated", ())
+        ]:
+            yield (
+                f"It also SCALES what was imported with {channel} in engineering units (record "
+                f"{listed(map(str, scaled))}). If those values were right, undo this, and choose the other "
+                "records with --records."
+            )
         return
     if note.kind == "swap":
         mend, leave = "Put the two cables into their right inputs", "Leave the cables as they are"

@@ -2,13 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from livetpa.errors import InputError
+from livetpa.import_headings import is_unit, with_similar_names, with_trailing_unit
 from livetpa.plan.model import Channel, Plan
 from livetpa.plan.units import SI_UNIT, parse_unit
 from livetpa.plan.words import counted, listed, suggest
@@ -30,6 +31,8 @@ class Matched:
     places: tuple[int | None, ...]  # each channel's column
     factors: tuple[float, ...]
     notes: tuple[str, ...]
+    first_factors: tuple[float, ...]  # as they were before any correction of a sensitivity
+    calibrated: tuple[str, ...]  # the channels whose sensitivity the file's own unit made needless
 
     @property
     def content(self) -> str:
@@ -39,7 +42,7 @@ class Matched:
     @property
     def reading(self) -> str:
         """The same only if the samples also go to the same channels, with the same scaling."""
-        return fingerprint([*self._digests, *(f"{factor:.9g}" for factor in self.factors)])
+        return fingerprint([*self._digests, *(f"{factor:.9g}" for factor in self.first_factors)])
 
     @property
     def _digests(self) -> list[str]:
@@ -75,20 +78,25 @@ def match_columns(
     *,
     columns: Sequence[str] | None = None,
     units: Units | None = None,
+    first_raw_per_si: Mapping[str, float] | None = None,
 ) -> Matched:
-    """Match by `columns` if it is given, else by name, else by order. `needed` channels must be there."""
+    """Match by `columns` if it is given, else by name, else by order. `needed` channels must be there.
+
+    `first_raw_per_si` has the scaling of each channel whose sensitivity has been corrected since.
+    """
     places, how = _as_told(recording, plan, needed, columns) if columns else _found(recording, plan, needed)
     notes = [how]
     if spare := [_title(recording, p) for p in range(len(recording.columns)) if p not in places]:
         notes.append(f"Left out: {listed(spare)}.")
     if absent := [channel.name for channel, p in zip(plan.channels, places, strict=True) if p is None]:
         notes.append(f"Not in the file and not needed, so stored as zeros: {listed(absent)}.")
-    factors, converted = [], []
+    factors, first_factors, converted, calibrated, corrected = [], [], [], [], []
     for channel, place in zip(plan.channels, places, strict=True):
-        factor = 1.0
+        factor = since = 1.0
         if place is not None:
             where = f"{recording.label}, {_title(recording, place)}"
-            column, summary = recording.columns[place], recording.summaries[place]
+            column = with_trailing_unit(recording.columns[place], channel, recording.columns)
+            summary = recording.summaries[place]
             if summary.first_not_finite:
                 raise InputError(
                     f"{where}, {summary.first_not_finite}: a sample is NaN or infinite. "
@@ -96,12 +104,26 @@ def match_columns(
                 )
             if column.unit and units != "table":
                 factor = _factor(where, column, summary.peak, channel, units, notes)
+                if is_unit(column.unit) and parse_unit(column.unit).quantity == channel.quantity:
+                    since = (first_raw_per_si or {}).get(
+                        channel.name, channel.raw_per_si
+                    ) / channel.raw_per_si
+                    calibrated += [channel.name] if channel.in_volts else []
+                    corrected += [channel.name] if since != 1 else []
             if factor != 1:
                 converted.append(f"{channel.name} ({column.unit})")
         factors.append(factor)
+        first_factors.append(factor * since)
     if converted:
         notes.append(f"The file's own units are used, and no sensitivity on top: {listed(converted)}.")
-    return Matched(recording, tuple(places), tuple(factors), tuple(notes))
+    if corrected:
+        notes.append(
+            f"The corrected sensitivity of {listed(corrected)} doesn't scale what is imported now. If this "
+            "file has the same fault, undo the correction, import it, and correct again."
+        )
+    return Matched(
+        recording, tuple(places), tuple(factors), tuple(notes), tuple(first_factors), tuple(calibrated)
+    )
 
 
 def _title(recording: Recording, place: int) -> str:
@@ -131,28 +153,52 @@ def _as_told(
 
 
 def _found(recording: Recording, plan: Plan, needed: Collection[str]) -> tuple[list[int | None], str]:
-    places = [_named(recording, name) for name in plan.channel_names]
-    taken = [place for place in places if place is not None]
-    missing = [
-        name for name, p in zip(plan.channel_names, places, strict=True) if p is None and name in needed
-    ]
-    fits = len(recording.columns) == len(places)
-    in_order = all(place in (row, None) for row, place in enumerate(places))
-    if not missing and len(set(taken)) == len(taken):
-        return places, "Columns are matched by name."
-    if fits and in_order:
-        pairs = [f"{column.name or row + 1} = {name}" for row, (column, name) in
-                 enumerate(zip(recording.columns, plan.channel_names, strict=True))]  # fmt: skip
-        return list(range(len(places))), f"Columns are matched by the order of channels.csv: {listed(pairs)}."
-    names = listed(column.name for column in recording.columns if column.name)
+    channels, columns = plan.channel_names, recording.columns
+
+    def lacking(places: list[int | None]) -> list[str]:
+        return [name for name, p in zip(channels, places, strict=True) if p is None and name in needed]
+
+    def pairs(places: list[int | None], rows: Iterable[int]) -> str:
+        return listed(
+            f"{columns[p].name or p + 1} = {channels[r]}" for r in rows if (p := places[r]) is not None
+        )
+
+    named = [_named(recording, name) for name in channels]
+    if not lacking(named) and _distinct(named):
+        return named, "Columns are matched by name."
+    places = with_similar_names(named, plan.channels, columns)
+    fits = len(columns) == len(channels)
+    if fits and all(place in (row, None) for row, place in enumerate(places)):
+        places = list(range(len(channels)))
+        return (
+            places,
+            f"Columns are matched by the order of channels.csv: {pairs(places, range(len(places)))}.",
+        )
+    free = [place for place in range(len(columns)) if place not in places]
+    if fits and len(free) == 1:
+        places = [free[0] if place is None else place for place in places]
+    if not lacking(places) and _distinct(places):
+        guessed = [row for row, place in enumerate(named) if place is None]
+        return places, f"Columns are matched by name, taking {pairs(places, guessed)}."
+    names = listed(column.name for column in columns if column.name)
     cure = "Name the file's columns in their order with --columns A,B,… (_ leaves one out)."
-    if taken:
-        raise InputError(f"{recording.label} has no column for {listed(missing)}; it has {names}. {cure}")
+    if len(free) < len(columns) and lacking(places):
+        raise InputError(
+            f"{recording.label} has no column for {listed(lacking(places))}; it has {names}. {cure}"
+        )
+    if len(columns) == len(needed):
+        example = ",".join(name for name in channels if name in needed)
+        cure = f'If they are the channels that are needed, in the table\'s order, add --columns "{example}".'
     raise InputError(
-        f"{recording.label} has {counted(len(recording.columns), 'column')} of samples"
+        f"{recording.label} has {counted(len(columns), 'column')} of samples"
         + (f" ({names})" if names else "")
-        + f", and channels.csv has {counted(len(places), 'channel')} ({listed(plan.channel_names)}). {cure}"
+        + f", and channels.csv has {counted(len(channels), 'channel')} ({listed(channels)}). {cure}"
     )
+
+
+def _distinct(places: list[int | None]) -> bool:
+    taken = [place for place in places if place is not None]
+    return len(set(taken)) == len(taken)
 
 
 def _named(recording: Recording, name: str) -> int | None:
@@ -176,9 +222,9 @@ def _factor(
 ) -> float:
     """Raw samples per number in the file, for a column that declares its unit."""
     by_table = "If the file's label is wrong, add --units table to take the samples as channels.csv says."
-    if channel.role in ("tacho", "spare") and not _known(column.unit):
+    if channel.role in ("tacho", "spare") and not is_unit(column.unit):
         return 1.0
-    if not _known(column.unit):
+    if not is_unit(column.unit):
         raise InputError(
             f"{where}: the unit {column.unit!r} is not known. Write one such as V, N or g. {by_table}"
         )
@@ -196,6 +242,11 @@ def _factor(
         factor = size * channel.raw_per_si
         return 1.0 if math.isclose(factor, 1, rel_tol=1e-14) else factor
     if unit.quantity == "voltage" and channel.in_volts:
+        if peak * size > _MOST_VOLTS:
+            notes.append(
+                f"warning: {column.name or channel.name} is labelled {column.unit} but reaches {peak:.4g}, more "
+                "than an input gives. Its sensitivity is applied, which is wrong if it is calibrated already."
+            )
         return size
     if unit.quantity == "voltage" and peak * size > _MOST_VOLTS:
         notes.append(
@@ -212,11 +263,3 @@ def _factor(
         f"{where} holds {unit.quantity} ({column.unit}), and the channel {channel.name!r} measures "
         f"{channel.quantity}. If the columns are in another order, give it with --columns. {by_table}"
     )
-
-
-def _known(unit: str) -> bool:
-    try:
-        parse_unit(unit)
-    except InputError:
-        return False
-    return True

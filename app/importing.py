@@ -21,6 +21,7 @@ from livetpa.intake import HitResult
 from livetpa.job import Job
 from livetpa.ledger import Hit, Ledger, Recording, Window
 from livetpa.plan.model import Plan
+from livetpa.plan.units import scaling
 from livetpa.plan.words import listed
 from livetpa.storage.readers.recording import open_recordings
 from livetpa.storage.readers.source import ReadOptions
@@ -78,6 +79,7 @@ class Checked:
             "digest": fingerprint([reading, self.destination.name, str(part)]),
             "part": part,
             "start": start,
+            **({"calibrated": list(self.matched.calibrated)} if self.matched.calibrated else {}),
         }
 
 
@@ -127,12 +129,18 @@ def check_files(
     options = replace(
         options or ReadOptions(), job_rate_hz=job.sample_rate_hz, channel_names=job.plan.channel_names
     )
+    first = {
+        note.meta["channel"]: scaling(note.meta["was"]["unit"], note.meta["was"]["sensitivity"])[1]
+        for note in reversed(job.ledger.notes_of("sensitivity"))
+    }
     files: list[Checked] = []
     for path in paths:
         if files:
             options = replace(options, job_rate_hz=files[0].rate_hz)
         for recording in open_recordings(path, options, partial(progress, f"Checking {path.name}")):
-            matched = match_columns(recording, job.plan, destination.needed, columns=columns, units=units)
+            matched = match_columns(
+                recording, job.plan, destination.needed, columns=columns, units=units, first_raw_per_si=first
+            )
             file = Checked(path, matched, destination, _job_rate(job, recording.rate_hz, recording.label))
             if files and file.rate_hz != files[0].rate_hz:
                 raise InputError(

@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from livetpa import importing
@@ -78,7 +79,9 @@ def run(args: argparse.Namespace) -> int:
         with Job(args.job, "a") as job:
             for line in _store(job, files, progress):
                 progress.clear()
-                say(line)
+                # A reader that has gone, as `head` does, must not leave the other hits unstored.
+                with suppress(BrokenPipeError):
+                    say(line)
             say(_total(job, destination))
     finally:
         progress.clear()

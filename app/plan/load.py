@@ -28,6 +28,8 @@ def load_plan(folder: Path | str) -> Plan:
     if folder.is_file():
         raise InputError(f"{folder} is a file, and a job is a folder. Name the folder that holds plan.toml.")
     if not (folder / "plan.toml").exists():
+        if '"' in str(folder):  # how Windows passes on "my job\"
+            raise InputError(f"{folder} is not a job. Leave out the \\ at the end of the folder's name.")
         raise InputError(f'{folder} is not a job: it has no plan.toml. Start one: livetpa init "{folder}"')
     top = read_toml(folder / "plan.toml").only(_KEYS)
     channel_rows, point_rows = read_channels(folder / "channels.csv"), read_points(folder / "impacts.csv")

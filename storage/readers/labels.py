@@ -10,6 +10,7 @@ _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1.0),
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
     **dict.fromkeys(("us", "μs", "usec", "microsecond", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanosecond", "nanoseconds"), 1e-9),
 }
 _UNIT = re.compile(
     r"[mμuk]?v|(milli)?volts?|(m|k|da)?n|newtons?|lb[fs]?|kgf|m?g|gn|g's|gal|ips|mil|[mμukh]?pa|pascals?|psi"
@@ -57,9 +58,13 @@ def _split(heading: str) -> tuple[str, str]:
         # Square brackets hold a unit even if it is unknown, unless they hold an axis or an index.
         square = match[2] is not None and not re.fullmatch(r"[+-]?[xyz][+-]?|\d+", inner, re.IGNORECASE)
         return (match[1], inner) if square or looks_like_unit(inner) else (heading, "")
-    match = re.fullmatch(r"(.+?)( / | in |_)(\S+)", heading)
-    # "acc_m" or "foot_n" may be plain names, so an underscore counts only after a word for time.
-    if match and looks_like_unit(match[3]) and (match[2] != "_" or _TIME.fullmatch(key(match[1]))):
+    match = re.fullmatch(r"(.+?)( / | in |_|/|, )(\S+)", heading)
+    # "acc_m" or "foot/n" may be plain names, so such an ending counts here only after a word for time.
+    if (
+        match
+        and looks_like_unit(match[3])
+        and (match[2] in (" / ", " in ") or _TIME.fullmatch(key(match[1])))
+    ):
         return match[1], match[3]
     return heading, ""
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from livetpa.errors import InputError
+from livetpa.storage.readers.delimited import read_delimited
 from livetpa.storage.readers.labels import column_from
 from livetpa.storage.readers.numbers import Mark
 from livetpa.storage.readers.rows import (
@@ -38,6 +39,9 @@ class _Segment:
 
 
 def read_lvm(path: Path, options: ReadOptions) -> list[Source]:
+    with open_text(path) as file:
+        if _SAMPLES.match(file.readline(200)):  # saved with LabVIEW's option "No headers"
+            return read_delimited(path, options)
     first = next(_batches(path), None)
     if first is None:
         raise InputError(f"{path} holds no samples under an X_Value row. Is it a whole LabVIEW file?")

@@ -152,7 +152,9 @@ def _survey(source: Source, options: ReadOptions, progress: Progress | None) -> 
                 )
             rate = _rate_from_times(source, time_row, spool, edges, options, notes)
     rate_hz, note = timing.settle_rate(source.label, rate, options)
-    rows = tuple(row for row in range(len(hashes)) if row != time_row and row not in counters)
+    # Some programs repeat the time column in front of each channel.
+    time_digest = None if time_row is None else hashes[time_row].digest()
+    rows = tuple(row for row, h in enumerate(hashes) if h.digest() != time_digest and row not in counters)
     if not rows:
         raise InputError(f"{source.label} has times but no channels. Is it the right file?")
     notes += [f"Column {row + 1} only counts the samples and is left out." for row in counters]

@@ -13,7 +13,9 @@ from livetpa.storage.readers.source import Samples
 from livetpa.storage.readers.table import split_line
 
 BATCH_CHARACTERS = 1 << 21
-CLOCK = re.compile(r"(?:[\d./-]{8,10}[ T])?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)Z?")
+CLOCK = re.compile(
+    r"(?:[\d./-]{8,10}[ T]|\d+ days? )?(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[+-]\d\d:?\d\d)?"
+)
 NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|1\.#\w+)|#N/?[AV]|#[A-Z/0]+[!?]", re.IGNORECASE)
 _UNIT_SEPARATOR = "\x1f"
 

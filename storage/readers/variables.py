@@ -69,13 +69,16 @@ def sources_from(
             sets.setdefault(first, []).append(name)
     wanted = {key(name) for name in options.channel_names}
     complete = {title: names for title, names in sets.items() if wanted <= {key(_last(n)) for n in names}}
+    if wanted and complete:
+        sets = complete
+    elif _belong_together([[variables[name] for name in names] for names in sets.values()], len(wanted)):
+        joined = [name for name in chosen if name not in times]
+        sets = {joined[0]: joined}
     sources = {}
-    for title, names in (complete if wanted and complete else sets).items():
+    for title, names in sets.items():
         length = variables[title].length
         time = [name for name in times if variables[name].length == length][:1]
-        columns = [column_from(_last(name)) for name in names]
-        if variables[title].width > 1:
-            columns = _matrix_columns(variables[title].width, settings)
+        columns = [column for name in names for column in _columns(name, variables[name].width, settings)]
         sources["+".join(names)] = Source(
             str(path),
             (*(column_from(_last(name)) for name in time), *_with_units(columns, settings)),
@@ -86,6 +89,14 @@ def sources_from(
     if not sources:
         raise InputError(f"{path} gives times but no channels. Save, or --select, the samples too.")
     return only_or_selected(sources, options, path, "variable")
+
+
+def _belong_together(sets: list[list[Variable]], channels: int) -> bool:
+    """Whether only all of them together make up the job's channels, as `force` and a matrix `acc` do."""
+    widths = [sum(variable.width for variable in variables) for variables in sets]
+    lengths = {variables[0].length for variables in sets}
+    with_time = sum(widths) == channels + 1 and widths[0] == 1  # as in savez(file, t, samples)
+    return len(sets) > 1 and len(lengths) == 1 and (sum(widths) == channels or with_time)
 
 
 def _last(name: str) -> str:
@@ -112,8 +123,10 @@ def _texts(settings: Mapping[str, NDArray[Any]], pattern: re.Pattern[str], count
     return [""] * count
 
 
-def _matrix_columns(width: int, settings: Mapping[str, NDArray[Any]]) -> list[Column]:
-    return [column_from(name) for name in _texts(settings, _NAMES, width)]
+def _columns(name: str, width: int, settings: Mapping[str, NDArray[Any]]) -> list[Column]:
+    if width == 1:
+        return [column_from(_last(name))]
+    return [column_from(text) for text in _texts(settings, _NAMES, width)]
 
 
 def _with_units(columns: list[Column], settings: Mapping[str, NDArray[Any]]) -> list[Column]:

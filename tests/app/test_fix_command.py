@@ -216,7 +216,7 @@ def test_a_recut_says_what_the_windows_are_now(folder):
         ("--sign a1 --records 2-5000", "The records end at"),
         ("--sign a1 --records yesterday", "not understood"),
         ("--sensitivity a1 1,020", "two ways"),
-        ("--sensitivity a3 10", "Write the unit in full"),
+        ("--sensitivity a3 10", "add --unit with its unit"),
         ("--recut 2048", "in fast, whose longest has 1024"),
         ("--recut 0.5", "not a number of samples"),
         ("--undo 2", "not a correction"),

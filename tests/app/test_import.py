@@ -1,8 +1,9 @@
+import errno
 import json
 
 import numpy as np
 import pytest
-from scipy.io import wavfile
+from scipy.io import savemat, wavfile
 
 import livetpa
 from livetpa import progress
@@ -86,6 +87,73 @@ def test_declared_units_are_converted_and_never_scaled_twice(job, run):
     assert_masses(job)
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["A 2", "hammer", "a-1"],
+        ["Accel a2", "Force", "Mod1/a1"],
+        ["a2", "F", "a1"],
+        ["a2_V", "hammer_V", "a1_V"],
+    ],
+)
+def test_headings_that_speak_against_the_order_are_believed(job, run, names):
+    write_recording(job.parent / "a.csv", (hit() * VOLTS_PER_SI)[[2, 0, 1]], RATE, names)
+    assert "by name, taking" in run("import", job, "a.csv", "--point", "P1")
+    assert_masses(job)
+
+
+@pytest.mark.parametrize(
+    "names, scale",
+    [
+        (["hammer_N", "a1_g", "a2_m_s2"], [1, 1 / G, 1]),
+        (["F/kN", "left/g", "right m/s²"], [1e-3, 1 / G, 1]),
+        (['"F, N"', '"x, mg"', "y_mV"], [1, 1000 / G, 1000 * VOLTS_PER_SI[2, 0]]),
+        # Endings that are no units here.
+        (["ch_in", "acc_f", "acc_g"], VOLTS_PER_SI[:, 0]),
+        (["F mV/N", "x_mV/g", "y_n"], VOLTS_PER_SI[:, 0]),
+    ],
+)
+def test_a_unit_at_the_end_of_a_heading_counts(job, run, names, scale):
+    (job.parent / "a.csv").write_text(csv_text(hit() * np.c_[scale], RATE, names), encoding="utf-8")
+    run("import", job, "a.csv", "--point", "P1")
+    assert_masses(job)
+
+
+def test_arrays_that_together_make_up_the_channels_are_one_recording(job, run):
+    first, second, third = (hit(seed) * VOLTS_PER_SI for seed in range(3))
+    time = np.arange(700) / RATE
+    np.savez("a.npz", fs=RATE, force=first[0], acc=first[1:])
+    np.savez("b.npz", time, second)
+    savemat("c.mat", {"t": time, "F": third[0], "acc": third[1:].T})
+    assert "3 hits in use" in run("import", job, "a.npz", "b.npz", "c.mat", "--point", "P1")
+    assert_masses(job)
+
+
+def test_a_corrected_sensitivity_says_what_it_does_to_calibrated_files(job, run):
+    for seed in (1, 2):
+        write_recording(job.parent / f"{seed}.csv", hit(seed), RATE, NAMES, ["N", "m/s2", "m/s2"])
+    run("import", job, "1.csv", "--point", "P1")
+    assert "SCALES" in run("fix", job, "--sensitivity", "a1", "200", "--why", "wrong sheet")
+    out = run("import", job, "1.csv", "2.csv", "--point", "P1")
+    assert "already imported" in out and "doesn't scale what is imported now" in out
+    with livetpa.open(job) as opened:
+        np.testing.assert_allclose(opened.arrays()["hits"][0, 0], [1, 2], rtol=1e-3)
+    assert "add --unit" in run("fix", job, "--sensitivity", "a1", "none", "--why", "scaled", code=1)
+
+
+@pytest.mark.parametrize("code", [errno.EPIPE, errno.EINVAL])  # as on POSIX, and as on Windows
+def test_a_closed_pipe_leaves_no_hit_unstored(job, monkeypatch, code):
+    def gone(line, **options):
+        if "now has" not in line:
+            raise OSError(code, "closed")
+
+    monkeypatch.setattr("livetpa.console.print", gone, raising=False)
+    write_recording(job.parent / "a.npy", np.hstack([hit(n) for n in range(3)]), RATE, NAMES)
+    main(["import", str(job), "a.npy", "--point", "P1"])
+    with livetpa.open(job) as opened:
+        assert len(opened.hit_ids("P1")) == 3
+
+
 def test_options_give_the_columns_the_rate_and_the_units(job, run):
     volts = hit() * VOLTS_PER_SI
     np.save("a.npy", np.vstack([volts[2], np.full(700, np.nan), volts[:2]]))
@@ -119,7 +187,7 @@ WRONG = {
         csv_text(hit()[:2], RATE, "xy"),
         "2 columns of samples (x, y), and channels.csv has 3",
     ),
-    "names against the order": (csv_text(hit(), RATE, ["a1", "F", "a2"]), "no column for hammer"),
+    "names against the order": (csv_text(hit(), RATE, ["a1", "F", "x"]), "no column for hammer, a2"),
     "a name twice": (csv_text(hit(), RATE, ["hammer", "a1", "a1"]), "2 columns named 'a1'"),
     "other quantity": (csv_text(hit(), RATE, ["x [g]", "y [N]", "z [g]"]), "holds acceleration"),
     "unknown unit": (csv_text(hit(), RATE, ["hammer [kp]", "a1", "a2"]), "'kp' is not known"),
@@ -143,6 +211,11 @@ def test_wrong_arguments_are_named(job, run):
     assert "no file matches" in run("import", job, "*.wav", "--point", "P1", code=1)
     assert "no such file" in run("import", job, "b.npy", "--point", "P1", code=1)
     assert "Did you mean 'P1'" in run("import", job, "a.npy", "--point", "p1", code=1)
+    assert "at the end of the folder's name" in run("import", f'{job}"', "a.npy", "--point", "P1", code=1)
+    np.save("sensors.npy", running()[1:])
+    assert '--columns "a1,a2"' in run(
+        "import", job, "sensors.npy", "--condition", "idle", "--rate", RATE, code=1
+    )
     assert "one window takes 512" in run("import", job, "a.npy", "--condition", "idle", code=1)
     assert "--rate says 1000" in run("import", job, "a.npy", "--point", "P1", "--rate", "1000", code=1)
 
@@ -264,7 +337,8 @@ def test_the_logger_file_imports_as_it_is(tmp_path, run, public_data, hammer):
     table = "".join(f"a{n},indicator,,m/s2\n" for n in range(4)) + f"hammer,hammer,{hammer}\n"
     job = make_job(tmp_path / "job", table, band=(1, 15), block=4096, points="P\n")
     path = public_data / "frame" / "imp_ham_set1_nomass.CSV"
-    assert "P now has 1 hit in use, and 0 refused" in run("import", job, path, "--point", "P")
+    out = run("import", job, path, "--point", "P")
+    assert "P now has 1 hit in use, and 0 refused" in out and "more than an input gives" in out
     with livetpa.open(job) as opened:
         samples = opened.read_hit(opened.hit_ids("P")[0])
     expected = np.loadtxt(path, delimiter=",", skiprows=14)[:4096, 1:] * [0.01, 0.01, 0.01, 0.01, 1]

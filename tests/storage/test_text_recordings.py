@@ -55,6 +55,13 @@ FORMS = {
     "a column of remarks": each_line(lambda n, line: line + (",ok" if n else ",state")),
     "milliseconds": csv_text(SAMPLES, 1.024, ["hammer", "a1"]).replace("time", "Zeit [ms]"),
     "time of day": each_line(lambda n, line: f"2024-05-01 12:30:0{line}" if n else line),
+    "nanoseconds": csv_text(SAMPLES, 1.024e-6, ["hammer", "a1"]).replace("time", "time_ns"),
+    "a slash before the time's unit": csv_text(SAMPLES, 1.024, ["hammer", "a1"]).replace("time", "t/ms"),
+    "time with its zone": each_line(
+        lambda n, line: "2024-05-01 12:30:0" + line.replace(",", "+02:00,", 1) if n else line
+    ),
+    "pandas' durations": each_line(lambda n, line: f"0 days 00:00:0{line}" if n else line),
+    "time before each channel": each_line(lambda n, line: "{0},{1},{0},{2}".format(*line.split(","))),
     "rate in the header": "Sample rate: 1.024 kHz\n" + each_line(lambda n, line: line.split(",", 1)[1]),
 }
 
@@ -225,3 +232,9 @@ def test_the_public_logger_file(public_data):
     assert [(c.name, c.unit) for c in recording.columns][-2:] == [("CH6", "cm/s2"), ("CH8", "V")]
     assert recording.rate_hz == 50
     np.testing.assert_array_equal(samples, np.loadtxt(path, delimiter=",", skiprows=14).T[1:])
+
+
+def test_an_lvm_file_saved_without_headers(load):
+    recording, samples = load(BODY.replace(",", "\t"), "hit.lvm")
+    assert recording.rate_hz == 1024
+    np.testing.assert_array_equal(samples, SAMPLES)

@@ -1,0 +1,83 @@
+"""What a column's heading says beyond an exact name: `Accel A-1` is a1, and `a1_g` is in g."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from livetpa.errors import InputError
+from livetpa.plan.model import Channel
+from livetpa.plan.units import parse_unit
+from livetpa.storage.readers.labels import key
+from livetpa.storage.readers.source import Column
+
+_HAMMER_WORDS = frozenset(("hammer", "force", "kraft"))
+
+
+def is_unit(text: str) -> bool:
+    try:
+        parse_unit(text)
+    except InputError:
+        return False
+    return True
+
+
+def with_trailing_unit(column: Column, channel: Channel, columns: Sequence[Column]) -> Column:
+    """The column with the unit that ends its heading. An ending that doesn't suit the channel is a name."""
+    stem, unit = _split(column.name)
+    if column.unit or not unit or key(column.name) == key(channel.name):
+        return column
+    lettered = [other for other in columns if other.name[:-1] == column.name[:-1]]
+    if len(unit) == 1 and len(lettered) > 1 and stem[-1:].isalpha():  # acc_e, acc_f, acc_g
+        return column
+    quantity = parse_unit(unit).quantity
+    # A lone V may stand for vertical.
+    in_volts = quantity == "voltage" and (channel.in_volts or len(unit) > 1)
+    return replace(column, unit=unit) if quantity == channel.quantity or in_volts else column
+
+
+def with_similar_names(
+    places: Sequence[int | None], channels: Sequence[Channel], columns: Sequence[Column]
+) -> list[int | None]:
+    """Fill the gaps in `places` where one free column, and no other, points to one channel and no other."""
+    only_force = sum(channel.quantity == "force" for channel in channels) == 1
+    as_many = len(columns) == len(channels)
+
+    def is_similar(channel: Channel, column: Column) -> bool:
+        name, heading = _words(channel.name), _words(column.name)
+        if name and name in (heading, _words(_split(column.name)[0])):
+            return True
+        # A part of a heading is weak evidence, so it only stands in for the columns' order.
+        if not as_many:
+            return False
+        if channel.role == "hammer" and only_force and _HAMMER_WORDS.intersection(heading):
+            return True
+        distinct = len("".join(name)) > 1 and not "".join(name).isdigit()
+        return distinct and f" {' '.join(name)} " in f" {' '.join(heading)} "
+
+    pairs = [
+        (row, place)
+        for row, channel in enumerate(channels)
+        if places[row] is None
+        for place, column in enumerate(columns)
+        if place not in places and is_similar(channel, column)
+    ]
+    filled = list(places)
+    for row, place in pairs:
+        if sum(row == other_row or place == other_place for other_row, other_place in pairs) == 1:
+            filled[row] = place
+    return filled
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", key(name))
+
+
+def _split(heading: str) -> tuple[str, str]:
+    """`a1_g`, `a1/g`, `a1, g` or `a1 g` as a name and a unit, which is "" if there is none."""
+    for gap in re.finditer(r"(?<=.)[_/, ]+", heading[:200]):
+        stem, ending = heading[: gap.start()], heading[gap.end() :]
+        ending = re.sub(r"^(m?m)_?(?:p|per_)?s_?2$", r"\1/s2", ending)
+        is_sensitivity = gap[0] == "/" and re.search(r"(?<![a-z])m?v$", stem, re.IGNORECASE)
+        if is_unit(ending) and not is_sensitivity:
+            return stem, ending
+    return heading, ""
