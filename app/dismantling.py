@@ -36,8 +36,8 @@ def readiness(job: Job, verification: Verification) -> Readiness:
         lacking.append("A program is still writing to the job. End it, and verify again.")
     if not lacking and status.next.action != "stop":
         lacking.append(f"The test has not reached its stop. {status.next.message}.")
-    verdicts = {"Precision": status.precision, "Validation": status.validation, "Set-up": status.setup}
-    failed = [name for name, verdict in verdicts.items() if verdict.met is False]
+    met = {"Precision": status.precision.met, "Validation": status.validation.met, "Set-up": status.setup.met}
+    failed = [name for name in met if met[name] is False]
     if status.next.reason == "unreachable" and "Precision" not in failed:
         failed.insert(0, "Precision")  # It has no interval at all.
     warnings = list(status.warnings)
