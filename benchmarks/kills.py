@@ -30,7 +30,7 @@ from livetpa.daq.hits import Capture
 from livetpa.job import Job
 from livetpa.ledger import Hit
 from livetpa.status_text import describe
-from livetpa.storage import open_store
+from livetpa.storage.store import open_store
 from tests.support import filters
 
 PLAN = filters.PLAN.replace("min_windows = 4", "min_windows = 16\nmax_hits = 6\nmax_windows = 40")

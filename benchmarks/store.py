@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from livetpa.storage import Layout, NewWindow, open_store
+from livetpa.storage.records import Layout, NewWindow
+from livetpa.storage.store import open_store
 
 RANDOM = np.random.default_rng(0)
 

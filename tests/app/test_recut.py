@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 import livetpa
 from livetpa.daq.hits import Capture
 from livetpa.intake import Recorder
-from livetpa.storage import Store
+from livetpa.storage.store import Store
 from tests.support.commands import command
 from tests.support.filters import PLAN, RATE, edit, hit, running, write_job
 

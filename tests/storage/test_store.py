@@ -16,17 +16,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from livetpa.errors import InputError
-from livetpa.storage import (
-    Hit,
-    Layout,
-    NewerFormat,
-    NewWindow,
-    RecordingEnd,
-    StorageError,
-    Window,
-    open_store,
-)
+from livetpa.storage.errors import NewerFormat, StorageError
 from livetpa.storage.journal import frame
+from livetpa.storage.records import Hit, Layout, NewWindow, RecordingEnd, Window
+from livetpa.storage.store import open_store
 from livetpa.version import __version__
 from tests.support.stores import (
     CHUNK,

@@ -5,7 +5,9 @@ import shutil
 
 import pytest
 
-from livetpa.storage import DamagedRecord, Hit, Lost, StorageError, Window, open_store
+from livetpa.storage.errors import DamagedRecord, StorageError
+from livetpa.storage.records import Hit, Lost, Window
+from livetpa.storage.store import open_store
 from tests.support.stores import add_hit, check_all, check_record, fill, of_kind, snapshot
 
 LOGS = ("entries.log", "copy.log")

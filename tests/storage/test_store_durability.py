@@ -17,7 +17,10 @@ import numpy as np
 import pytest
 import zarr
 
-from livetpa.storage import DiskFull, Hit, Layout, StorageError, StoreBusy, disk, open_store
+from livetpa.storage import disk
+from livetpa.storage.errors import DiskFull, StorageError, StoreBusy
+from livetpa.storage.records import Hit, Layout
+from livetpa.storage.store import open_store
 from tests.support import stores
 from tests.support.stores import (
     LAYOUT,
@@ -226,7 +229,9 @@ def test_a_stream_takes_nothing_more_after_a_failed_write(path, monkeypatch):
 def test_a_write_that_the_system_really_refuses(path):
     code = """if True:
         import resource, sys, numpy as np
-        from livetpa.storage import DiskFull, Layout, open_store
+        from livetpa.storage.errors import DiskFull
+        from livetpa.storage.records import Layout
+        from livetpa.storage.store import open_store
         with open_store(sys.argv[1], "a") as store:
             resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
             try:
