@@ -128,7 +128,9 @@ def main():
         shutil.rmtree(folder / "cache")
         rebuilt = status(folder, "with the cache deleted")
         status(folder, "once more")
-        print(f"  the rebuilt status is {'the same' if rebuilt == cached else 'DIFFERENT'}")
+        if different := sorted(key for key in cached | rebuilt if cached.get(key) != rebuilt.get(key)):
+            sys.exit(f"  the rebuilt status DIFFERS in {', '.join(different)}")
+        print("  the rebuilt status is the same")
 
 
 if __name__ == "__main__":
