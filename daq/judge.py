@@ -14,6 +14,7 @@ from livetpa.daq.ringing import envelope
 _NOISE_PEAK = 6.0
 """A rise of fewer standard deviations may be noise, and is not called a blow."""
 _MOST_NAMES = 4
+_ROUNDING = 1e-7
 
 
 def judge(capture: Capture, setup: HitSetup) -> Verdict:
@@ -58,7 +59,12 @@ def judge(capture: Capture, setup: HitSetup) -> Verdict:
         words = f"the response rings past the end of the block: try block = {suggested}"
         warnings.append(Finding("rings_past_end", words))
     if decay and not decay.responds.any():
-        warnings.append(Finding("no_response", "no sensor felt this blow: did it land on the structure?"))
+        words = "no sensor felt this blow: did it land on the structure?"
+        if np.isnan(decay.before).all():
+            words = (
+                "the response hardly falls: it rings far past the block's end, or no sensor felt this blow"
+            )
+        warnings.append(Finding("no_response", words))
     if length < setup.block and not refusals:
         words = (
             f"the recording holds {length} of the block's {setup.block} samples; the rest count as silence"
@@ -80,7 +86,7 @@ def _incomplete(
         yield Finding("gap", f"a gap in the samples: {capture.gap}")
     elif missing:
         yield Finding("gap", "a gap in the samples: some of them are not numbers")
-    elif pulse.onset == 0 and pulse.height > 0:
+    elif pulse.onset == 0 and pulse.height > 0 and not _begins_whole(pulse):
         yield Finding("cut_off", "cut off: the recording begins inside the pulse. Record with a pre-trigger")
     elif (short and late) or (ringing and (short or late)) or after < setup.block / 8:
         words = (
@@ -88,6 +94,13 @@ def _incomplete(
             "Record for longer, or shorten the block"
         )
         yield Finding("cut_off", words)
+
+
+def _begins_whole(pulse: Pulse) -> bool:
+    """Whether a pulse on the first sample is all there. That shows only if it is computed, and symmetric."""
+    rounding = _ROUNDING * pulse.height
+    own = pulse.force[: np.flatnonzero(np.abs(pulse.force) > rounding)[-1] + 1]
+    return own.size <= 2 * pulse.width and bool(np.allclose(own, own[::-1], rtol=0, atol=rounding))
 
 
 def _overloaded(capture: Capture, setup: HitSetup) -> Iterator[Finding]:

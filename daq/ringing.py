@@ -43,7 +43,7 @@ class Envelope:
 
     @property
     def responds(self) -> NDArray[np.bool_]:
-        return self.loudest > 2 * np.fmin(self.before, self.after.min(axis=1))
+        return np.asarray(self.loudest > 2 * np.fmin(self.before, self.after.min(axis=1)))
 
     def _quarter(self, index: int) -> NDArray[np.float64]:
         return np.asarray(np.sqrt(np.mean(np.split(self.after, 4, axis=1)[index] ** 2, axis=1)))
@@ -60,7 +60,9 @@ class Envelope:
         """If the response outlasts the block, how many times longer it needs to decay by `limit_db`."""
         limit = 10 ** (-limit_db / 20)
         last = self.after[:, -1]
-        ringing = (last > limit * self.loudest) & (self.decaying | (last > 3 * self.before))
+        # With nothing known of the noise, a response that has barely fallen is taken to be ringing.
+        barely_fallen = np.isnan(self.before) & self.responds & (3 * last > self.loudest)
+        ringing = (last > limit * self.loudest) & (self.decaying | (last > 3 * self.before) | barely_fallen)
         if not self._most(ringing):
             return None
         excess = np.log(last[ringing] / (limit * self.loudest[ringing]))

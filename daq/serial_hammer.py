@@ -18,6 +18,7 @@ else:
 
     _PORT_ERRORS = (OSError, termios.error)
 
+_OPENING_ERRORS: tuple[type[Exception], ...] = (*_PORT_ERRORS, ValueError)
 _POLL_S = 0.05
 _LONGEST_LINE = 256
 
@@ -99,7 +100,7 @@ class SerialHammer:
                 write_timeout=self._words.reply_s,
                 exclusive=True,
             )
-        except (*_PORT_ERRORS, ValueError) as error:
+        except _OPENING_ERRORS as error:
             found = ", ".join(name for name, _ in serial_ports()) or "none"
             raise HammerError(
                 f"The hammer's port {self._name} can't be opened ({error}). Plug it in, close any serial "

@@ -101,8 +101,8 @@ class Model:
         spec = self.spec
         top = max(spec.band_hz[1], 40 * spec.sample_rate_hz / spec.block)
         delay = round(1.2 * spec.sample_rate_hz / top) / spec.sample_rate_hz
-        pulse = 0.5 ** ((self.frequency_hz / top) ** 2) * np.exp(-2j * np.pi * self.frequency_hz * delay)
-        pulse *= self.anti_alias
+        shape = 0.5 ** ((self.frequency_hz / top) ** 2) * np.exp(-2j * np.pi * self.frequency_hz * delay)
+        pulse = shape * self.anti_alias
         return np.asarray(pulse * spec.peak_n / fft.irfft(pulse, spec.block).max())
 
     @cached_property

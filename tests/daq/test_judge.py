@@ -145,6 +145,19 @@ def test_a_sample_that_is_not_a_number_is_a_gap(row, value):
     assert verdict(samples).codes == ("gap",)
 
 
+@pytest.mark.parametrize("pulse", [[1.0], [0.5, 1.0, 0.5]])
+def test_a_computed_pulse_on_the_first_sample_is_whole_unless_its_start_is_missing(pulse):
+    assert verdict(recording({0: 1}, noise=0, pulse=np.array(pulse))).accepted
+    assert verdict(recording({0: 1}, pulse=np.array(pulse))).codes == ("cut_off",)
+    assert verdict(recording({0: 1}, noise=0)[:, 1:]).codes == ("cut_off",)
+
+
+def test_slow_ringing_is_pointed_out_with_few_samples_before_the_pulse():
+    found = verdict(recording({5: 1}, decay=6) + np.array([[0], [0.35]]) * np.sin(np.arange(3 * BLOCK)))
+    assert warnings(found) == ["rings_past_end"]
+    assert "rings far past" in verdict(recording({5: 1}, decay=0.5)).warnings[0].message
+
+
 def test_a_blow_that_no_sensor_felt_is_pointed_out():
     samples = recording({300: 1})
     samples[1] = recording({})[1]
