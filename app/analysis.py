@@ -21,6 +21,8 @@ from livetpa.processing.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
 from livetpa.records import View
 from livetpa.storage.errors import DamagedRecord
 
+_ROUNDING = 1e-12  # of the loudest band's power
+
 
 @dataclass
 class Taken:
@@ -158,9 +160,11 @@ class Analysis:
         return self._levels[condition]
 
     def history(self, condition: str) -> Real:
-        """W×B: each window's band power on the indicators."""
+        """W×B: each window's band power on the indicators, and 0 in bands that hold only rounding."""
         rows = self.running[condition].history if condition in self.running else []
-        return np.array(rows).reshape(len(rows), len(self.bands))
+        power = np.array(rows).reshape(len(rows), len(self.bands))
+        total = power.sum(axis=0)
+        return np.where(total < _ROUNDING * total.max(initial=0.0), 0.0, power)
 
     def window_ids(self, condition: str) -> list[int]:
         if condition in self._runups:

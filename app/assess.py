@@ -20,6 +20,7 @@ from livetpa.processing.levels import Levels as BandLevels
 from livetpa.processing.notices import notices
 from livetpa.status import Count, Forecast, Levels, Next, Precision, Status
 from livetpa.verdicts import Verdicts
+from livetpa.verdicts.channels import low_share_warning
 
 
 def references(plan: Plan) -> Real:
@@ -107,7 +108,7 @@ def assess(analysis: Analysis, verdicts: Verdicts, skipped: Collection[str] = ()
         ),
         forecast=Forecast(forecast.hits, forecast.seconds, str(forecast)) if forecast else None,
         warnings=(
-            *filter(None, [advice.warning]),
+            *filter(None, [advice.warning, low_share_warning(setup)]),
             *_warnings(analysis),
             *(notice.text for notice in notices(state)),
         ),

@@ -149,7 +149,7 @@ def knocked_windows(analysis: Analysis) -> list[int]:
     for condition in analysis.plan.conditions_of("steady", "background"):
         running = analysis.running.get(condition.name)
         if running and len(running.history) >= LEAST_WINDOWS and len(analysis.bands.centre_hz):
-            knocked = knocks(np.array(running.history)).any(axis=1)
+            knocked = knocks(analysis.history(condition.name)).any(axis=1)
             ids += [running.taken.ids[place] for place in np.flatnonzero(knocked)]
     return ids
 

@@ -15,6 +15,7 @@ from livetpa.processing.windows import squared
 Mask = NDArray[np.bool_]
 
 _LEAST_SPARE = 0.1  # an indicator with more leverage than 0.9 can't be predicted from the others
+_BESIDE_DB, _BELOW_DB = 40.0, 60.0  # this far under the next band, or the loudest, may be all leakage
 
 
 def interface_completeness(
@@ -93,17 +94,28 @@ def compare(predicted: Levels, measured: Levels, margin_db: float, *, shared: bo
     """If the two are from the same windows (`shared`), the scatter that they have in common cancels.
 
     A band is judged if either level is `margin_db` above both backgrounds: a sensor that stays in its
-    noise when it should have been far above it is a failure too.
+    noise when it should have been far above it is a failure too. A band that a far louder one's
+    leakage may fill is not: that power went through the FRFs of other lines.
     """
     noise = np.maximum(predicted.background, measured.background)
     larger = np.maximum(predicted.mean_square, measured.mean_square)
-    judged = (larger > 0) & (larger + noise >= 10 ** (margin_db / 10) * noise)
+    leakage = _leakage(np.minimum(predicted.mean_square, measured.mean_square))
+    judged = (larger > leakage) & (larger + noise >= 10 ** (margin_db / 10) * noise)
     first, second = (_in_decibels(levels, least=1e-12 * larger) for levels in (predicted, measured))
     if shared:
         both = difference(first, second)
         return Comparison(both.mean_square, both.variances, both.dof, judged)
     apart = replace(first, sources=first.sources + second.sources)
     return Comparison(first.mean_square - second.mean_square, apart.variances, apart.dof, judged)
+
+
+def _leakage(mean_square: Real) -> Real:
+    """B×Q: the power that the taper may carry into each band from the others."""
+    power = np.pad(np.fmax(mean_square, 0.0), ((1, 1), (0, 0)))
+    beside = np.maximum(power[:-2], power[2:])
+    return np.asarray(
+        np.maximum(beside * 10 ** (-_BESIDE_DB / 10), power.max(axis=0) * 10 ** (-_BELOW_DB / 10))
+    )
 
 
 def _in_decibels(levels: Levels, least: Real) -> Levels:

@@ -21,7 +21,9 @@ class Verdicts:
         found = self.findings(analysis)
         layout, hits = found.layout, found.hits
         validation = (
-            predictions.on_board_check(layout, found.on_board),
+            predictions.on_board_check(
+                layout, found.on_board, has_background=analysis.background is not None
+            ),
             completeness.check(layout, hits.completeness),
             predictions.known_force_check(layout, found.known_forces),
             self.transferred(found).check,

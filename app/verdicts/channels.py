@@ -14,10 +14,13 @@ from livetpa.processing.levels import Levels
 from livetpa.processing.stopping import WEAK_DB
 from livetpa.processing.windows import WindowSums, squared
 from livetpa.processing.wording import counted, hertz, some
-from livetpa.status import Check
+from livetpa.status import Check, Verdict
 from livetpa.verdicts.frfs import Layout
 
 _SILENT = 1e-8  # of the power of the usual sensor of its kind
+_FAINT = 1e-4  # of the strongest force's loudest band: between tones there is only noise
+_COHERENT_SHARE = "coherent share"
+_LOW_SHARE = 0.5  # one random source keeps π/4
 _NOISE_EVIDENCE = 1.6  # noise gives 1 ± 0.12 on the fewest lines that are looked at
 
 
@@ -78,9 +81,12 @@ def dead_in_windows(layout: Layout, name: str, sums: WindowSums, measured: Level
             if min(measured.counts) >= layout.least_windows and np.median(rise.max(axis=0)) > 10:
                 noise = (rise < 1 + 4 * np.sqrt(measured.variance) / measured.background).all(axis=0)
                 noise &= median(rise) < 0.5
-        elif sums.count >= 16 and layout.plan.condition(name).reference:
+        elif sums.count >= 16 and (reference := layout.plan.condition(name).reference):
             coherent = np.nan_to_num(squared(sums.mean) / power).mean(axis=0)
-            noise = (coherent < _NOISE_EVIDENCE / sums.count) & (np.median(coherent) > 0.3)
+            # The reference follows itself on every line, be it the machine's or noise.
+            others = coherent[[sensor.name != reference for sensor in layout.sensors]]
+            if others.size and np.median(others) > 0.3:
+                noise = coherent < _NOISE_EVIDENCE / sums.count
     return [
         Dead(row, "is silent" if silent[row] else "shows only noise", name)
         for row in range(len(silent))
@@ -147,20 +153,31 @@ def background_margin(
     return Check(name, True, f"{margin:.0f} dB at least ({what} in {where}).", float(margin))
 
 
+def low_share_warning(setup: Verdict) -> str | None:
+    """A share that passes its check can still leave the complex values far too low."""
+    for check in setup.checks:
+        if check.name == _COHERENT_SHARE and check.met and check.value and check.value < _LOW_SHARE:
+            return f"The coherent share is only {check.message}"
+    return None
+
+
 def coherent_share(analysis: Analysis, layout: Layout, ready: bool) -> Check:
     """Several independent sources lower it in a sound set-up, so only a useless reference fails."""
-    name, plan = "coherent share", analysis.plan
+    name, plan = _COHERENT_SHARE, analysis.plan
     found: list[tuple[float, float, str, str]] = []
     for condition in plan.conditions_of("steady") if ready else ():
         if len(analysis.window_ids(condition.name)) < layout.least_windows:
             continue
-        levels, forces = analysis.estimate.levels[condition.name], len(layout.forces)
-        clear = levels.margin_db >= plan.checks.background_margin_db
-        share = np.where(clear, levels.coherent_share, np.nan)[:, :forces]
+        levels = analysis.estimate.levels[condition.name].select(slice(len(layout.forces)))
+        power = np.fmax(levels.mean_square, 0) / layout.levers_m**2
+        power *= levels.margin_db >= plan.checks.background_margin_db
+        share = np.where(power > _FAINT * power.max(initial=0.0), levels.coherent_share, np.nan)
         if not np.isnan(share).all():
             band, force = np.unravel_index(np.nanargmin(share), share.shape)
             where = f"{layout.forces[force].name} at {hertz(analysis.bands.centre_hz[band])}"
-            found.append((float(np.nanmedian(share)), max(share[band, force], 1e-6), where, condition.name))
+            kept, total = np.nansum(share * power, axis=1), np.sum(power, axis=1, where=~np.isnan(share))
+            usual = float(np.median(kept[total > 0] / total[total > 0]))
+            found.append((usual, max(share[band, force], 1e-6), where, condition.name))
     if not found:
         wanted = f"{layout.least_hits} hits a point and {counted(layout.least_windows, 'window')}"
         return Check(name, None, f"Needs {wanted} of a steady condition, above the background.")

@@ -87,13 +87,15 @@ def waiting(layout: Layout) -> str:
     return f"Needs {layout.least_hits} hits at every point and {counted(layout.least_windows, 'window')} of running."
 
 
-def on_board_check(layout: Layout, found: Mapping[str, Comparison]) -> Check:
+def on_board_check(layout: Layout, found: Mapping[str, Comparison], *, has_background: bool) -> Check:
     name, plan = "on-board validation", layout.plan
     if not plan.rows("validation"):
         return Check(name, None, "Give a sensor on the receiver the role validation.")
     if not found:
         return Check(name, None, waiting(layout))
     cure = "look for a path that the plan leaves out, or a change since the hits"
+    if not has_background:
+        cure = f"record a background, since noise can't be predicted; then {cure}"
     return agreement(name, layout, found, [channel.name for channel in plan.responses], cure)
 
 

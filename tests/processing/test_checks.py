@@ -119,6 +119,13 @@ def test_a_comparison_leaves_out_buried_bands_but_not_a_sensor_that_stays_silent
     assert found.error_db[3, 0] == pytest.approx(10 * np.log10(4))
 
 
+def test_a_comparison_leaves_out_what_may_be_a_loud_bands_leakage():
+    found = compare(levels([1e7, 300, 400, 4]), levels([1e7, 30, 40, 0.4]), 10, shared=True)
+    assert found.judged.ravel().tolist() == [True, False, True, False]
+    only_predicted = compare(levels([1e7, 300, 400, 4]), levels([1, 30, 40, 0.4]), 10, shared=True)
+    assert only_predicted.judged.all()
+
+
 def test_scatter_that_both_levels_share_is_no_excuse():
     predicted, measured = levels([400], relative=1.5), levels([100], relative=1.5)
     assert compare(predicted, measured, 10, shared=True).failed(3, 0.95, 1).all()
