@@ -153,7 +153,7 @@ def test_a_computed_pulse_on_the_first_sample_is_whole_unless_its_start_is_missi
 
 
 def test_slow_ringing_is_pointed_out_with_few_samples_before_the_pulse():
-    found = verdict(recording({5: 1}, decay=6) + np.array([[0], [0.35]]) * np.sin(np.arange(3 * BLOCK)))
+    found = verdict(recording({5: 1}, decay=2) + recording({5: 1}, decay=60))
     assert warnings(found) == ["rings_past_end"]
     assert "rings far past" in verdict(recording({5: 1}, decay=0.5)).warnings[0].message
 
