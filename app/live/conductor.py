@@ -70,6 +70,7 @@ class Conductor:
         self._since = 0
         self._version = 0
         self._chosen = False
+        self._held_keys: list[str] = []
         if only or opening:
             self._enter(only or opening.pop(0), goal=math.inf, chosen=only is not None)
         if only:
@@ -85,7 +86,8 @@ class Conductor:
             return "query"
         if self.fault:
             return None
-        if self._gate is None and self._hammer and not self.armed and self.expects_blow and self.step != MASS:
+        armable = self._hammer is not None and self._hammer.armable
+        if self._gate is None and armable and self.expects_blow and self.step != MASS:
             return "arm"
         return self._gate
 
@@ -103,6 +105,10 @@ class Conductor:
     def _awaited(self) -> bool:
         return self._hammer is not None and self._hammer.awaited
 
+    @property
+    def _verdict_due(self) -> bool:
+        return self.state.capturing and not (self.fault or self.corrections.queried)
+
     def tell(self, message: Message, sound: Sound | None = None) -> None:
         self.messages.append(message)
         if message.kind != "step":
@@ -116,6 +122,7 @@ class Conductor:
         fault = self._feed.fault
         if fault and fault != self.fault:
             self.fault = fault
+            self._held_keys.clear()
             self._disarm()
             self.tell(Message("warning", fault), Sound.REFUSED)
         elif not fault and self.state.position >= self._feed.resumed:
@@ -144,6 +151,12 @@ class Conductor:
         for report in reports:
             if isinstance(report, Report):
                 self._on(report)
+                if isinstance(report, Judged):
+                    self._release_keys()
+                elif isinstance(report, Stray):
+                    self._held_keys.clear()  # There is no hit for them to correct.
+        if not self.state.capturing:
+            self._release_keys()
         return bool(reports)
 
     def press(self, key: str) -> None:
@@ -154,7 +167,23 @@ class Conductor:
             self.tell(Message("info", "The hammer is disarmed.", "disarmed"))
         elif self._awaited or self._only:
             return  # A blow that is on its way must find its own point still shown.
-        elif key == "enter" or (key == "pagedown" and time.monotonic() > self._gate_s + _BOUNCE_S):
+        elif self._held_keys or (key in ("u", "r") and self._verdict_due):
+            self._held_keys.append(key)  # It is meant for the blow just struck, which has yet to be judged.
+        else:
+            self._obey(key)
+
+    def _release_keys(self) -> None:
+        while self._held_keys:
+            self._obey(self._held_keys.pop(0))
+
+    def _obey(self, key: str) -> None:
+        was_asked = self.prompt == "arm"
+        self._act(key)
+        if not was_asked:
+            self._disarm()  # A key that repeats, or is pressed twice, must not go on to arm it.
+
+    def _act(self, key: str) -> None:
+        if key == "enter" or (key == "pagedown" and time.monotonic() > self._gate_s + _BOUNCE_S):
             self._go_on(skip=key == "pagedown")
         elif key == "u":
             self._undo()

@@ -14,6 +14,8 @@ from livetpa.live.view import Step
 from livetpa.plan.model import Plan
 
 _PULSE_WITHIN_S = 3.0
+_PAUSE_S = 1.0
+"""It can't be armed this soon after a key or a change of point: that press was meant to stop it."""
 _REFUSALS_IN_A_ROW = 3
 _SIMULATED_PULSE_WITHIN_S = 30.0
 _SIMULATED_FAILURES = 12
@@ -24,6 +26,9 @@ class AutomaticHammer:
 
     def __init__(self, striker: Striker, feed: Feed, sample_rate_hz: float, block: int) -> None:
         self.armed = False
+        self.armable = False
+        self._armable_from: int | None = None
+        self._pause = round(_PAUSE_S * sample_rate_hz)
         self._striker = striker
         self._feed = feed
         self._patience = round(_PULSE_WITHIN_S * sample_rate_hz) + block // 4
@@ -41,14 +46,17 @@ class AutomaticHammer:
         return self._due is not None
 
     def arm(self, point: str) -> None:
-        self.armed, self._refusals = True, 0
+        self.armed, self.armable, self._refusals = True, False, 0
         self._call(lambda: self._striker.arm(point))
 
     def disarm(self) -> None:
+        """Armed or not, it then pauses before it is `armable` again."""
+
         def disarm() -> str | None:
             self._striker.disarm()
             return self._striker.warning
 
+        self.armable, self._armable_from = False, None
         if self.armed:
             self.armed = False
             self._call(disarm)
@@ -69,10 +77,15 @@ class AutomaticHammer:
             try:
                 self._problems += filter(None, [self._calls.popleft().result()])
             except HammerError as error:
-                self.armed = False
+                # The failure has disarmed it, but a later call may be about to arm it again.
+                self.armed = self.armed and bool(self._calls)
+                self.disarm()
                 self._problems += filter(None, [str(error), self._striker.warning])
         if not self._calls:
             self._advance(state, wanted)
+        if self._armable_from is None:
+            self._armable_from = state.position + self._pause
+        self.armable = not self.armed and state.position >= self._armable_from
         problems, self._problems = self._problems, []
         return problems
 

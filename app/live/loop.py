@@ -32,6 +32,7 @@ Ending = Literal["stop", "quit", "interrupted", "ended"]
 
 _TURN_S = 0.02
 _LAST_HIT_S = 4.0
+"""On leaving, the wait for a blow beyond the length of its block."""
 _LINGER_S = 2.0
 _SWITCH_S = 0.0005
 """A verdict takes the interpreter back from the estimate dozens of times, and waits this long each time."""
@@ -171,7 +172,7 @@ class _Loop:
             self._feed.start()
         while True:
             # Keys go first, so that they answer what the operator was shown.
-            keys = self._operator.keys()
+            keys = [] if interrupted() else self._operator.keys()
             if interrupted() or "interrupt" in keys or "q" in keys:
                 self._let_last_hit_end()
                 return "quit" if "q" in keys else "interrupted"
@@ -236,7 +237,8 @@ class _Loop:
         conductor = self._conductor
         if self._hammer:
             self._hammer.disarm()
-        deadline_s = time.monotonic() + _LAST_HIT_S
+        block_s = self._job.plan.acquisition.block / self._info.sample_rate_hz
+        deadline_s = time.monotonic() + block_s + _LAST_HIT_S
         heard = self._feed.position
         while time.monotonic() < deadline_s and not (self._feed.ended or self._feed.fault):
             if self._in_step:

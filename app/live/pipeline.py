@@ -146,6 +146,8 @@ class Pipeline:
         with self._changed:
             if not isinstance(report, Stored):
                 self._reports.append(report)
+            if isinstance(report, Judged):  # Its sound need not wait for the rest of the block's work.
+                self._update(capturing=self.cutter.capturing)
             if counts:
                 self._update(hits=counts[0], windows=counts[1], version=self._state.version + 1)
             self._changed.notify_all()

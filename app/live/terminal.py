@@ -93,13 +93,18 @@ class Screen:
 
 
 class Lines:
-    """A line for each thing that happens. A question takes one line of `answers`; an empty one is yes."""
+    """A line for each thing that happens. A question takes one line of `answers`; an empty one is yes.
+
+    A line that comes while the hammer is armed disarms it, and one typed early answers no later question.
+    """
 
     stays_at_stop = False
 
     def __init__(self, answers: TextIO | None) -> None:
         self._answers = answers
         self._answer: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._typed = _is_keyboard(answers)
+        self._reading = False
         self._question: object = None
         self._asked: object = None
         self._worst_db = 0.0
@@ -109,7 +114,7 @@ class Lines:
         if self._answer.empty():
             return []
         line = self._answer.get()
-        asked, self._asked = self._asked, None
+        asked, self._asked, self._reading = self._asked, None, False
         if not line:
             raise LivetpaError(
                 "the operator has to confirm each step, and there is no keyboard. "
@@ -119,7 +124,7 @@ class Lines:
         if word in ("q", "quit"):
             return ["q"]
         if asked is None or asked != self._question:
-            return []  # The answer was to a question that has since been withdrawn.
+            return ["esc"]  # There was no question, or it has since been withdrawn.
         return ["enter" if word in ("", "y", "yes") else word]
 
     def show(self, view: View) -> None:
@@ -135,10 +140,12 @@ class Lines:
                 self._say(f"Enter to keep that hit at {view.queried}, {move}u to drop it.")
             elif view.prompt:
                 self._say(f"{wording.question(view)} Enter for yes, s to skip, q to quit.")
-            threading.Thread(target=self._read_answer, daemon=True).start()
         elif waiting and self._asked != self._question and self._asked != "withdrawn":
             self._asked = "withdrawn"
             self._say("The question has changed. Press Enter to see the new one.")
+        if self._answers and (waiting or view.armed or self._typed) and not self._reading:
+            self._reading = True
+            threading.Thread(target=self._read_answer, daemon=True).start()
         for warning in view.warnings:
             # The same warning comes back with new figures as data arrives.
             gist = "".join(word for word in warning.split() if not word.lstrip("(±+-")[:1].isdigit())

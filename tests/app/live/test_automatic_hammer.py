@@ -1,8 +1,16 @@
+import os
+import threading
+import time
+
 import pytest
 
 import livetpa
 from livetpa.daq.hammer import HammerError, Striker
 from livetpa.daq.source import Cue, SourceError
+from livetpa.live.hands import AutomaticHammer
+from livetpa.live.loop import measure
+from livetpa.live.pipeline import State
+from livetpa.live.terminal import Lines
 from livetpa.live.view import Step
 from tests.app.live.cell import Cell, hits_in, write_job
 
@@ -115,3 +123,79 @@ def test_an_error_leaves_it_disarmed(tmp_path):
     with pytest.raises(SourceError):
         cell.run(script, hammer=Striker(hammer))
     assert hammer.log[-1] == "disarm"
+
+
+def test_a_key_that_is_held_down_never_arms_it(tmp_path, monkeypatch):
+    """Neither the press that confirms the machine is off, nor one that was meant to stop the hammer."""
+    cell, hammer = set_up(tmp_path)
+    cell.source = type(cell.source)(cell.rig, speed=3)
+    monkeypatch.setattr("livetpa.live.hands._PAUSE_S", 1000)  # The test's clock is not a person's.
+
+    def script(cell):
+        yield from cell.go_to("hit", "A")
+        yield from cell.until(lambda view: view.expects_blow)
+        for key in ["enter", "space", "pagedown"] * 3:
+            assert cell.view.prompt is None
+            yield [key]
+
+    cell.run(script, hammer=Striker(hammer))
+    assert hammer.log == []
+
+
+def at(position):
+    return State(position=position)
+
+
+def test_every_disarming_starts_the_pause_anew():
+    hammer = AutomaticHammer(Striker(RigHammer(None)), None, 100, 64)
+    for start in (0, 500):
+        hammer.disarm()
+        for position, armable in ((start, False), (start + 99, False), (start + 100, True)):
+            hammer.tick(at(position), wanted=False)
+            assert hammer.armable == armable
+    hammer.close()
+
+
+def test_it_is_not_left_armed_by_a_second_try_behind_one_that_failed():
+    """An impatient operator arms, disarms and arms again while the first try waits for a greeting."""
+    driver, pressed, tries = RigHammer(None), threading.Event(), []
+
+    def connect():
+        tries.append(pressed.wait(60))
+        if len(tries) == 1:
+            raise HammerError("The hammer did not greet.")
+        return "ready"
+
+    driver.connect = connect
+    hammer = AutomaticHammer(Striker(driver), None, 100, 64)
+    hammer.arm("A")
+    hammer.disarm()
+    hammer.arm("A")
+    pressed.set()
+    deadline_s = time.monotonic() + 60
+    while driver.log != ["arm", "disarm"]:
+        assert time.monotonic() < deadline_s, driver.log
+        hammer.tick(at(0), wanted=False)
+        time.sleep(0.005)
+    assert not hammer.armed
+    hammer.close()
+
+
+def test_without_a_screen_a_line_disarms_it_and_answers_no_later_question(tmp_path, capsys):
+    cell, hammer = set_up(tmp_path)
+    write_job(tmp_path, more="", min_hits=200)
+    reading, writing = os.pipe()
+    typed = []
+
+    class Typist(Lines):
+        def show(self, view):
+            super().show(view)
+            if "Enter for yes" in capsys.readouterr().out:
+                os.write(writing, b"q\n" if typed else b"\n")
+            elif "strike" in hammer.log and not typed:
+                typed.append(os.write(writing, b"\n"))
+
+    with open(reading, encoding="utf-8") as answers, livetpa.open(tmp_path, "a") as job:
+        measure(job, cell.source, Typist(answers), hammer=Striker(hammer, max_strikes=20))
+        os.close(writing)
+    assert hammer.log.count("arm") == 1 and hammer.log.count("strike") < 20 and hammer.log[-1] == "disarm"
