@@ -138,7 +138,7 @@ def until_given_up(seed: int) -> tuple[int, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=60, help="per case")
-    parser.add_argument("--seed", type=int, default=200_000, help="of the first test")
+    parser.add_argument("--seed", type=int, default=400_000, help="of the first test")
     parser.add_argument("--workers", type=int, default=1)
     args = parser.parse_args()
     seeds = range(args.seed, args.seed + args.tests)

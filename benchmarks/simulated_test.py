@@ -25,6 +25,7 @@ from livetpa.processing.bands import third_octaves
 from livetpa.processing.drift import allow_for_drift
 from livetpa.processing.estimator import Estimator
 from livetpa.processing.progress import Condition, Goal, Point, Progress, Quantity
+from livetpa.processing.spread import allow_for_spread
 from livetpa.processing.windows import BACKGROUND_BATCHES, WindowSums
 from livetpa.simulation import build_rig, write_demo_job
 
@@ -115,7 +116,7 @@ class SimulatedTest:
         levels = None
         if running.count and min(counts):
             levels = self.estimator.estimate({"running": running}, quiet).levels["running"]
-            levels = allow_for_drift(levels, self.history["running"])
+            levels = allow_for_drift(allow_for_spread(levels, self.estimator.forces), self.history["running"])
         points = tuple(Point(p.name, int(counts[k]), p.foot, k) for k, p in enumerate(self.points))
         conditions = (
             Condition("background", "background", quiet.count, None, self.history["background"]),

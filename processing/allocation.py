@@ -21,7 +21,8 @@ _DOUBT = 0.005  # chance that one source's scatter is overestimated by more than
 @dataclass(frozen=True, eq=False)
 class Work:
     scatter: Real  # A×C: relative variance of the mean, times the count
-    fixed: Real  # C: relative variance that no activity lowers
+    lasting: Real  # A×C: the activities' relative variance that their count doesn't lower
+    fixed: Real  # C: relative variance that belongs to no activity
     count: Real  # A: measured so far
     least: Real  # A
     most: Real  # A
@@ -32,10 +33,10 @@ class Work:
 
     def half_width_db(self, count: Real, scale: Real | float = 1.0) -> Real:
         """The C half-widths that these counts would give, with each activity's scatter times `scale`."""
-        share = scale / count
-        variance = share @ self.scatter + self.fixed
+        terms = (scale / count)[:, None] * self.scatter + np.reshape(scale, (-1, 1)) ** 2 * self.lasting
+        variance = terms.sum(axis=0) + self.fixed
         dof = np.maximum(np.where(self.is_hits, count - 1, self.dof), 1.0)
-        effective = variance**2 / np.maximum((share**2 / dof) @ self.scatter**2, 1e-300)
+        effective = variance**2 / np.maximum((1 / dof) @ terms**2, 1e-300)
         return DB_PER_RELATIVE_POWER * student(np.maximum(effective, 1.0), self.confidence) * variance**0.5
 
     def best_case(self) -> Real:

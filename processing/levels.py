@@ -31,6 +31,7 @@ class Scatter:
     influence: Real
     weight: Real
     forward: Real | None = None  # the part of `influence` that comes through the same hits' forward FRFs
+    lasting: Real | float = 0.0  # B×1: the share of `variance` that more samples don't lower
 
     @property
     def variance(self) -> Real:

@@ -50,7 +50,7 @@ def outlook(
     # Until the minimum is there, a variance may rest on two hits or windows: too few to give up on.
     if (floor > target).any() and not needs:
         band = int((np.where(hopeless, floor, 0.0) if hopeless.any() else floor).argmax())
-        left = work.scatter[:, band] / work.most
+        left = work.scatter[:, band] / work.most + work.lasting[:, band]
         source = activities[int(left.argmax())] if left.sum() > work.fixed[band] else None
         cause = _cause(progress, failing[band], source, floor.max())
         if hopeless.any():
@@ -100,6 +100,7 @@ def _work(
     points = {point.source: point for point in progress.points}
     background = _background(progress)
     scatter: dict[Activity, Real] = {}
+    lasting: dict[Activity, Real] = {}
     measured: dict[Activity, tuple[int, int]] = {}
     fixed = np.zeros(len(failing))
     start = 0
@@ -116,7 +117,9 @@ def _work(
             if activity is None:
                 raise ValueError(f"source {index} ({source.kind}) belongs to no point or condition")
             row = scatter.setdefault(activity, np.zeros(len(failing)))
-            row[own] = relative[index] * source.count
+            share = np.broadcast_to(source.lasting, mask.shape)[mask]
+            row[own] = relative[index] * (1 - share) * source.count
+            lasting.setdefault(activity, np.zeros(len(failing)))[own] = relative[index] * share
             measured[activity] = (source.count, source.dof)
         start = own.stop
 
@@ -126,6 +129,7 @@ def _work(
     is_hits = np.array([isinstance(activity, Point) for activity in activities])
     work = Work(
         scatter=np.array([scatter[activity] for activity in activities]),
+        lasting=np.array([lasting[activity] for activity in activities]),
         fixed=fixed,
         count=count,
         least=least,

@@ -14,11 +14,12 @@ from livetpa.processing.progress import Progress
 from livetpa.processing.wording import counted, hertz, some
 
 Mask = NDArray[np.bool_]
-ExemptReason = Literal["background", "weak", "empty"]
+ExemptReason = Literal["background", "weak", "empty", "leakage"]
 
 MARGIN_DB = 10.0
 WEAK_DB = 20.0
 EMPTY_DB = 100.0  # what is left of a band this far down is rounding
+LEAKAGE_DB = 40.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Exemption:
             "background": f"less than {MARGIN_DB:g} dB above the background",
             "weak": f"more than {WEAK_DB:g} dB below the strongest of its kind",
             "empty": f"more than {EMPTY_DB:g} dB below its own strongest band",
+            "leakage": f"leakage from a neighbouring band that is over {LEAKAGE_DB:g} dB stronger",
         }[self.reason]
         bands = some([hertz(centre) for centre in self.bands_hz], most=6)
         return f"{self.quantity} in {self.condition} is {why} at {bands}"
@@ -99,12 +101,24 @@ def exempt_bands(progress: Progress, levels: Levels) -> dict[ExemptReason, Mask]
         # A force that is mostly amplified noise can't make the others look weak.
         strongest = np.max(power, axis=1, where=alike & ~buried, initial=0.0, keepdims=True)
         weak |= alike & (power < strongest * 10 ** (-WEAK_DB / 10))
-    covered = in_rule(progress)
-    return {
-        "background": buried & ~empty & covered,
-        "weak": weak & ~buried & ~empty,
-        "empty": empty & covered,
+    masks: dict[ExemptReason, Mask] = {
+        "empty": empty,
+        "background": buried,
+        "weak": weak,
+        "leakage": _leakage(levels),
     }
+    left = np.broadcast_to(in_rule(progress), power.shape)
+    for reason, mask in masks.items():
+        masks[reason], left = mask & left, left & ~mask
+    return masks
+
+
+def _leakage(levels: Levels) -> Mask:
+    """Bands far below the next one, whose interval is mostly due to the taper."""
+    padded = np.pad(levels.mean_square, ((1, 1), (0, 0)))
+    dwarfed = levels.mean_square < np.maximum(padded[:-2], padded[2:]) * 10 ** (-LEAKAGE_DB / 10)
+    resolution = sum(source.variance for source in levels.sources if source.kind == "resolution")
+    return np.asarray(dwarfed & (resolution > levels.variance / 2))
 
 
 def precision(progress: Progress) -> Precision:

@@ -7,7 +7,7 @@ from scipy import stats
 
 from livetpa.processing.progress import Condition, Point
 from livetpa.processing.stopping import precision
-from tests.processing.made_up_progress import only, state
+from tests.processing.made_up_progress import only, source, state
 
 
 def scatter_in(band, column, value=1.0):
@@ -95,3 +95,16 @@ def test_a_band_that_holds_only_rounding_is_exempt(level):
     verdict = precision(state(scatter=scatter_in(0, 3), level=only(0, 3, level, 1.0)))
     assert verdict.met
     assert [(item.quantity, item.reason) for item in verdict.exempt] == [("ear", "empty")]
+
+
+@pytest.mark.parametrize(
+    ("level", "bias", "exempt"), [(1e-5, 1.0, True), (1e-3, 1.0, False), (1e-5, 0.01, False)]
+)
+def test_a_band_is_leakage_only_if_it_is_far_down_and_the_taper_sets_its_interval(level, bias, exempt):
+    now = state(level=only(0, 3, level, 1.0), scatter=scatter_in(0, 3, 0.5))
+    idle = now.conditions[0]
+    taper = source("resolution", 0, 2, 10**6, only(0, 3, bias * level, 0))
+    idle = replace(idle, bands=replace(idle.bands, sources=(*idle.bands.sources, taper)))
+    verdict = precision(replace(now, conditions=(idle,)))
+    assert verdict.met is exempt
+    assert ["leakage" in str(item) for item in verdict.exempt] == [True] * exempt
