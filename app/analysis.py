@@ -13,15 +13,14 @@ from livetpa.plan.units import MOTION_ORDER
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.bands import HANN_BANDWIDTH, third_octaves
 from livetpa.processing.calibration import ReciprocalChannels, calibration_floor
-from livetpa.processing.drift import allow_for_drift
+from livetpa.processing.drift import allow_for_drift, without_rounding
 from livetpa.processing.estimator import Estimate, Estimator
 from livetpa.processing.inverse import Regularisation
 from livetpa.processing.levels import Levels
+from livetpa.processing.spread import allow_for_spread
 from livetpa.processing.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
 from livetpa.records import View
 from livetpa.storage.errors import DamagedRecord
-
-_ROUNDING = 1e-12  # of the loudest band's power
 
 
 @dataclass
@@ -151,20 +150,21 @@ class Analysis:
         return self._estimate
 
     def levels(self, condition: str) -> Levels | None:
-        """The estimate's levels, with the allowance for a slow drift that every stated interval has."""
+        """The estimate's levels, with the allowances for the hits' spread and for a slow drift."""
         found = self.estimate.levels.get(condition)
-        if found is None or self.plan.condition(condition).kind != "steady":
-            return found
+        if found is None:
+            return None
         if condition not in self._levels:
-            self._levels[condition] = allow_for_drift(found, self.history(condition))
+            found = allow_for_spread(found, len(self.plan.forces))
+            if self.plan.condition(condition).kind == "steady":
+                found = allow_for_drift(found, self.history(condition))
+            self._levels[condition] = found
         return self._levels[condition]
 
     def history(self, condition: str) -> Real:
         """W×B: each window's band power on the indicators, and 0 in bands that hold only rounding."""
         rows = self.running[condition].history if condition in self.running else []
-        power = np.array(rows).reshape(len(rows), len(self.bands))
-        total = power.sum(axis=0)
-        return np.where(total < _ROUNDING * total.max(initial=0.0), 0.0, power)
+        return without_rounding(np.array(rows).reshape(len(rows), len(self.bands)))
 
     def window_ids(self, condition: str) -> list[int]:
         if condition in self._runups:

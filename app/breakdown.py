@@ -17,6 +17,7 @@ from livetpa.processing.drift import allow_for_drift
 from livetpa.processing.estimator import Estimator
 from livetpa.processing.intervals import DB_PER_RELATIVE_POWER, half_width_db
 from livetpa.processing.levels import Levels, budget
+from livetpa.processing.spread import allow_for_spread
 from livetpa.processing.windows import WindowSums
 
 # The third-octave bands, or one band of all the lines, plain or A-weighted.
@@ -169,7 +170,7 @@ class Breakdown:
             estimate = self._estimator.estimate(
                 {"": self._sums}, self._background, bands=bands, weight_db=weight_db, outputs=outputs
             )
-            self._passes[span] = self._with_drift(estimate.levels[""], span)
+            self._passes[span] = self._with_drift(allow_for_spread(estimate.levels[""], self._forces), span)
         return self._passes[span]
 
     def _with_drift(self, levels: Levels, span: Span) -> Levels:

@@ -17,6 +17,7 @@ from livetpa.processing.batches import batch_edges
 from livetpa.processing.levels import Levels
 
 LEAST_WINDOWS = 16
+_ROUNDING = 1e-12  # of the loudest band's power
 _MOST_STEPS = 96  # longer records are averaged down to this many steps
 _SURE = 300.0  # how much likelier than white scatter a drift must be, to be believed of one band or told
 _LIKELY = 1.0  # the same for all bands together, where a false alarm widens the intervals very little
@@ -29,6 +30,12 @@ _STRENGTHS = np.geomspace(0.03, 3000, 11)  # variance of the drift's steps over 
 class Drift:
     range_db: float  # from the quietest eighth of the record to the loudest
     band: int | None  # None if it is not confined to one
+
+
+def without_rounding(history: Real) -> Real:
+    """W×B band powers, with 0 in the bands that hold only rounding: that wanders, and is no drift."""
+    total = history.sum(axis=0)
+    return np.where(total < _ROUNDING * total.max(initial=0.0), 0.0, history)
 
 
 def allow_for_drift(levels: Levels, history: Real) -> Levels:

@@ -101,8 +101,8 @@ def _doubts(progress: Progress, name: str, levels: Levels, verdict: Precision) -
         names = [progress.quantities[column].name for column in np.flatnonzero(wide.any(axis=0))]
         text = (
             f"In {name}, single hits scatter by more than {LINEAR_DB:g} dB in {counted(int(wide.sum()), 'band')} "
-            f"of {some(names)}. That much scatter also biases the mean FRFs, which no interval shows and no "
-            "repeat mends: mark the spots or use a guide for the hammer."
+            f"of {some(names)}. That much scatter also biases the mean FRFs, which the intervals cover only "
+            "in part and no repeat mends: mark the spots or use a guide for the hammer."
         )
         yield Notice("nonlinear", name, text)
 

@@ -11,6 +11,7 @@ import numpy as np
 from livetpa.processing.arrays import Complex, Real, hermitian, line_chunks
 from livetpa.processing.bands import HANN_BANDWIDTH, Bands
 from livetpa.processing.batches import batch_edges, batch_weights
+from livetpa.processing.drift import hidden_variance, without_rounding
 from livetpa.processing.force import predict, solve
 from livetpa.processing.frf import Frf
 from livetpa.processing.intervals import half_width_db
@@ -85,6 +86,8 @@ def predict_bands(
 
     line_power, line_noise = ((transfer * x.mT).sum(axis=2).real for x in (weighted, noise))
     mean_square, background = (bands.sum(x) / running.noise_bandwidth for x in (line_power, line_noise))
+    if running.noise_bandwidth == HANN_BANDWIDTH:  # blows of a hammer don't drift
+        variances[0] += _hidden_drift(running.windows, bands, dofs[0] + 1)[:, None] * mean_square**2
     return BandPrediction(
         bands.centre_hz,
         mean_square,
@@ -112,6 +115,12 @@ def _heard(
     totals = bands.sum(sums) / running.noise_bandwidth
     departures = totals / sizes - totals.sum(axis=2, keepdims=True) / count
     return weighted, departures**2 @ batch_weights(sizes, running.overlap), len(sizes) - 1
+
+
+def _hidden_drift(windows: Complex, bands: Bands, batches: float) -> Real:
+    """B: the relative variance from a drift that is too slow for the batches to show."""
+    power = np.concatenate([(np.abs(windows[lines]) ** 2).sum(axis=1) for lines in line_chunks(len(windows))])
+    return hidden_variance(without_rounding(bands.sum(power).T), int(batches))
 
 
 def _leakage(transfer: Complex, windows: Complex) -> Real:
