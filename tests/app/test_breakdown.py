@@ -80,7 +80,8 @@ def test_a_paths_interval_and_rank_follow_from_moving_each_hit(tmp_path):
         for column in np.moveaxis(columns - columns.mean(axis=2, keepdims=True), 2, 0):
             moved = [each + step * column[..., None] * (j == k) for j, each in enumerate(hits)]
             slopes.append((path_powers(moved, windows) - power) / step)
-        covariances.append(np.cov(np.transpose(slopes)) / len(slopes))
+        spread = 1 + len(slopes) * 0.5**2 * 0.25  # the allowance for scatter this wide, at its cap
+        covariances.append(spread * np.cov(np.transpose(slopes)) / len(slopes))
     variances = np.array([np.diag(covariance) for covariance in covariances])
     dof = variances.sum(axis=0) ** 2 / (variances**2 / [[2], [3]]).sum(axis=0)
     width = 10 / np.log(10) * stats.t.ppf(0.975, dof) * np.sqrt(variances.sum(axis=0)) / power

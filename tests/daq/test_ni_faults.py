@@ -10,9 +10,15 @@ import pytest
 from livetpa.daq import SourceFault
 from livetpa.daq.ni import remote
 from livetpa.daq.ni import source as ni_source
+from livetpa.daq.ni import task as ni_task
 from tests.support.ni_device import GONE, Card, StandIn, request_for
 
 ALL_FLAGS = ("overload", "open_lead", "shorted")
+
+
+@pytest.fixture(autouse=True)
+def reads_of_512_samples(monkeypatch):
+    monkeypatch.setattr(ni_task, "BLOCK_S", 0.1)
 
 
 @pytest.fixture

@@ -266,6 +266,6 @@ def test_dask_reads_a_hit_to_a_chunk(path):
 
 
 def test_reading_the_journal_imports_no_codec(path):
-    code = "import sys, livetpa.storage as s; assert s.open_store(sys.argv[1]).entries(); print(*sys.modules)"
+    code = "import sys, livetpa.storage.store as s; assert s.open_store(sys.argv[1]).entries(); print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code, fill(path)], capture_output=True, text=True, check=True)
     assert not re.search(r"\b(zarr|numcodecs|filelock|scipy)\b", run.stdout)
