@@ -150,11 +150,14 @@ def test_other_quantities_and_a_shorter_range_are_converted(stored, folder):
     hz = stored[2].frequency_hz
     kept = hz < 500
     mobility = (stored[2].source_frf() / (2j * np.pi * hz[:, None, None]))[kept]
-    change(folder / "source.npz", frf=mobility, quantity="Velocity", frequency_hz=hz[kept])
+    change(folder / "source.npz", frf=stored[2].source_frf()[kept], frequency_hz=hz[kept])
+    unconverted = predict(folder, FORCES + SOURCE + FRAME)
+    change(folder / "source.npz", frf=mobility, quantity="Velocity")
     cut = predict(folder, FORCES + SOURCE + FRAME)
     bands = whole["band_centre_hz"] < 450
     np.testing.assert_allclose(cut["response_level_db"], whole["response_level_db"][bands])
-    np.testing.assert_allclose(cut["response_half_width_db"], whole["response_half_width_db"][bands])
+    # The allowance for drift pools the bands, so intervals compare only over the same range.
+    np.testing.assert_allclose(cut["response_half_width_db"], unconverted["response_half_width_db"])
 
 
 def test_a_stated_covariance_matches_its_hits_on_lines_and_bounds_them_in_bands(stored, folder):
