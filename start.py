@@ -28,7 +28,7 @@ def install(extra: str) -> None:
             venv.create(VENV, with_pip=True, symlinks=os.name != "nt", clear=not PYTHON.exists())
         except subprocess.CalledProcessError:
             sys.exit("This Python can't make an environment. On Debian or Ubuntu, install python3-venv.")
-    pip = [
+    pip: list[str | Path] = [
         PYTHON,
         "-m",
         "pip",

@@ -8,6 +8,7 @@ root = Path(sys.argv[1])
 packages = {"app": "livetpa"} | {
     name: f"livetpa.{name}" for name in ("daq", "storage", "processing", "hardware_profiles")
 }
+needs_an_extra = {root / "daq/ni/remote.py"}
 count = 0
 for folder, package in packages.items():
     installed = Path(importlib.import_module(package).__path__[0])
@@ -16,7 +17,7 @@ for folder, package in packages.items():
         relative = path.relative_to(root / folder)
         if "__pycache__" not in relative.parts:
             assert (installed / relative).exists(), f"{path} is not in the wheel"
-        if path.suffix == ".py":
+        if path.suffix == ".py" and path not in needs_an_extra:
             importlib.import_module(
                 ".".join((package, *relative.with_suffix("").parts)).removesuffix(".__init__")
             )

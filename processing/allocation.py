@@ -37,7 +37,8 @@ class Work:
         variance = terms.sum(axis=0) + self.fixed
         dof = np.maximum(np.where(self.is_hits, count - 1, self.dof), 1.0)
         effective = variance**2 / np.maximum((1 / dof) @ terms**2, 1e-300)
-        return DB_PER_RELATIVE_POWER * student(np.maximum(effective, 1.0), self.confidence) * variance**0.5
+        factor = student(np.maximum(effective, 1.0), self.confidence)
+        return np.asarray(DB_PER_RELATIVE_POWER * factor * np.sqrt(variance))
 
     def best_case(self) -> Real:
         """The C half-widths at the caps, if what is still to be measured scatters as little as it may."""
