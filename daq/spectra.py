@@ -24,7 +24,7 @@ _ALL = slice(None)
 def band_lines(length: int, sample_rate_hz: float, band_hz: tuple[float, float]) -> slice:
     """The lines of a `length`-sample DFT that lie in the band, edges included. Never the line at 0 Hz."""
     low, high = (edge * length / sample_rate_hz for edge in band_hz)
-    return slice(max(math.ceil(low - 1e-9), 1), min(math.floor(high + 1e-9), length // 2) + 1)
+    return slice(max(math.ceil(low - 1e-6), 1), min(math.floor(high + 1e-6), length // 2) + 1)
 
 
 def hit_spectra(samples: Samples, hammer: int, *, length: int | None = None, lines: slice = _ALL) -> Spectra:

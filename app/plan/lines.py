@@ -1,10 +1,10 @@
 """The frequency lines that a plan's band holds."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from livetpa.daq.spectra import band_lines
 from livetpa.errors import InputError
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Real
@@ -33,17 +33,17 @@ class Lines:
 
 def check_band(plan: Plan, sample_rate_hz: float, length: int) -> Lines:
     """The lines inside the plan's band, edges included. 0 Hz holds only offsets, and is left out."""
-    low, high = plan.band_hz
+    high = plan.band_hz[1]
     place = f"{plan.folder / 'plan.toml'}, band_hz"
     if high > sample_rate_hz / 2 * (1 + 1e-9):
         raise InputError(
             f"{place}: {high:g} Hz is above half the sample rate of {sample_rate_hz:g} Hz. "
             "Lower the band, or sample faster."
         )
-    step = sample_rate_hz / length
-    first, last = max(math.ceil(low / step - 1e-6), 1), min(math.floor(high / step + 1e-6), length // 2)
-    if last < first:
+    span = band_lines(length, sample_rate_hz, plan.band_hz)
+    if span.stop <= span.start:
+        step = sample_rate_hz / length
         raise InputError(
             f"{place}: the band holds no line, at {step:g} Hz apart. Widen it, or raise the block."
         )
-    return Lines(sample_rate_hz, length, first, last + 1)
+    return Lines(sample_rate_hz, length, span.start, span.stop)

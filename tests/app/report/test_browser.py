@@ -64,7 +64,7 @@ def in_browser(path, folder):
     """The page as the browser built it, its console, and the requests that the page made."""
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if browser is None:
-        pytest.skip("no Chromium on PATH")
+        pytest.skip("no Chromium or Chrome on PATH")
     log = folder / "network.json"
     command = [browser, *FLAGS.split(), f"--user-data-dir={folder / 'profile'}", f"--log-net-log={log}"]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
