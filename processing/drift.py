@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from livetpa.processing.arrays import Real
 from livetpa.processing.batches import batch_edges
 from livetpa.processing.levels import Levels
+from livetpa.processing.windows import BATCHES
 
 LEAST_WINDOWS = 16
 _ROUNDING = 1e-12  # of the loudest band's power
@@ -62,7 +63,7 @@ def hidden_variance(history: Real, batches: int) -> Real:
     if not live.any():
         return hidden
     shown = _averaged(series, batch_edges(len(series), batches)).var(axis=0, ddof=1) / batches
-    variance, evidence = _fit(series)
+    variance, evidence = _fit(series, batches)
     beyond = np.maximum(variance - shown, 0.0)
     hidden[live] = np.maximum(beyond[:-1] * (evidence[:-1] > _SURE), beyond[-1] * (evidence[-1] > _LIKELY))
     return hidden
@@ -75,7 +76,7 @@ def find_drift(history: Real) -> Drift | None:
     series, live = _series(history)
     if not live.any():
         return None
-    _, evidence = _fit(series)
+    _, evidence = _fit(series, BATCHES)
     if evidence.max() <= _SURE:
         return None
     sure = np.flatnonzero(evidence[:-1] > _SURE)
@@ -98,10 +99,10 @@ def _averaged(series: Real, edges: NDArray[np.intp]) -> Real:
     return np.asarray(np.add.reduceat(series, edges[:-1]) / np.diff(edges)[:, None])
 
 
-def _fit(series: Real) -> tuple[Real, Real]:
+def _fit(series: Real, batches: int) -> tuple[Real, Real]:
     """Each column's variance of the mean if it drifts, and how much likelier that is than white scatter."""
     steps = min(len(series), _MOST_STEPS)
-    cosines, spectra, of_mean = _models(steps)
+    cosines, spectra, of_mean = _models(steps, batches)
     power = (cosines @ _averaged(series, np.arange(steps + 1) * len(series) // steps)) ** 2
     scale = np.maximum((1 / spectra) @ power / (steps - 1), 1e-300)
     fit = -0.5 * ((steps - 1) * np.log(scale) + np.log(spectra).sum(axis=1, keepdims=True))
@@ -112,7 +113,7 @@ def _fit(series: Real) -> tuple[Real, Real]:
 
 
 @lru_cache(maxsize=_MOST_STEPS)
-def _models(steps: int) -> tuple[Real, Real, Real]:
+def _models(steps: int, batches: int) -> tuple[Real, Real, Real]:
     """The cosine transform, which nearly decorrelates each model; the models' variances in it; and of the mean.
 
     The first model is white scatter of variance 1, and the others add a drift to it.
@@ -125,5 +126,14 @@ def _models(steps: int) -> tuple[Real, Real, Real]:
         covariance = kept ** np.abs(time[:, None] - time) / (1 - kept**2)
         spectrum = ((cosines @ covariance) * cosines).sum(axis=1)
         spectra += [1 + strength * spectrum for strength in _STRENGTHS]
-        of_mean += list(1 / steps + _STRENGTHS * covariance.mean())
+        of_mean += list((1 / steps + _STRENGTHS * covariance.mean()) * _share(memory / steps, batches))
     return cosines, np.array(spectra), np.array(of_mean)
+
+
+def _share(memory: float, batches: int) -> float:
+    """How much of a model's variance counts, for a memory that is given as a share of the record.
+
+    The interval will use Student's t with the batches' ν, which widens a variance by ν / (ν − 2). A drift
+    that is over within a batch is seen so many times that it doesn't need this. A slower one does.
+    """
+    return (batches - 3) / (batches - 1) if memory < 1 / batches else 1.0

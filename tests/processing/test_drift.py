@@ -28,6 +28,11 @@ def test_the_allowance_mends_batch_means_under_a_slow_drift():
     assert 0.92 < np.mean([held(history, hidden_variance(history, 8)) for history in histories]) < 0.99
 
 
+def test_a_long_record_of_a_quick_drift_is_not_widened_twice():
+    histories = [powers(seed, 800, drift_db=1.0) for seed in range(300)]
+    assert 0.93 < np.mean([held(history, hidden_variance(history, 8)) for history in histories]) < 0.98
+
+
 @pytest.mark.parametrize("windows", [32, 400])
 def test_a_steady_source_keeps_its_intervals(windows):
     hidden = np.array([hidden_variance(powers(seed, windows), 8) for seed in range(100)])
