@@ -4,19 +4,28 @@ Run as `python -m benchmarks.coverage`.
 """
 
 import argparse
+import io
+import tempfile
 from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
+import livetpa
 from benchmarks.simulated_test import Case, SimulatedTest, over_seeds, true_mean_square
+from livetpa import assess
 from livetpa.daq.rig import RigOptions
+from livetpa.live.runs import run_simulated
 from livetpa.processing.arrays import Real
 from livetpa.processing.notices import notices
+from livetpa.processing.progress import Progress
 from livetpa.processing.stopping import Mask, columns, precision
 from livetpa.processing.wording import hertz
+from livetpa.simulation import DEMO_OPTIONS, build_rig, write_demo_job
 
 CASES = (
     Case("1.3 mm, 40 dB"),
@@ -29,6 +38,8 @@ CASES = (
     Case("virtual points", variant="virtual"),
     Case("second structure", RigOptions(structure="generic")),
     Case("4 mm, 15 dB", RigOptions(scatter_mm=4.0, snr_db=15.0)),
+    Case("the demo, from samples", DEMO_OPTIONS, from_samples=True),
+    Case("drifting slowly", RigOptions(source="slow")),  # often too slow to show in the recording
 )
 
 
@@ -60,19 +71,34 @@ class Coverage:
     stops: Sequence[Stop]
 
 
+def from_spectra(case: Case, seed: int) -> tuple[Progress, str | None]:
+    progress, advice = deque(SimulatedTest(case, seed).steps(), maxlen=1).pop()
+    return progress, advice.reason
+
+
+def from_samples(case: Case, seed: int) -> tuple[Progress, str | None]:
+    """As `livetpa run --simulate --fast` does it."""
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
+        write_demo_job(Path(folder), case.variant, block=case.block)
+        with livetpa.open(folder, "a") as job:
+            rig = build_rig(job.plan, replace(case.options, seed=seed))
+            outcome = run_simulated(job, rig, speed=None, sounds=False)
+            with job.analysis() as analysis:
+                return assess.progress(analysis), outcome.status.next.reason
+
+
 def run_to_stop(case: Case, seed: int) -> Stop:
-    test = SimulatedTest(case, seed)
-    progress, advice = deque(test.steps(), maxlen=1).pop()
-    verdict, levels = precision(progress), progress.conditions[1].bands
-    assert levels is not None
+    progress, reason = (from_samples if case.from_samples else from_spectra)(case, seed)
+    verdict, (running,) = precision(progress), progress.of_kind("steady")
+    assert running.bands is not None
     return Stop(
-        advice.reason,
-        test.hits,
-        test.seconds,
+        reason,
+        sum(point.hits for point in progress.points if point.source is not None),
+        sum(condition.windows for condition in progress.conditions) * progress.window_s,
         frozenset(notice.kind for notice in notices(progress)),
-        levels.mean_square,
-        verdict.half_width_db["running"],
-        verdict.judged["running"],
+        running.bands.mean_square,
+        verdict.half_width_db[running.name],
+        verdict.judged[running.name],
     )
 
 
@@ -131,7 +157,7 @@ def row(case: Case, found: Coverage) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=300, help="per case")
-    parser.add_argument("--seed", type=int, default=300_000, help="of the first test")
+    parser.add_argument("--seed", type=int, default=500_000, help="of the first test")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--case", action="append", choices=[case.name for case in CASES])
     args = parser.parse_args()

@@ -41,6 +41,7 @@ class Case:
     variant: str = "plates"
     half_width_db: float = 1.0
     block: int | None = None  # the demo's
+    from_samples: bool = False  # through the trigger, the refusals, the store and the live loop as well
 
 
 @cache

@@ -21,7 +21,7 @@ DRIFT_DB = 0.5
 
 @dataclass(frozen=True)
 class Notice:
-    kind: Literal["drift", "knock", "nonlinear", "margin", "no_background"]
+    kind: Literal["drift", "knock", "scatter", "margin", "no_background"]
     condition: str | None
     text: str
 
@@ -104,7 +104,7 @@ def _doubts(progress: Progress, name: str, levels: Levels, verdict: Precision) -
             f"of {some(names)}. That much scatter also biases the mean FRFs, which the intervals cover only "
             "in part and no repeat mends: mark the spots or use a guide for the hammer."
         )
-        yield Notice("nonlinear", name, text)
+        yield Notice("scatter", name, text)
 
 
 def one_hit_db(levels: Levels) -> Real:

@@ -14,7 +14,7 @@ from livetpa.daq.rig.spec import Real, RigCondition, SourceKind
 Signals = NDArray[np.float32]
 
 _DRIFT_DB = 1.0
-_DRIFT_BLOCKS = 4.0
+_DRIFT_BLOCKS = {"drifting": 4.0, "slow": 40.0}
 _RUN_UP_S = 30.0
 
 
@@ -45,7 +45,7 @@ class Machine:
     shaft_hz: float
     orders: Real
     mean_squares: Real
-    drifts: bool
+    drift_blocks: float  # the memory of its level; 0 if that is steady
     runs_up: bool
 
 
@@ -65,9 +65,8 @@ def machine_for(model: Model, condition: RigCondition, source: SourceKind) -> Ma
         mean_squares, broadband = 0.4 * psd * shaft_hz * orders, psd  # about twice the band's random part
     kept = orders * shaft_hz < high
     sites = 2 if source == "two" else 1
-    return Machine(
-        (broadband,) * sites, shaft_hz, orders[kept], mean_squares[kept], source == "drifting", runs_up
-    )
+    drift_blocks = _DRIFT_BLOCKS.get(source, 0.0)
+    return Machine((broadband,) * sites, shaft_hz, orders[kept], mean_squares[kept], drift_blocks, runs_up)
 
 
 def running(model: Model, machine: Machine, random: np.random.Generator) -> Iterator[Signals]:
@@ -94,7 +93,7 @@ def _forces(model: Model, machine: Machine, random: np.random.Generator) -> Iter
     deviation = np.sqrt(np.array(machine.psd) * rate / 2)[:, None]
     amplitudes = np.sqrt(2 * machine.mean_squares)
     phases = random.uniform(0, 2 * np.pi, machine.orders.size)
-    gains = _drift(block, random)
+    gains = _drift(block, machine.drift_blocks, random)
     start, turned = 0, 0.0
     while True:
         speed_hz = np.full(block, machine.shaft_hz)
@@ -107,13 +106,13 @@ def _forces(model: Model, machine: Machine, random: np.random.Generator) -> Iter
         within = (angle % (2 * np.pi)).astype(np.float32)
         for order, amplitude, phase in zip(machine.orders, amplitudes, phases, strict=True):
             forces[0] += amplitude * np.cos(float(order) * within + float(phase))
-        yield forces * next(gains) if machine.drifts else forces, angle
+        yield forces * next(gains) if machine.drift_blocks else forces, angle
 
 
-def _drift(block: int, random: np.random.Generator) -> Iterator[Real]:
-    """A gain that wanders about a mean square of 1, and forgets its past within a few blocks."""
+def _drift(block: int, blocks: float, random: np.random.Generator) -> Iterator[Real]:
+    """A gain that wanders about a mean square of 1, and forgets its past within about that many blocks."""
     spread = _DRIFT_DB * math.log(10) / 20
-    memory = math.exp(-1 / _DRIFT_BLOCKS)
+    memory = math.exp(-1 / blocks)
     level = random.standard_normal()
     while True:
         previous, level = level, memory * level + math.sqrt(1 - memory**2) * random.standard_normal()

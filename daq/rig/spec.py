@@ -14,7 +14,7 @@ from livetpa.errors import InputError
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Vector = tuple[float, float, float]
-SourceKind = Literal["mixed", "tonal", "random", "two", "drifting"]
+SourceKind = Literal["mixed", "tonal", "random", "two", "drifting", "slow"]
 
 
 @dataclass(frozen=True)

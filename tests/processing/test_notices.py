@@ -52,5 +52,5 @@ def test_a_small_margin_is_noticed():
 
 
 def test_scatter_too_wide_to_be_linear_is_noticed_however_many_hits_there_are():
-    assert "1 band of ear" in kinds(hits=(40, 5, 5, 5), scatter=(only(0, 3, 0.5, 0), 0, 0, 0))["nonlinear"]
+    assert "1 band of ear" in kinds(hits=(40, 5, 5, 5), scatter=(only(0, 3, 0.5, 0), 0, 0, 0))["scatter"]
     assert kinds(scatter=(0.4, 0, 0, 0)) == {}

@@ -25,6 +25,12 @@ def test_intervals_hold_the_true_level_at_the_stop(name, tests, met):
     assert name in coverage.row(CASES[name], found)
 
 
+def test_intervals_hold_through_the_trigger_the_store_and_the_live_loop():
+    found = coverage.measure(CASES["the demo, from samples"], range(1, 4))
+    assert [stop.reason for stop in found.stops] == ["met"] * 3
+    assert found.held >= 0.88
+
+
 def test_a_drifting_source_is_noticed_and_recorded_for_longer():
     stops = [coverage.run_to_stop(CASES["drifting"], seed) for seed in range(3)]
     assert all("drift" in stop.notices for stop in stops)
