@@ -139,6 +139,8 @@ def _rows(
     if len(table.rows) > MAX_ROWS:
         raise InputError(f"{path} has {len(table.rows)} rows, and the limit is {MAX_ROWS}. Split the job.")
     rows = [Cells(table, row) for row in table.rows]
+    if any(re.fullmatch(r"[\[(]?(mm|cm|m|in)[\])]?", rows[0].row.get(column)) for column in _PLACE[1:]):
+        raise rows[0].fail(None, "this looks like a row of units. Remove it, and give positions in mm.")
     for cells in rows:
         if not 0 < len(cells.row.get("name")) <= MAX_NAME:
             raise cells.fail("name", f"give the row a name, of at most {MAX_NAME} characters, or remove it.")

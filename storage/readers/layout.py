@@ -59,8 +59,7 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
         )
     separator = declared_separator(lines[0]) or _separator(sample, lines[filled[0]], options)
     rows = {index: cells_of(lines[index], separator) for index in filled}
-    patterns = Counter(_sample_places(rows[index]) for index in reversed(filled[-_SAMPLED_LINES:]))
-    used = next((places for places, _ in patterns.most_common() if places), ())
+    used = _sample_columns([rows[index] for index in reversed(filled[-_SAMPLED_LINES:])])
     if not used:
         raise InputError(f"{path} has no rows of numbers in its first {len(lines)} lines. Is it a recording?")
     start = _first_row(rows, used)
@@ -96,6 +95,19 @@ def _is_sample(cell: str) -> bool:
 
 def _sample_places(cells: list[str]) -> tuple[int, ...]:
     return tuple(place for place, cell in enumerate(cells) if _is_sample(cell))
+
+
+def _sample_columns(rows: list[list[str]]) -> tuple[int, ...]:
+    """The places that hold samples. A column of numbers and text is one, so that its text is refused."""
+    patterns = Counter(map(_sample_places, rows))
+    usual = next((set(places) for places, _ in patterns.most_common() if places), set())
+    body = [cells for cells in rows if usual <= set(_sample_places(cells))]
+    counts = Counter(place for cells in body for place in _sample_places(cells))
+    return tuple(
+        place
+        for place, count in sorted(counts.items())
+        if 8 * count >= len(body) and all(place < len(cells) and cells[place] for cells in body)
+    )
 
 
 def _filled_width(cells: list[str]) -> int:

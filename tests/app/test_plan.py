@@ -91,6 +91,11 @@ def test_tables_as_spreadsheets_save_them(tmp_path, encoding, respell):
     assert load_plan(tmp_path) == clean
 
 
+def test_a_row_of_units_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"impacts\.csv, line 2: .*row of units"):
+        load_plan(write_job(tmp_path, impacts=FOOT.replace("\n", "\n,,[m],[m],[m],\n", 1)))
+
+
 def test_a_driving_point_is_found_by_foot_or_by_place(tmp_path):
     channels = (
         "name,role,unit,axes,foot,x_mm,y_mm,z_mm\nh,hammer,N\na,indicator,g,+Z,A,12,0,5\nb,indicator,g,-X,B\n"

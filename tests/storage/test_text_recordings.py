@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -126,6 +128,9 @@ def test_unlabelled_milliseconds_are_known_by_the_jobs_rate_or_the_option(load):
         (with_line(100, "{time},1.5,"), "line 100, column 3: a sample is missing"),
         (with_line(100, "{time},abc,1"), "line 100, column 2: 'abc' is not a number"),
         (with_line(3, "{time},abc,1"), "line 3, column 2"),
+        (re.sub(r"-([\d.]+)", r"(\1)", CLEAN), r"line \d, column \d: '\(.*\)' is not a number"),
+        (re.sub(r"-([\d.]+)", r"\1-", CLEAN), r"line \d, column \d: '.*-' is not a number"),
+        (re.sub(r",-[\d.]+", ",OVER", CLEAN), "'OVER' is not a number"),
         (with_line(100, "{time},1,5,1"), "line 100 has more than the 3 cells"),
         (with_line(100, "paused"), "line 100: 'paused' stands among the samples"),
         (with_line(100, "#N/A,1,1"), "line 100: the time is not a number"),
