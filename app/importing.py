@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from livetpa.daq.hits import Capture, HitSetup
+from livetpa.daq.pulse import find_pulse
 from livetpa.daq.source import Block
 from livetpa.daq.trigger import Trigger
 from livetpa.errors import InputError
@@ -85,7 +86,7 @@ class Checked:
 
 @dataclass(frozen=True)
 class Blow:
-    time_s: float  # of its block's start, in the file
+    time_s: float  # of its pulse, in the file
     id: int
     result: HitResult | None  # None if the job had it already
 
@@ -178,7 +179,8 @@ def store_blows(job: Job, file: Checked, progress: Progress = lambda what, share
     store = job.store_hit if file.destination.is_point else job.store_blow
     earlier = earlier_records(job.ledger, file)
     for part, capture in _captures(file, setup, progress):
-        time_s = (sum(file.matched.recording.part_lengths[:part]) + capture.start) / file.rate_hz
+        struck = capture.start + find_pulse(capture.samples[setup.hammer]).peak
+        time_s = (sum(file.matched.recording.part_lengths[:part]) + struck) / file.rate_hz
         # Other trigger settings move a block's start, but not by as much as this.
         known = [
             record.id

@@ -339,6 +339,7 @@ def test_the_logger_file_imports_as_it_is(tmp_path, run, public_data, hammer):
     path = public_data / "frame" / "imp_ham_set1_nomass.CSV"
     out = run("import", job, path, "--point", "P")
     assert "P now has 1 hit in use, and 0 refused" in out and "more than an input gives" in out
+    assert "at 0.26 s: taken" in out
     with livetpa.open(job) as opened:
         samples = opened.read_hit(opened.hit_ids("P")[0])
     expected = np.loadtxt(path, delimiter=",", skiprows=14)[:4096, 1:] * [0.01, 0.01, 0.01, 0.01, 1]
