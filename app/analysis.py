@@ -14,7 +14,7 @@ from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.bands import HANN_BANDWIDTH, third_octaves
 from livetpa.processing.calibration import ReciprocalChannels, calibration_floor
 from livetpa.processing.drift import allow_for_drift, without_rounding
-from livetpa.processing.estimator import Estimate, Estimator
+from livetpa.processing.estimator import Estimator
 from livetpa.processing.inverse import Regularisation
 from livetpa.processing.levels import Levels
 from livetpa.processing.spread import allow_for_spread
@@ -96,7 +96,7 @@ class Analysis:
         self.hits_revision = 0  # rises whenever the hits in use change
         self._column_sums: dict[str, Complex] = {}  # of source and reciprocal points
         self._runups: dict[str, Taken] = {}
-        self._estimate: Estimate | None = None
+        self._estimate: dict[str, Levels] | None = None
         self._floors: dict[str, Real] = {}
         self._levels: dict[str, Levels] = {}
         shape = (len(self.lines), len(self.plan.indicators), len(self.plan.responses))
@@ -140,18 +140,18 @@ class Analysis:
         return {c.name: self.running[c.name].sums for c in measured if c.name in self.running}
 
     @property
-    def estimate(self) -> Estimate:
+    def estimate(self) -> dict[str, Levels]:
         if self._estimate is None:
             self._floors, self._levels = {}, {}
             if self.plan.indicators:
                 self._estimate = self.estimator.estimate(self.conditions, self.background)
             else:
-                self._estimate = Estimate({}, np.full(len(self.lines), np.nan))
+                self._estimate = {}
         return self._estimate
 
     def levels(self, condition: str) -> Levels | None:
         """The estimate's levels, with the allowances for the hits' spread and for a slow drift."""
-        found = self.estimate.levels.get(condition)
+        found = self.estimate.get(condition)
         if found is None:
             return None
         if condition not in self._levels:
@@ -183,7 +183,7 @@ class Analysis:
     def calibration_floor(self, condition: str) -> Real:
         """B×Q: the standard uncertainty of the mean squares that comes from the channels' calibration."""
         plan = self.plan
-        if condition in self.estimate.levels and condition not in self._floors:
+        if condition in self.estimate and condition not in self._floors:
             self._floors[condition] = calibration_floor(
                 self.estimator,
                 self.running[condition].sums,

@@ -63,7 +63,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
 
         hits = Hits(analysis)
         self._add_setup(plan, analysis)
-        self._add_hits(hits, analysis.estimate.condition_number)
+        self._add_hits(hits)
         for curve in curves(analysis, verdicts, hits, chosen):
             self._lazy(curve.name, curve.dims, curve.make)
         if chosen is None or not analysis.window_ids(chosen.name):
@@ -155,7 +155,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
         self._known("regularisation", "", plan.method.regularisation or np.nan)
         self._known("confidence", "", plan.target.confidence)
 
-    def _add_hits(self, hits: Hits, condition_number: Real) -> None:
+    def _add_hits(self, hits: Hits) -> None:
         groups = [("hit", "channel", hits.points, hits.columns, hits.shape)]
         if hits.forward_points:
             rows = "force_dof" if hits.plan.method.forward == "reciprocal" else "response_dof"
@@ -183,16 +183,15 @@ class Arrays(Mapping[str, NDArray[Any]]):
         for name, field in (("frf_h1", "h1"), ("coherence", "coherence"), ("frf_std", "std")):
             self._lazy(name, "frequency channel point", functools.partial(quality, field))
 
-        def exact_condition_number() -> Real:
-            known = ~np.isnan(condition_number) & np.isfinite(hits.mean_frf[:, : hits.indicators]).all(
-                axis=(1, 2)
-            )
+        def condition_number() -> Real:
+            y = hits.mean_frf[:, : hits.indicators]
+            known = np.isfinite(y).all(axis=(1, 2))
             out = np.full(len(known), np.nan)
-            if known.any():
-                out[known] = np.linalg.cond(hits.mean_frf[known, : hits.indicators])
+            if y[known].size:
+                out[known] = np.linalg.cond(y[known])
             return out
 
-        self._lazy("condition_number", "frequency", exact_condition_number)
+        self._lazy("condition_number", "frequency", condition_number)
 
     def _add_windows(self, windows: Windows) -> None:
         self._ensemble("windows", "frequency channel window", windows.shape, windows.ids, windows.spectra)

@@ -170,7 +170,7 @@ class Breakdown:
             estimate = self._estimator.estimate(
                 {"": self._sums}, self._background, bands=bands, weight_db=weight_db, outputs=outputs
             )
-            self._passes[span] = self._with_drift(allow_for_spread(estimate.levels[""], self._forces), span)
+            self._passes[span] = self._with_drift(allow_for_spread(estimate[""], self._forces), span)
         return self._passes[span]
 
     def _with_drift(self, levels: Levels, span: Span) -> Levels:

@@ -116,7 +116,7 @@ class SimulatedTest:
         counts = self.estimator.hit_counts
         levels = None
         if running.count and min(counts):
-            levels = self.estimator.estimate({"running": running}, quiet).levels["running"]
+            levels = self.estimator.estimate({"running": running}, quiet)["running"]
             levels = allow_for_drift(allow_for_spread(levels, self.estimator.forces), self.history["running"])
         points = tuple(Point(p.name, int(counts[k]), p.foot, k) for k, p in enumerate(self.points))
         conditions = (

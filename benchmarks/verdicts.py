@@ -130,7 +130,7 @@ def cost() -> None:
                         point.name, rig.hit(point.name, bounce=False), sample_rate_hz=rig.sample_rate_hz
                     )
                     with job.analysis() as analysis:
-                        assert analysis.estimate.levels  # the estimate is made anyway, and is not timed
+                        assert analysis.estimate  # the estimate is made anyway, and is not timed
                         y, v = analysis.estimator.frf(), analysis.running["running"].sums.mean[:, :24, None]
                         start = time.process_time()
                         verdicts.judge(analysis)

@@ -10,6 +10,7 @@ from livetpa.errors import InputError
 from livetpa.processing.arrays import Real
 
 HANN_BANDWIDTH = 1.5  # the taper's noise bandwidth, in lines
+HANN_LEAK = 1 / 6  # the share of a line's power that it puts on each neighbour
 
 
 @dataclass(frozen=True)

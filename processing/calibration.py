@@ -55,7 +55,7 @@ def calibration_floor(
     if not estimator.can_estimate(sums):
         return np.full((len(bands), len(estimator.outputs)), np.nan)
     slopes = np.zeros((len(bands), len(estimator.outputs), rows + 1))
-    for lines, through, _ in estimator.chains(estimator.outputs, weight_db):
+    for lines, through in estimator.chains(estimator.outputs, weight_db):
         under = load(through, through.a @ net_csd(sums, background, lines))
         of_lines = _slopes(through, under, reciprocal, lines)
         for band, run in bands.within(lines):

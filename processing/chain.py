@@ -20,7 +20,6 @@ from livetpa.processing.inverse import Inverse, Regularisation, invert
 NORMAL_EQUATIONS_CONDITION = 2e3  # up to here, (YᴴY)⁻¹Yᴴ is as good as QR
 # A cross-spectrum's rounding grows with the square of the condition number, and past this reaches 0.01 dB.
 MAX_LEVEL_CONDITION = 1e7
-_ITERATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -94,24 +93,21 @@ def forward_gradient(through: Chain, under: Load) -> Complex:
     return gradient if through.amplitude is None else gradient * through.amplitude
 
 
-def factorise(y: Complex, regularisation: Regularisation | None) -> tuple[Inverse, Real]:
-    """The inverse on each line, NaN where levels can't be had from it, and Y's condition number."""
+def factorise(y: Complex, regularisation: Regularisation | None) -> tuple[Inverse, bool]:
+    """The inverse on each line, NaN where levels can't be had from it, and whether `load` must reproject."""
     y_h = hermitian(y)
     gram = y_h @ y
     squares = np.einsum("fnn->fn", gram).real
     g = _gram_inverse(gram) if regularisation is None and y.shape[1] >= y.shape[2] else None
     if g is None:
-        return _resolved(invert(y, regularisation), squares), _condition(y)
+        return _resolved(invert(y, regularisation), squares), regularisation is None
     diagonal = np.einsum("fnn->fn", g).real
     hard = ~(np.abs(diagonal * squares).sum(axis=1) < NORMAL_EQUATIONS_CONDITION**2)
     p, failed = g @ y_h, np.zeros(len(y), dtype=np.bool_)
     if hard.any():
         careful = _resolved(invert(y[hard]), squares[hard])
         p[hard], g[hard], failed[hard] = careful.p, careful.g, careful.failed
-    condition = np.sqrt(_largest_eigenvalue(gram) * _largest_eigenvalue(g))
-    if failed.any():
-        condition[failed] = _condition(y[failed])
-    return Inverse(y, p, g, failed), condition
+    return Inverse(y, p, g, failed), bool(hard.any())
 
 
 def _gram_inverse(gram: Complex) -> Complex | None:
@@ -126,23 +122,3 @@ def _resolved(inverse: Inverse, squares: Real) -> Inverse:
     inverse.failed[~(gain < MAX_LEVEL_CONDITION**2)] = True
     inverse.p[inverse.failed] = inverse.g[inverse.failed] = complex(np.nan, np.nan)
     return inverse
-
-
-def _condition(y: Complex) -> Real:
-    condition = np.full(len(y), np.nan)
-    finite = np.isfinite(y).all(axis=(1, 2))
-    if finite.any():
-        condition[finite] = np.linalg.cond(y[finite])
-    return condition
-
-
-def _largest_eigenvalue(matrix: Complex) -> Real:
-    """Of positive Hermitian matrices, by power iteration from the largest column. It is a little low."""
-    diagonal = np.einsum("fnn->fn", matrix).real
-    vector = matrix[np.arange(len(matrix)), :, diagonal.argmax(axis=1)]
-    length = diagonal.max(axis=1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for _ in range(_ITERATIONS):
-            vector = (matrix @ (vector * (1 / length)[:, None])[:, :, None])[:, :, 0]
-            length = np.sqrt(np.vecdot(vector.view(np.float64), vector.view(np.float64)))
-    return np.asarray(length)

@@ -41,7 +41,7 @@ def path_contributions(
         mask[list(group)] = 1
     outputs = Outputs(0, np.full(len(groups), response), masks)
     estimate = estimator.estimate({"": sums}, background, bands=bands, weight_db=weight_db, outputs=outputs)
-    return estimate.levels[""]
+    return estimate[""]
 
 
 @dataclass(frozen=True)

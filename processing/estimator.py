@@ -1,7 +1,6 @@
 """The live estimate: band levels of the forces and responses from the hits and windows so far."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,15 +17,6 @@ from livetpa.processing.tally import Tally, net_csd
 from livetpa.processing.windows import WindowSums
 
 _RUN_BYTES = 2**21  # lines are taken in runs whose matrices stay in the processor's cache
-_REPROJECT_CONDITION = 2e4
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Each condition's levels, and Y's condition number on each line: NaN while a point has no hit."""
-
-    levels: dict[str, Levels]
-    condition_number: Real
 
 
 class Estimator(FrfSums):
@@ -56,8 +46,8 @@ class Estimator(FrfSums):
         bands: Bands | None = None,
         weight_db: Real | None = None,
         outputs: Outputs | None = None,
-    ) -> Estimate:
-        """The levels of the N forces and then the L responses, from one factorisation for all conditions.
+    ) -> dict[str, Levels]:
+        """Each condition's levels of the N forces and then the L responses, from one factorisation.
 
         `bands` and `outputs` replace the usual ones, and `weight_db` (F) weights the lines.
         """
@@ -73,9 +63,7 @@ class Estimator(FrfSums):
         if background is not None and background.count:
             noise = PowerSums(background, len(bands), len(outputs))
         powers = [tally.power for tally in usable] + ([noise] if noise and usable else [])
-        condition_number = np.full(self.lines, np.nan)
-        for lines, through, condition in self.chains(outputs, weight_db):
-            condition_number[lines] = condition
+        for lines, through in self.chains(outputs, weight_db):
             segments = list(bands.within(lines))
             for tally in usable:
                 tally.add(through, lines, segments)
@@ -87,16 +75,14 @@ class Estimator(FrfSums):
         for tally in tallies.values():
             if tally not in usable:
                 tally.power.void()
-        return Estimate(
-            {name: tally.levels(noise, weights) for name, tally in tallies.items()}, condition_number
-        )
+        return {name: tally.levels(noise, weights) for name, tally in tallies.items()}
 
     def force_csd(self, sums: WindowSums, background: WindowSums | None = None) -> Complex:
         """E[f fᴴ] on each line, F×N×N, less the background's if one is given."""
         self.check(self.bands, sums, background)
         csd = np.full((self.lines, self.forces, self.forces), complex(np.nan, np.nan))
         if self.can_estimate(sums):
-            for lines, through, _ in self.chains(self.outputs, None):
+            for lines, through in self.chains(self.outputs, None):
                 p = through.inverse.p
                 csd[lines] = p @ net_csd(sums, background, lines) @ hermitian(p) * sums.noise_bandwidth
         return csd
@@ -108,22 +94,17 @@ class Estimator(FrfSums):
         silent = np.all([point.silent for point in self.points], axis=0)
         return np.array_equal(silent, sums.silent[: self.indicators])
 
-    def chains(self, outputs: Outputs, weight_db: Real | None) -> Iterator[tuple[slice, Chain, Real]]:
-        """Each run of lines, with its chain and condition numbers. There are none while hits are lacking."""
+    def chains(self, outputs: Outputs, weight_db: Real | None) -> Iterator[tuple[slice, Chain]]:
+        """Each run of lines, with its chain. There are none while hits are lacking."""
         amplitude = None if weight_db is None else np.sqrt(line_weights(weight_db, self.lines))[:, None, None]
         if not all(point.count for point in self.points):
             return
         step = max(32, _RUN_BYTES // (32 * self.indicators * max(self.forces, len(outputs))))
         for start in range(0, self.lines, step):
             lines = slice(start, min(start + step, self.lines))
-            inverse, condition = factorise(self.frf(lines), self.regularisation)
+            inverse, reproject = factorise(self.frf(lines), self.regularisation)
             weight = None if amplitude is None else amplitude[lines]
-            reproject = self.regularisation is None and bool((condition > _REPROJECT_CONDITION).any())
-            yield (
-                lines,
-                chain(inverse, self.forward_frf(lines), outputs, weight, reproject=reproject),
-                condition,
-            )
+            yield lines, chain(inverse, self.forward_frf(lines), outputs, weight, reproject=reproject)
 
     def check(self, bands: Bands, *windows: WindowSums | None) -> None:
         if len(bands) and bands.stop[-1] > self.lines:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from livetpa.processing.arrays import Complex, Real, hermitian, line_chunks
-from livetpa.processing.bands import HANN_BANDWIDTH, Bands
+from livetpa.processing.bands import HANN_BANDWIDTH, HANN_LEAK, Bands
 from livetpa.processing.batches import batch_edges, batch_weights
 from livetpa.processing.drift import hidden_variance, without_rounding
 from livetpa.processing.force import predict, solve
@@ -19,8 +19,6 @@ from livetpa.processing.inverse import Regularisation, invert
 from livetpa.processing.sources import Source, Stated
 from livetpa.processing.uncertain import Uncertain
 from livetpa.processing.windows import BACKGROUND_BATCHES, BATCHES
-
-_HANN_LEAK = 1 / 6  # the share of a line's power that the taper puts on each neighbour
 
 
 @dataclass(frozen=True)
@@ -137,7 +135,7 @@ def _leakage(transfer: Complex, windows: Complex) -> Real:
         below, here, above = (slice(chunk.start + shift, chunk.stop + shift) for shift in range(3))
         for beside in (below, above):
             bias[here] += power(transfer[here], windows[beside]) - power(transfer[beside], windows[beside])
-    return _HANN_LEAK * np.nan_to_num(bias)
+    return HANN_LEAK * np.nan_to_num(bias)
 
 
 def _band_variance(power: Uncertain, source: Source, bands: Bands) -> Real:

@@ -4,14 +4,13 @@ import numpy as np
 
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.band_sums import HitInfluences, PowerSums, Scratch, Segments
-from livetpa.processing.bands import HANN_BANDWIDTH, Bands
+from livetpa.processing.bands import HANN_BANDWIDTH, HANN_LEAK, Bands
 from livetpa.processing.chain import Chain, Outputs, load
 from livetpa.processing.frf_sums import FrfSums
 from livetpa.processing.levels import Levels, Scatter
 from livetpa.processing.windows import WindowSums
 
 _SINGLE_CANCELLATION = 3e3  # up to here, float32's rounding moves a half-width by less than 0.002 dB
-_HANN_LEAK = 1 / 6  # the share of a line's power that the taper puts on each neighbour
 _EXACT_DOF = 10**6
 
 
@@ -83,4 +82,4 @@ class Tally:
             unweighted = self._own / weights[:, None]
         bias = np.zeros_like(self._own)
         bias[1:-1] = self._beside[1:-1] - (unweighted[:-2] + unweighted[2:]) * weights[1:-1, None]
-        return _HANN_LEAK * self._bands.sum(np.where(np.isnan(bias), 0, bias))
+        return HANN_LEAK * self._bands.sum(np.where(np.isnan(bias), 0, bias))

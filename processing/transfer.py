@@ -48,7 +48,7 @@ def transferred_levels(bench: Bench, target: FrfSums, bands: Bands, mapping: Rea
     for row in range(target.responses):
         through.add_forward_hit(row, h[:, row])
     outputs = Outputs(0, through.outputs.rows, through.outputs.masks)
-    found = through.estimate({"": bench.windows}, bench.background, outputs=outputs).levels[""]
+    found = through.estimate({"": bench.windows}, bench.background, outputs=outputs)[""]
 
     def on_every_band(values: Real) -> Real:
         out = np.full((*values.shape[:-2], len(bands), target.responses), np.nan)

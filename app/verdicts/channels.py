@@ -131,7 +131,7 @@ def background_margin(
         of_sensors = typical_margin_db(own.mean_square, own.background)
         margins += [(of_sensors[row], layout.sensors[row].name, condition.name) for row in live]
         if ready:
-            forces = analysis.estimate.levels[condition.name].select(slice(len(layout.forces)))
+            forces = analysis.estimate[condition.name].select(slice(len(layout.forces)))
             power = np.maximum(forces.mean_square, 0).sum(axis=0) / layout.levers_m**2
             strong = np.flatnonzero(power >= power.max() * 10 ** (-WEAK_DB / 10))
             of_forces = typical_margin_db(forces.mean_square, forces.background)
@@ -168,7 +168,7 @@ def coherent_share(analysis: Analysis, layout: Layout, ready: bool) -> Check:
     for condition in plan.conditions_of("steady") if ready else ():
         if len(analysis.window_ids(condition.name)) < layout.least_windows:
             continue
-        levels = analysis.estimate.levels[condition.name].select(slice(len(layout.forces)))
+        levels = analysis.estimate[condition.name].select(slice(len(layout.forces)))
         power = np.fmax(levels.mean_square, 0) / layout.levers_m**2
         power *= levels.margin_db >= plan.checks.background_margin_db
         share = np.where(power > _FAINT * power.max(initial=0.0), levels.coherent_share, np.nan)

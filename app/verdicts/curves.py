@@ -84,7 +84,7 @@ def _of_condition(found: Findings, condition: Condition, transferred: Transferre
     if measured.has_background:
         yield _known("channel_margin_db", "band channel", measured.margin_db)
     if condition.kind == "steady":
-        share = analysis.estimate.levels[name].coherent_share
+        share = analysis.estimate[name].coherent_share
         yield _known("coherent_share", "band force_dof", share[:, : len(plan.forces)])
     if name in found.on_board:
         yield from errors("validation", found.on_board[name])

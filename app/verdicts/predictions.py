@@ -27,7 +27,7 @@ def on_board(analysis: Analysis, layout: Layout, condition: str, measured: Level
     """Of all L responses; only the validation channels are judged."""
     plan = layout.plan
     found = compare(
-        analysis.estimate.levels[condition].select(slice(len(layout.forces), None)),
+        analysis.estimate[condition].select(slice(len(layout.forces), None)),
         measured.select(slice(len(plan.indicators), None)),
         plan.checks.background_margin_db,
         shared=True,
@@ -46,7 +46,7 @@ def hammer_mean_square(analysis: Analysis, layout: Layout, condition: Condition)
 
 
 def known_force(analysis: Analysis, layout: Layout, condition: Condition) -> Comparison:
-    found = analysis.estimate.levels[condition.name].select(slice(len(layout.forces)))
+    found = analysis.estimate[condition.name].select(slice(len(layout.forces)))
     # A harder blow raises the known force alike, so the blows' own scatter is no excuse.
     found = replace(found, sources=tuple(source for source in found.sources if source.kind != "windows"))
     known = hammer_mean_square(analysis, layout, condition)

@@ -41,6 +41,7 @@ def test_volts_become_the_known_frfs_forces_and_levels(folder):
     assert arrays["frequency_hz"][[0, -1]].tolist() == [40, 300]
     assert_allclose(arrays["frf"], frf[:, :3], atol=1e-9)
     assert_allclose(arrays["forward_frf"], frf[:, 3:], atol=1e-9)
+    assert_allclose(arrays["condition_number"], np.linalg.cond(frf[:, :3]), rtol=1e-6)
     responses = np.einsum("fmj,fj->fm", true_frf(TONES_HZ), FORCES)
     turn = np.exp(-1j * np.angle(responses[:, :1]))
     assert_allclose(arrays["force"][tone_lines(arrays)], FORCES * turn, atol=1e-9)

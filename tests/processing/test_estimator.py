@@ -173,7 +173,7 @@ def test_the_resolution_term_is_the_bias_of_a_tapered_tone():
 def test_an_untapered_blow_gives_its_force_less_a_tapered_background():
     case = random_case()
     blows, background = sums_of(case.windows[:, :, :3], 5, noise_bandwidth=1), case.sums()[1]
-    levels = case.estimator().estimate({"blow": blows}, background).levels["blow"]
+    levels = case.estimator().estimate({"blow": blows}, background)["blow"]
     own, quiet = (
         case.line_power(case.means(), w).mean(axis=2) for w in (case.windows[:, :, :3], case.background)
     )
@@ -185,9 +185,9 @@ def test_conditions_estimated_together_equal_those_estimated_alone():
     case = random_case()
     (first, background), second = case.sums(), sums_of(2 * case.windows[:, :, :20], 5)
     conditions = {"first": first, "none": WindowSums(24, 5, 2), "second": second}
-    together = case.estimator().estimate(conditions, background).levels
+    together = case.estimator().estimate(conditions, background)
     for name in ("first", "second"):
-        alone = case.estimator().estimate({name: conditions[name]}, background).levels[name]
+        alone = case.estimator().estimate({name: conditions[name]}, background)[name]
         np.testing.assert_array_equal(together[name].mean_square, alone.mean_square)
         np.testing.assert_array_equal(together[name].variances, alone.variances)
     assert np.isnan([together["none"].mean_square, together["none"].variance]).all()
@@ -205,7 +205,7 @@ def test_hits_added_one_by_one_undone_or_restored_give_the_same_bits():
     restored = Estimator(case.bands, 24, 5, 2, case.transform)
     restored.restore(live.state())
     for estimator in (live, restored):
-        levels = estimator.estimate({"run": sums}, background).levels["run"]
+        levels = estimator.estimate({"run": sums}, background)["run"]
         np.testing.assert_array_equal(levels.variances, case.levels().variances)
         assert estimator.hit_counts.tolist() == [3, 4, 5, 3]
 
@@ -216,8 +216,6 @@ def test_by_products():
     y, h = case.frfs(case.means())
     np.testing.assert_allclose(estimator.frf(), y)
     np.testing.assert_allclose(estimator.forward_frf(), h)
-    ratio = estimator.estimate({}).condition_number / np.linalg.cond(y)
-    assert ratio.min() > 0.8 and ratio.max() < 1 + 1e-9
     forces = np.linalg.pinv(y) @ case.windows[:, :8]
     np.testing.assert_allclose(estimator.force_csd(sums), forces @ forces.conj().mT / 37)
 
@@ -232,7 +230,6 @@ def test_too_few_hits_give_nan(points):
     case.hits[1] = case.hits[1][:, :, :0]
     levels = case.levels()
     assert np.isnan([levels.mean_square, levels.variance, levels.background, levels.coherent]).all()
-    assert np.isnan(case.estimator().estimate({}).condition_number).all()
     assert np.isnan(case.estimator().force_csd(case.sums()[0])).all()
 
 

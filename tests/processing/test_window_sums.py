@@ -100,7 +100,7 @@ def test_a_saved_and_resumed_run_equals_an_uninterrupted_one(pause, large, monke
         resumed.add(window)
         if resumed.count % 7 == 0:
             estimator.estimate({"": resumed})
-    levels = estimator.estimate({"resumed": resumed, "whole": sums_of(case.windows, 5, overlap=0.5)}).levels
+    levels = estimator.estimate({"resumed": resumed, "whole": sums_of(case.windows, 5, overlap=0.5)})
     np.testing.assert_array_equal(levels["resumed"].mean_square, levels["whole"].mean_square)
     np.testing.assert_array_equal(levels["resumed"].variances, levels["whole"].variances)
 

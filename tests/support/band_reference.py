@@ -65,7 +65,7 @@ class Case:
 
     def levels(self, **options):
         sums, background = self.sums()
-        return self.estimator().estimate({"run": sums}, background, **options).levels["run"]
+        return self.estimator().estimate({"run": sums}, background, **options)["run"]
 
     def means(self):
         return [hits.mean(axis=2) for hits in self.hits + self.forward_hits]
