@@ -82,10 +82,12 @@ def _check_target(target: Path) -> None:
 def _page(subject: Subject, progress: Progress) -> str:
     sections, links = [], []
     for done, (anchor, title, make) in enumerate(_SECTIONS):
-        progress(title, done / len(_SECTIONS))
         if anchor in _NEED_CONDITIONS and not subject.plan.conditions:
             continue
-        if content := joined(make(subject)):
+        parts = make(subject)
+        if (first := next(parts, None)) is not None:
+            progress(title, done / len(_SECTIONS))
+            content = joined([first, *parts])
             sections.append(tag("section", tag("h2", title), content, id=anchor))
             links.append(tag("a", title, href=f"#{anchor}"))
     simulated = subject.status.simulated
