@@ -157,7 +157,7 @@ def row(case: Case, found: Coverage) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=300, help="per case")
-    parser.add_argument("--seed", type=int, default=500_000, help="of the first test")
+    parser.add_argument("--seed", type=int, default=600_000, help="of the first test")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--case", action="append", choices=[case.name for case in CASES])
     args = parser.parse_args()

@@ -116,7 +116,8 @@ def _fit(series: Real, batches: int) -> tuple[Real, Real]:
 def _models(steps: int, batches: int) -> tuple[Real, Real, Real]:
     """The cosine transform, which nearly decorrelates each model; the models' variances in it; and of the mean.
 
-    The first model is white scatter of variance 1, and the others add a drift to it.
+    The first model is white scatter of variance 1, and the others add a drift to it. One that is over
+    within half a batch shows in the batch means, so its variance of the mean is not counted again.
     """
     time = np.arange(steps)
     cosines = np.sqrt(2 / steps) * np.cos(np.pi * np.outer(time[1:], time + 0.5) / steps)
@@ -126,14 +127,6 @@ def _models(steps: int, batches: int) -> tuple[Real, Real, Real]:
         covariance = kept ** np.abs(time[:, None] - time) / (1 - kept**2)
         spectrum = ((cosines @ covariance) * cosines).sum(axis=1)
         spectra += [1 + strength * spectrum for strength in _STRENGTHS]
-        of_mean += list((1 / steps + _STRENGTHS * covariance.mean()) * _share(memory / steps, batches))
+        outlasts = memory >= steps / batches / 2
+        of_mean += list((1 / steps + _STRENGTHS * covariance.mean()) * outlasts)
     return cosines, np.array(spectra), np.array(of_mean)
-
-
-def _share(memory: float, batches: int) -> float:
-    """How much of a model's variance counts, for a memory that is given as a share of the record.
-
-    The interval will use Student's t with the batches' ν, which widens a variance by ν / (ν − 2). A drift
-    that is over within a batch is seen so many times that it doesn't need this. A slower one does.
-    """
-    return (batches - 3) / (batches - 1) if memory < 1 / batches else 1.0
