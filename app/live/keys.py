@@ -92,25 +92,15 @@ def read_console(pressed: Callable[[], object], next_byte: Callable[[], bytes]) 
 
 
 if sys.platform == "win32":
-    import ctypes
     import msvcrt
-    from ctypes import wintypes
 
-    _QUICK_EDIT, _EXTENDED_FLAGS = 0x40, 0x80
+    from livetpa.live.windows_console import without_quick_edit
 
     @contextmanager
     def keyboard(stream: TextIO) -> Iterator[ReadKeys]:
-        """Read keys from the console. Quick Edit is off meanwhile, or a click would freeze the screen."""
-        kernel, before = ctypes.WinDLL("kernel32"), wintypes.DWORD()
-        handle = wintypes.HANDLE(msvcrt.get_osfhandle(stream.fileno()))
-        is_console = kernel.GetConsoleMode(handle, ctypes.byref(before))
-        if is_console:
-            kernel.SetConsoleMode(handle, before.value & ~_QUICK_EDIT | _EXTENDED_FLAGS)
-        try:
+        """Read keys from the console."""
+        with without_quick_edit(stream):
             yield lambda: read_console(msvcrt.kbhit, msvcrt.getch)
-        finally:
-            if is_console:
-                kernel.SetConsoleMode(handle, before.value | _EXTENDED_FLAGS)
 
 else:
     import termios

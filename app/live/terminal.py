@@ -21,6 +21,7 @@ from livetpa.live.keys import ReadKeys, keyboard
 from livetpa.live.screen import Page, draw
 from livetpa.live.sounds import Sound, Speaker
 from livetpa.live.view import Message, Operator, View
+from livetpa.live.windows_console import escape_codes
 
 _PAGES: dict[str, Page] = {"l": "levels", "t": "table", "v": "verdicts", "?": "help", "h": "help"}
 _FRAME_S = 0.2
@@ -179,7 +180,10 @@ class Lines:
 
 
 def has_screen() -> bool:
-    return sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
+    if not sys.stdout.isatty() or os.environ.get("TERM") in ("dumb", "unknown"):
+        return False
+    with escape_codes(sys.stdout) as obeyed:
+        return obeyed
 
 
 def _is_keyboard(stream: TextIO | None) -> bool:
@@ -192,8 +196,11 @@ def meet_operator(*, attended: bool, sounds: bool = True) -> Iterator[Operator]:
     if not has_screen() or (attended and not _is_keyboard(sys.stdin)):
         yield Lines(sys.stdin if attended else None)
         return
-    console = Console(force_terminal=True, markup=False, emoji=False, highlight=False)
     with ExitStack() as stack:
+        stack.enter_context(escape_codes(sys.stdout))
+        console = Console(
+            force_terminal=True, legacy_windows=False, markup=False, emoji=False, highlight=False
+        )
         read_keys = stack.enter_context(keyboard(sys.stdin)) if _is_keyboard(sys.stdin) else list
         speaker = Speaker(console.bell) if sounds else None
         if speaker:
@@ -206,6 +213,5 @@ def meet_operator(*, attended: bool, sounds: bool = True) -> Iterator[Operator]:
 
 def _restore(console: Console) -> None:
     with suppress(OSError):  # The terminal may have gone.
-        if not console.set_alt_screen(False):
-            console.clear()
+        console.set_alt_screen(False)
         console.show_cursor(True)
