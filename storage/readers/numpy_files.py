@@ -81,7 +81,7 @@ def _unpacked(path: Path, member: str) -> Iterator[IO[bytes]]:
     """A member in a temporary file, since a compressed one can't be read out of order."""
     with tempfile.TemporaryFile() as copy:
         with _archive(path) as archive, archive.open(member) as file:
-            shutil.copyfileobj(file, copy)
+            shutil.copyfileobj(file, copy, 1 << 16)
         yield copy
 
 

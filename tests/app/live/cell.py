@@ -1,15 +1,18 @@
 """A small test cell: a quick job, and a scripted person who works it through the live loop."""
 
+from unittest.mock import patch
+
 import livetpa
 from livetpa.daq.rig import RigOptions, RigSource
 from livetpa.daq.source import Cue
+from livetpa.live.inlet import QUEUE_S
 from livetpa.live.loop import measure
 from livetpa.live.view import Step
 from livetpa.plan.load import load_plan
 from livetpa.simulation import build_rig
 from tests.support.operator import ScriptedOperator
 
-RATE, BLOCK = 2560, 1024
+RATE, BLOCK, SPEED = 2560, 1024, 15
 CONDITIONS = '[conditions.idle]\nkind = "steady"\n'
 
 
@@ -44,14 +47,15 @@ class Cell:
     def __init__(self, folder, **options):
         self.folder = folder
         self.rig = rig_of(folder, **options)
-        self.source = RigSource(self.rig, speed=15)
+        self.source = RigSource(self.rig, speed=SPEED)
         self.operator = None
 
     def run(self, script, **more):
         steps = script(self)
         self.operator = ScriptedOperator(lambda view: next(steps, ["q"]), confirm=False)
         self.operator.stays_at_stop = True
-        with livetpa.open(self.folder, "a") as job:
+        # The queue lasts as long by the clock as with real hardware, or a busy computer would drop samples.
+        with livetpa.open(self.folder, "a") as job, patch("livetpa.live.pipeline.QUEUE_S", QUEUE_S * SPEED):
             return measure(job, self.source, self.operator, **more)
 
     @property
