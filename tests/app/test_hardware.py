@@ -47,7 +47,7 @@ def plan(tmp_path):
 @pytest.fixture
 def no_driver():
     try:
-        nidaqmx.system.System.local()
+        assert nidaqmx.system.System.local().driver_version
     except (DaqNotFoundError, DaqNotSupportedError):
         return
     pytest.skip("this computer has the NI-DAQmx driver")

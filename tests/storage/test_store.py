@@ -252,7 +252,10 @@ def test_zarr_and_xarray_read_the_same_numbers(path):
     root = zarr.open(fill(path), mode="r")
     assert tuple(root.attrs["channels"]) == LAYOUT.channels
     np.testing.assert_array_equal(root["hits"][:], [samples(seed) for seed in range(4)])
-    tree = xarray.open_datatree(path, engine="zarr", consolidated=False)
+    # xarray hands a path on as text, which zarr 3.4 takes for a URL and ends at the "#".
+    tree = xarray.open_datatree(
+        zarr.storage.LocalStore(path, read_only=True), engine="zarr", consolidated=False
+    )
     np.testing.assert_array_equal(tree["recordings/5/samples"], stream(0, 160))
     spectra = tree["recordings/5/cut_32_2_9/spectra"]
     assert spectra.dims == ("window", "channel", "line")
