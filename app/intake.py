@@ -143,7 +143,7 @@ class Intake:
         query = None
         if verdict.accepted and self.view.ledger.used_hits:
             rows, gains = self.view.scaling(self.view.ledger.last_id + 1)
-            column = self.view.column_of(capture.samples[self.order][rows] * gains[:, None])
+            column = self.view.column_of(capture.samples[[self.order[row] for row in rows]] * gains[:, None])
             query = resemblance.query(self.view, point, column)
         meta = self.meta(point=name, query=query and query.question, **_judged(verdict, capture))
         result = _result(

@@ -189,7 +189,7 @@ class Job:
 
     def prepare(self) -> None:
         """Read what the first verdict needs, so that it comes as quickly as the later ones."""
-        self._resemblance.sketches(self.records.view())
+        self._resemblance.prepare(self.records.view())
 
     def store_hit(
         self,

@@ -1,11 +1,13 @@
 """Whether a new hit looks like the point that it is filed under."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from livetpa.plan.model import Point
 from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.windows import squared
 from livetpa.records import View
 from livetpa.storage.errors import DamagedRecord
 
@@ -24,52 +26,57 @@ def _sketch(column: Complex) -> Complex:
     return np.nan_to_num(column[:: -(-len(column) // _LINES)])
 
 
-def _distance(a: Complex, b: Complex, weights: Real) -> float:
+def _distance(a: Complex, b: Complex, weights: Real) -> Real:
     """0 for equal columns, about 1 for unrelated ones and 2 for opposite ones. Every line counts alike."""
-    apart, size = np.abs(a - b) ** 2 @ weights, (np.abs(a) ** 2 + np.abs(b) ** 2) @ weights
-    return float(np.mean(np.divide(apart, size, out=np.ones_like(size), where=size > 0)))
+    apart, size = squared(a - b) @ weights, squared(a) @ weights + squared(b) @ weights
+    return np.asarray(np.divide(apart, size, out=np.ones_like(size), where=size > 0).mean(axis=-1))
 
 
 class Resemblance:
     """Sketches of each point's newest hits, apart from the estimate so that a verdict never waits for it."""
 
     def __init__(self) -> None:
-        self._known: tuple[object, dict[int, Complex]] = (None, {})
+        self._basis: object = None
+        self._newest: dict[str, list[int]] = {}
+        self._known: dict[int, Complex] = {}
+        self._sketches: dict[str, list[Complex]] = {}
+        self._means: Complex = np.empty(0, dtype=np.complex128)  # of each point in `_sketches`
 
-    def sketches(self, view: View) -> dict[str, list[Complex]]:
+    def prepare(self, view: View) -> None:
+        """Take in the newest hits. Done between hits, it leaves a query only a few whole-array steps."""
         basis = (view.lines, [note.id for note in view.channel_corrections])
-        old_basis, old = self._known
-        known = dict(old) if old_basis == basis else {}
         newest = {point: ids[-_HITS:] for point, ids in list(view.ledger.used_hits.items())}
-        for id in (id for ids in newest.values() for id in ids if id not in known):
-            try:
-                known[id] = _sketch(view.column(id))
-            except DamagedRecord:  # the estimate names it
-                continue
-        self._known = basis, {id: known[id] for ids in newest.values() for id in ids if id in known}
+        if (basis, newest) == (self._basis, self._newest):
+            return
+        old, known = self._known if basis == self._basis else {}, {}
+        for id in (id for ids in newest.values() for id in ids):
+            with suppress(DamagedRecord):  # the estimate names it
+                known[id] = old[id] if id in old else _sketch(view.column(id))
         found = {point: [known[id] for id in ids if id in known] for point, ids in newest.items()}
-        return {point: sketches for point, sketches in found.items() if sketches}
+        self._sketches = {point: sketches for point, sketches in found.items() if sketches}
+        self._means = np.array([np.mean(sketches, axis=0) for sketches in self._sketches.values()])
+        self._basis, self._newest, self._known = basis, newest, known
 
     def query(self, view: View, point: Point, column: Complex) -> Query | None:
         """The question to put to the operator about a hit that is not yet stored, if there is one."""
+        self.prepare(view)
         # Separate forward hits are meant to look like their interface point's.
         twins = {
             p.name for p in view.plan.points if point.name == p.paired_with or point.paired_with == p.name
         }
-        sketches = {name: found for name, found in self.sketches(view).items() if name not in twins}
-        if not sketches:
+        names = [name for name in self._sketches if name not in twins]
+        if not names:
             return None
-        new = _sketch(column)
-        means = {name: np.mean(found, axis=0) for name, found in sketches.items()}
-        power = np.mean(np.abs([new, *means.values()]) ** 2, axis=(0, 1))
+        new, means = _sketch(column), self._means[[name not in twins for name in self._sketches]]
+        power = squared(means).sum(axis=(0, 1)) + squared(new).sum(axis=0)
         weights = np.divide(1, power, out=np.zeros_like(power), where=power > 0)
-        apart = {name: _distance(new, mean, weights) for name, mean in means.items()}
+        apart = dict(zip(names, _distance(new, means, weights).tolist(), strict=True))
         own = apart.pop(point.name, None)
         nearest = min(apart, key=apart.__getitem__, default=None)
 
         if nearest is not None and apart[nearest] < _ALIKE:
-            theirs = sketches[nearest]
-            scatter = max(_distance(a, b, weights) for a in theirs for b in theirs)
+            theirs = np.array(self._sketches[nearest])
+            scatter = _distance(theirs[:, None], theirs, weights).max()
             # A point's first hit has no column of its own, so it must pass for one of the other point's.
             if apart[nearest] < (scatter if own is None else (own - 0.01) / 2):
                 return Query(

@@ -11,6 +11,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
+from threadpoolctl import threadpool_limits
+
 from livetpa.daq.hammer import Striker
 from livetpa.daq.source import Cued, Source, StreamInfo
 from livetpa.errors import InputError, LivetpaError
@@ -90,6 +92,8 @@ def measure(
         interrupted = stack.enter_context(_signals())
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_S)
+        # The estimate's matrices are too small to gain from more threads, and idle ones spin on a verdict's core.
+        stack.enter_context(threadpool_limits(1, user_api="blas"))
         loop = _Loop(job, source, replace(info, sample_rate_hz=rate_hz), origin, operator, hammer, playback)
         try:
             ending = loop.run(interrupted)
