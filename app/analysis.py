@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from livetpa.cores import side_by_side
 from livetpa.plan import geometry
 from livetpa.plan.lines import Lines
 from livetpa.plan.model import Condition, Plan, Point
@@ -106,6 +107,7 @@ class Analysis:
             self.transform,
             forward=self.plan.method.forward,
             inverse=regularisation(self.plan),
+            each=side_by_side,
         )
 
     def fits(self, view: View) -> bool:

@@ -23,9 +23,9 @@ from livetpa.processing.windows import WindowSums, squared
 Segments = list[tuple[int, slice]]  # each band in the run, with its lines counted from the run's first
 Single = NDArray[np.float32]
 
-_GRADIENT_BYTES = 2**20  # a gradient is written out for as many lines as fit in this
+_GRADIENT_BYTES = 2**22  # a gradient is written out for as many lines as fit in this
 _FEWEST_LINES = 8
-_MOST_POINTS = 12
+_MOST_POINTS = 6
 
 
 class Scratch:
@@ -92,19 +92,21 @@ def add_power(
 class HitInfluences:
     """The influence of every hit on the outputs' band power under one condition."""
 
-    def __init__(self, frfs: FrfSums, bands: int, outputs: Outputs, scratch: Scratch) -> None:
-        self._frfs, self._outputs, self._scratch = frfs, outputs, scratch
+    def __init__(self, frfs: FrfSums, bands: int, outputs: Outputs) -> None:
+        self._frfs, self._outputs = frfs, outputs
         self._inverse = _Totals(frfs.points, bands, len(outputs))
         self._forward = _Totals(frfs.forwards, bands, len(outputs.rows))
 
-    def add(self, through: Chain, under: Load, lines: slice, segments: Segments) -> None:
-        self._add_inverse(through, under, lines, segments)
+    def add(self, through: Chain, under: Load, lines: slice, segments: Segments, scratch: Scratch) -> None:
+        self._add_inverse(through, under, lines, segments, scratch)
         if through.inverse.has_extra:
             self._add_extra(through, under, lines, segments)
         if len(self._outputs.rows):
             self._add_forward(forward_gradient(through, under), lines, segments)
 
-    def _add_inverse(self, through: Chain, under: Load, lines: slice, segments: Segments) -> None:
+    def _add_inverse(
+        self, through: Chain, under: Load, lines: slice, segments: Segments, scratch: Scratch
+    ) -> None:
         """The two terms of chain.py's equation, for dY = step · (the point's row of the transform).
 
         The gradient at point k is −(O S_ff Tᵀ)ₖ conj A + (O G Tᵀ)ₖ conj V: in real numbers, four factors
@@ -121,7 +123,7 @@ class HitInfluences:
             points = slice(first, min(first + _MOST_POINTS, len(factors)))
             for band, run in _pieces(segments, 8 * (points.stop - first) * outputs * indicators):
                 shape = (points.stop - first, outputs, run.stop - run.start, 2 * indicators)
-                gradients = self._scratch.take(shape, left.dtype)
+                gradients = scratch.take(shape, left.dtype)
                 np.matmul(left[run, :, points], right[run], out=gradients.transpose(2, 1, 0, 3))
                 self._inverse.add(band, lines.start + run.start, gradients, first)
 

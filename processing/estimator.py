@@ -1,6 +1,7 @@
 """The live estimate: band levels of the forces and responses from the hits and windows so far."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,9 +15,17 @@ from livetpa.processing.inverse import Regularisation
 from livetpa.processing.levels import Levels
 from livetpa.processing.measured import line_weights
 from livetpa.processing.tally import Tally, net_csd
-from livetpa.processing.windows import WindowSums
+from livetpa.processing.windows import LARGE_ENTRIES, WindowSums
 
 _RUN_BYTES = 2**21  # lines are taken in runs whose matrices stay in the processor's cache
+
+Each = Callable[[Callable[[slice], None], Sequence[slice]], None]
+"""Does some work on each span of lines. Spans share no sums, so the order is free and threads will do."""
+
+
+def in_turn(work: Callable[[slice], None], spans: Sequence[slice]) -> None:
+    for span in spans:
+        work(span)
 
 
 class Estimator(FrfSums):
@@ -32,10 +41,12 @@ class Estimator(FrfSums):
         *,
         forward: Forward = "shared",
         inverse: Regularisation | None = None,
+        each: Each = in_turn,
     ) -> None:
         super().__init__(lines, indicators, responses, transform, forward=forward)
         self.bands = bands
         self.regularisation = inverse
+        self.each = each
         self.outputs = Outputs(self.forces, np.arange(responses), np.ones((responses, self.forces)))
 
     def estimate(
@@ -54,22 +65,24 @@ class Estimator(FrfSums):
         bands = self.bands if bands is None else bands
         outputs = self.outputs if outputs is None else outputs
         self.check(bands, *conditions.values(), background)
-        scratch, weights = Scratch(), line_weights(weight_db, self.lines)
-        tallies = {
-            name: Tally(self, sums, background, bands, outputs, scratch) for name, sums in conditions.items()
-        }
+        weights = line_weights(weight_db, self.lines)
+        tallies = {name: Tally(self, sums, background, bands, outputs) for name, sums in conditions.items()}
         usable = [tally for tally in tallies.values() if self.can_estimate(tally.power.sums)]
         noise = None
         if background is not None and background.count:
             noise = PowerSums(background, len(bands), len(outputs))
         powers = [tally.power for tally in usable] + ([noise] if noise and usable else [])
-        for lines, through in self.chains(outputs, weight_db):
-            segments = list(bands.within(lines))
-            for tally in usable:
-                tally.add(through, lines, segments)
-            if segments:
-                single = all(tally.benign for tally in usable)
-                add_power(powers, through.a, lines, segments, scratch, single=single)
+
+        def add(span: slice) -> None:
+            scratch = Scratch()
+            for lines, through in self.chains(outputs, weight_db, span):
+                segments = list(bands.within(lines))
+                benign = [tally.add(through, lines, segments, scratch) for tally in usable]
+                if segments:
+                    add_power(powers, through.a, lines, segments, scratch, single=all(benign))
+
+        if usable:
+            self.each(add, self._spans(bands))
         if noise and not usable:
             noise.void()
         for tally in tallies.values():
@@ -94,14 +107,24 @@ class Estimator(FrfSums):
         silent = np.all([point.silent for point in self.points], axis=0)
         return np.array_equal(silent, sums.silent[: self.indicators])
 
-    def chains(self, outputs: Outputs, weight_db: Real | None) -> Iterator[tuple[slice, Chain]]:
+    def _spans(self, bands: Bands) -> list[slice]:
+        """All lines at once; for a large job, cut between the bands, with the widest first."""
+        if self.lines * self.indicators**2 <= LARGE_ENTRIES:
+            return [slice(0, self.lines)]
+        edges = [0, *bands.start[1:].tolist(), self.lines]
+        return [slice(*ends) for ends in pairwise(edges)][::-1]
+
+    def chains(
+        self, outputs: Outputs, weight_db: Real | None, span: slice = slice(None)
+    ) -> Iterator[tuple[slice, Chain]]:
         """Each run of lines, with its chain. There are none while hits are lacking."""
         amplitude = None if weight_db is None else np.sqrt(line_weights(weight_db, self.lines))[:, None, None]
         if not all(point.count for point in self.points):
             return
         step = max(32, _RUN_BYTES // (32 * self.indicators * max(self.forces, len(outputs))))
-        for start in range(0, self.lines, step):
-            lines = slice(start, min(start + step, self.lines))
+        first, last, _ = span.indices(self.lines)
+        for start in range(first, last, step):
+            lines = slice(start, min(start + step, last))
             inverse, reproject = factorise(self.frf(lines), self.regularisation)
             weight = None if amplitude is None else amplitude[lines]
             yield lines, chain(inverse, self.forward_frf(lines), outputs, weight, reproject=reproject)

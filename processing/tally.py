@@ -31,35 +31,35 @@ class Tally:
         background: WindowSums | None,
         bands: Bands,
         outputs: Outputs,
-        scratch: Scratch,
     ) -> None:
         self.power = PowerSums(sums, len(bands), len(outputs))
-        self.benign = True  # whether so little cancelled on the last run that float32 will do for its batches
         self._background, self._bands = background, bands
         self._tapered = sums.noise_bandwidth == HANN_BANDWIDTH
-        self._hits = HitInfluences(frfs, len(bands), outputs, scratch)
+        self._hits = HitInfluences(frfs, len(bands), outputs)
         self._own = np.full((frfs.lines, len(outputs)), np.nan)  # A S Aᴴ
         self._beside = np.full_like(self._own, np.nan)  # the same with the sum of the neighbours' S
 
-    def add(self, through: Chain, lines: slice, segments: Segments) -> None:
+    def add(self, through: Chain, lines: slice, segments: Segments, scratch: Scratch) -> bool:
+        """Returns whether so little cancelled on this run that float32 will do for its batches."""
         first, last = max(lines.start - 1, 0), min(lines.stop + 1, len(self._own))
         if not any(self._bands.within(slice(first, last))):
-            return
+            return True
         wide = net_csd(self.power.sums, self._background, slice(first, last))
         csd = wide[lines.start - first : lines.stop - first]
         a_s, a = through.a @ csd, through.a.view(np.float64)
         self._own[lines] = own = np.vecdot(a, a_s.view(np.float64))
         if not segments:
-            return
-        self._hits.add(through, load(through, a_s), lines, segments)
+            return True
+        self._hits.add(through, load(through, a_s), lines, segments, scratch)
         diagonal = np.abs(np.einsum("fmm->fm", csd).real).repeat(2, axis=1)
         excess = ((a * a) @ diagonal[:, :, None])[:, :, 0] - _SINGLE_CANCELLATION * np.abs(own)
-        self.benign = not any((excess[run].sum(axis=0) > 0).any() for _, run in segments)
+        benign = not any((excess[run].sum(axis=0) > 0).any() for _, run in segments)
         if self._tapered:
             rows = through.a[first + 1 - lines.start : last - 1 - lines.start]
-            if self.benign:
+            if benign:
                 rows, wide = rows.astype(np.complex64), wide.astype(np.complex64)
             self._beside[first + 1 : last - 1] = np.vecdot(rows, rows @ (wide[:-2] + wide[2:])).real
+        return benign
 
     def levels(self, noise: PowerSums | None, weights: Real) -> Levels:
         mean_square = self._bands.sum(self._own)

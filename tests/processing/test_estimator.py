@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from livetpa.cores import side_by_side
 from livetpa.errors import InputError
 from livetpa.processing import Frf, blocked_force, predict
 from livetpa.processing.bands import Bands, a_weighting_db, whole_band
@@ -84,6 +85,25 @@ def test_a_large_job_keeps_its_levels_and_only_widens_where_float32_batches_run_
         assert np.abs(10 * np.log10(levels.mean_square / case.mean_square())).max() < 0.01
         excess = half_widths(levels) - reference_half_widths(case, 1e-2)
         assert excess.min() > -0.01 and excess.max() < widest
+
+
+def test_a_large_job_shared_among_threads_gives_what_one_pass_does(monkeypatch):
+    case = random_case(points=4)
+    one_pass = case.levels()
+    for module in ("windows", "estimator"):
+        monkeypatch.setattr(f"livetpa.processing.{module}.LARGE_ENTRIES", 0)
+    (sums, background), estimator, counts = case.sums(), case.estimator(), []
+
+    def shared(work, spans):
+        counts.append(len(spans))
+        side_by_side(work, spans)
+
+    estimator.each = shared
+    levels = estimator.estimate({"run": sums}, background)["run"]
+    assert counts == [len(case.bands)] and counts[0] > 1
+    np.testing.assert_array_equal(levels.variances, case.levels().variances)
+    np.testing.assert_allclose(levels.mean_square, one_pass.mean_square, rtol=1e-12)
+    np.testing.assert_allclose(levels.variances, one_pass.variances, rtol=1e-3)
 
 
 def test_influences_are_the_per_line_cores():
