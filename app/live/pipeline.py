@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from livetpa.cores import leave_one_free
 from livetpa.daq.source import Block, StreamInfo
 from livetpa.live.background import Background
 from livetpa.live.blows import MassCheck
@@ -172,6 +173,7 @@ class Pipeline:
             cutter.finish()
 
     def _estimate(self) -> None:
+        leave_one_free()
         while True:
             with self._changed:
                 self._changed.wait_for(
