@@ -186,7 +186,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
         def condition_number() -> Real:
             y = hits.mean_frf[:, : hits.indicators]
             known = np.isfinite(y).all(axis=(1, 2))
-            out = np.full(len(known), np.nan)
+            out = np.full(len(y), np.nan)
             if y[known].size:
                 out[known] = np.linalg.cond(y[known])
             return out
