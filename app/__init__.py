@@ -8,11 +8,11 @@ from livetpa.errors import InputError, LivetpaError
 from livetpa.version import __version__
 
 if TYPE_CHECKING:
-    from livetpa.intake import HitResult
-    from livetpa.job import Job
+    from livetpa.api import Job
+    from livetpa.job.intake import HitResult
     from livetpa.live.events import EstimateUpdated, HitRefused, HitTaken, Notice, StopReached
     from livetpa.live.session import Session
-    from livetpa.status import Status
+    from livetpa.results.status import Status
 
 __all__ = [
     "EstimateUpdated",
@@ -32,17 +32,17 @@ __all__ = [
 
 # Loaded on first use, so that the command line and livetpa.processing start without them.
 _MODULES = {
-    "HitResult": "intake",
-    "Job": "job",
+    "HitResult": "job.intake",
+    "Job": "api",
     "Session": "live.session",
-    "Status": "status",
+    "Status": "results.status",
     **dict.fromkeys(("EstimateUpdated", "HitRefused", "HitTaken", "Notice", "StopReached"), "live.events"),
 }
 
 
 def open(path: str | os.PathLike[str], mode: Literal["r", "a"] = "r") -> "Job":
     """Open a job folder to read ("r": any number of programs at once) or to add to ("a": one)."""
-    from livetpa.job import Job
+    from livetpa.api import Job
 
     return Job(path, mode)
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks.simulated_test import Case, SimulatedTest, over_seeds
 from livetpa.daq.rig import RigOptions
-from livetpa.processing.advice import advise
-from livetpa.processing.stopping import precision
+from livetpa.processing.stopping.advice import advise
+from livetpa.processing.stopping.rule import precision
 
 BLOCK = 8192  # with the demo's 4096, the lines' spacing alone takes up nearly all of ±0.5 dB in one band
 CASES = (

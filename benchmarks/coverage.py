@@ -17,14 +17,14 @@ import numpy as np
 
 import livetpa
 from benchmarks.simulated_test import Case, SimulatedTest, over_seeds, true_mean_square
-from livetpa import assess
+from livetpa.cli.runs import run_simulated
 from livetpa.daq.rig import RigOptions
-from livetpa.live.runs import run_simulated
 from livetpa.processing.arrays import Real
-from livetpa.processing.notices import notices
-from livetpa.processing.progress import Progress
-from livetpa.processing.stopping import Mask, columns, precision
-from livetpa.processing.wording import hertz
+from livetpa.processing.stopping.notices import notices
+from livetpa.processing.stopping.progress import Progress
+from livetpa.processing.stopping.rule import Mask, columns, precision
+from livetpa.processing.stopping.wording import hertz
+from livetpa.results import assess
 from livetpa.simulation import DEMO_OPTIONS, build_rig, write_demo_job
 
 CASES = (

@@ -24,13 +24,13 @@ from pathlib import Path
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
+from livetpa.api import Job
 from livetpa.cli import main as livetpa_main
-from livetpa.console import table
-from livetpa.daq.hits import Capture
-from livetpa.job import Job
-from livetpa.ledger import Hit
-from livetpa.status_text import describe
-from livetpa.storage.store import open_store
+from livetpa.daq.records.hits import Capture
+from livetpa.job.ledger import Hit
+from livetpa.storage.store.store import open_store
+from livetpa.terminal.console import table
+from livetpa.terminal.status_text import describe
 from tests.support import filters
 
 PLAN = filters.PLAN.replace("min_windows = 4", "min_windows = 16\nmax_hits = 6\nmax_windows = 40")
@@ -45,7 +45,7 @@ RESULTS = (
     "force_level_db",
     "force_half_width_db",
 )
-WARM = ["livetpa.commands.import_", "livetpa.live.runs", "livetpa.cli", "numcodecs", "numpy.testing"]
+WARM = ["livetpa.cli.commands.import_", "livetpa.cli.runs", "livetpa.cli", "numcodecs", "numpy.testing"]
 DEADLINE_S = 300
 
 

@@ -16,8 +16,8 @@ from livetpa.daq.rig import RigOptions
 from livetpa.daq.rig.truth import Truth
 from livetpa.plan.load import load_plan
 from livetpa.processing import Frf, Part, couple
-from livetpa.processing.bands import HANN_BANDWIDTH, third_octaves
-from livetpa.processing.prediction import Running, predict_bands
+from livetpa.processing.levels.bands import HANN_BANDWIDTH, third_octaves
+from livetpa.processing.levels.prediction import Running, predict_bands
 from livetpa.simulation import build_rig, write_demo_job
 
 HITS, WINDOWS = 5, 64

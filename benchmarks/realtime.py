@@ -23,9 +23,9 @@ import livetpa
 from livetpa.daq.ni.task import BLOCK_S
 from livetpa.daq.source import Block, StreamInfo
 from livetpa.live.loop import measure
-from livetpa.live.terminal import Screen
 from livetpa.live.view import Step
 from livetpa.simulation import build_rig, write_demo_job
+from livetpa.terminal.displays import Screen
 
 RECORDING = 0.75
 HIT_EVERY_S = 2.0

@@ -19,14 +19,14 @@ from livetpa.daq.rig.truth import Truth
 from livetpa.plan.geometry import transform
 from livetpa.plan.load import load_plan
 from livetpa.plan.model import Plan
-from livetpa.processing.advice import Advice, advise
 from livetpa.processing.arrays import Real
-from livetpa.processing.bands import third_octaves
-from livetpa.processing.drift import allow_for_drift
-from livetpa.processing.estimator import Estimator
-from livetpa.processing.progress import Condition, Goal, Point, Progress, Quantity
-from livetpa.processing.spread import allow_for_spread
-from livetpa.processing.windows import BACKGROUND_BATCHES, WindowSums
+from livetpa.processing.levels.bands import third_octaves
+from livetpa.processing.levels.drift import allow_for_drift
+from livetpa.processing.levels.estimator import Estimator
+from livetpa.processing.levels.spread import allow_for_spread
+from livetpa.processing.levels.windows import BACKGROUND_BATCHES, WindowSums
+from livetpa.processing.stopping.advice import Advice, advise
+from livetpa.processing.stopping.progress import Condition, Goal, Point, Progress, Quantity
 from livetpa.simulation import build_rig, write_demo_job
 
 Result = TypeVar("Result")

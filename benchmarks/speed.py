@@ -16,10 +16,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import livetpa
-from livetpa.assess import progress
 from livetpa.processing import blocked_force
-from livetpa.processing.advice import advise
-from livetpa.processing.stopping import precision
+from livetpa.processing.stopping.advice import advise
+from livetpa.processing.stopping.rule import precision
+from livetpa.results.assess import progress
 from livetpa.simulation import build_rig, write_demo_job
 from tests.support import dense
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from livetpa.storage.records import Layout, NewWindow
-from livetpa.storage.store import open_store
+from livetpa.storage.store.store import open_store
 
 RANDOM = np.random.default_rng(0)
 

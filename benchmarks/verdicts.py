@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 
 import livetpa
+from livetpa.api import Job
 from livetpa.daq.rig import Rig, RigOptions
-from livetpa.job import Job
 from livetpa.plan.load import load_plan
+from livetpa.results.checks import Verdicts
+from livetpa.results.status import Status
 from livetpa.simulation import build_rig, write_demo_job
-from livetpa.status import Status
-from livetpa.verdicts import Verdicts
 
 # The least that is judged, and so the likeliest to fail by chance.
 HITS, WINDOWS = 3, 16

@@ -1,6 +1,6 @@
 """Sample blocks from a source, cut into hits and windows. The names here are what a plug-in needs."""
 
-from livetpa.daq.hammer import Hammer, HammerError
+from livetpa.daq.hammers.hammer import Hammer, HammerError
 from livetpa.daq.replay import ReplaySource
 from livetpa.daq.source import (
     Block,

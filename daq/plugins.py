@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Mapping
 from importlib.metadata import entry_points
 
-from livetpa.daq.hammer import Hammer
+from livetpa.daq.hammers.hammer import Hammer
 from livetpa.daq.source import Source
 from livetpa.errors import InputError
 

@@ -3,25 +3,35 @@
 Arrays have the F frequency lines first. Spectra are complex, with the exp(+iωt) convention.
 """
 
-from livetpa.processing.checks import passivity, reciprocity
-from livetpa.processing.coupling import couple, decouple
-from livetpa.processing.force import blocked_force, impedance, predict
-from livetpa.processing.frf import Frf
-from livetpa.processing.inverse import InverseWarning, Regularisation
-from livetpa.processing.measurement import Measurement
-from livetpa.processing.parts import Mount, Part
-from livetpa.processing.paths import path_contributions, rank_paths
-from livetpa.processing.polar import (
+from livetpa.processing.checks.frfs import passivity, reciprocity
+from livetpa.processing.checks.validation import interface_completeness
+from livetpa.processing.frfs.frf import Frf
+from livetpa.processing.frfs.virtual_point import force_transform, impact_consistency, sensor_transform
+from livetpa.processing.inverse.methods import InverseWarning, Regularisation
+from livetpa.processing.tpa.coupling import couple, decouple
+from livetpa.processing.tpa.force import blocked_force, impedance, predict
+from livetpa.processing.tpa.measurement import Measurement
+from livetpa.processing.tpa.parts import Mount, Part
+from livetpa.processing.tpa.paths import path_contributions, rank_paths
+from livetpa.processing.tpa.shares import (
+    generalised_variance,
+    simplified,
+    total_dispersion,
+    uncertainty_budget,
+)
+from livetpa.processing.uncertainty.polar import (
     lognormal_interval,
     magnitude_uncertainty,
     phase_uncertainty,
     sampled_interval,
 )
-from livetpa.processing.resampling import LINEAR_LIMIT, inverse_perturbation, monte_carlo, nonlinearity
-from livetpa.processing.shares import generalised_variance, simplified, total_dispersion, uncertainty_budget
-from livetpa.processing.uncertain import Uncertain
-from livetpa.processing.validation import interface_completeness
-from livetpa.processing.virtual_point import force_transform, impact_consistency, sensor_transform
+from livetpa.processing.uncertainty.resampling import (
+    LINEAR_LIMIT,
+    inverse_perturbation,
+    monte_carlo,
+    nonlinearity,
+)
+from livetpa.processing.uncertainty.uncertain import Uncertain
 
 __all__ = [
     "LINEAR_LIMIT",

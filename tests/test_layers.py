@@ -9,10 +9,28 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = ("daq", "storage", "processing", "hardware_profiles")
+# Inside app/, a part imports only those on the lines above its own.
+APP = """
+errors version
+text
+plan
+job simulation
+results
+api
+exchange study plots
+report live
+web terminal
+cli
+__init__ __main__
+"""
+RANK = {name: rank for rank, line in enumerate(APP.splitlines()) for name in line.split()}
+PARTS = sorted(path for path in (ROOT / "app").glob("*[!_]") if path.suffix != ".typed")
+UPWARDS = {("live", "terminal"), ("results", "api")}
 
 
 def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
+    place = ROOT / folder
+    for path in place.rglob("*.py") if place.is_dir() else [place]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -38,6 +56,13 @@ print(*sorted(new & set(importlib.metadata.packages_distributions())), file=sys.
 def test_a_layer_imports_no_other(layer):
     own = {name.split(".")[1] for name in imports(layer) if name.startswith("livetpa.")}
     assert own <= {layer, "errors", "version"}
+
+
+@pytest.mark.parametrize("path", PARTS, ids=lambda path: path.name)
+def test_a_part_of_the_app_imports_only_those_below_it(path):
+    used = {name.split(".")[1] for name in imports(path) if name.startswith("livetpa.")}
+    above = {name for name in used - {path.stem, *LAYERS} if RANK[name] >= RANK[path.stem]}
+    assert {(path.stem, name) for name in above} <= UPWARDS
 
 
 def test_the_app_leaves_drivers_and_zarr_to_the_layers():

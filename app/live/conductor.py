@@ -14,12 +14,12 @@ from livetpa.live.feed import Feed
 from livetpa.live.hands import AutomaticHammer, SimulatedHand
 from livetpa.live.pipeline import Pipeline, State
 from livetpa.live.route import STOP, Route
-from livetpa.live.sounds import Sound
 from livetpa.live.view import Message, Operator, Prompt, Step
-from livetpa.live.wording import verdict_message
+from livetpa.terminal.sounds import Sound
+from livetpa.terminal.wording import verdict_message
 
 if TYPE_CHECKING:
-    from livetpa.job import Job
+    from livetpa.api import Job
 
 CHECK, MASS = Step("check"), Step("mass")
 

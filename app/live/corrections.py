@@ -11,7 +11,7 @@ from livetpa.live.pipeline import Pipeline
 from livetpa.live.view import Message, Step
 
 if TYPE_CHECKING:
-    from livetpa.job import Job
+    from livetpa.api import Job
 
 
 @dataclass

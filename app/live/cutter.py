@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from livetpa.daq.clipping import clipped
-from livetpa.daq.hits import Capture
+from livetpa.daq.records.clipping import clipped
+from livetpa.daq.records.hits import Capture
+from livetpa.daq.records.trigger import Trigger
 from livetpa.daq.source import Block, StreamInfo
-from livetpa.daq.trigger import Trigger
 from livetpa.live.blows import MassCheck, check_mass, pulse_of
 from livetpa.live.monitor import Monitor, Tracer
 from livetpa.live.view import Pulse, Step
 
 if TYPE_CHECKING:
-    from livetpa.intake import HitResult, Recorder
-    from livetpa.job import Job
+    from livetpa.api import Job
+    from livetpa.job.intake import HitResult, Recorder
 
 WAIT = Step("wait")
 

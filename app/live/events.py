@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from livetpa.intake import HitResult
-    from livetpa.status import Status
+    from livetpa.job.intake import HitResult
+    from livetpa.results.status import Status
 
 
 @dataclass(frozen=True)

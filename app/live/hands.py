@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from livetpa.daq.hammer import HammerError, Striker
+from livetpa.daq.hammers.hammer import HammerError, Striker
 from livetpa.daq.source import Cue, Cued
 from livetpa.errors import LivetpaError
 from livetpa.live.feed import Feed

@@ -13,22 +13,22 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from threadpoolctl import threadpool_limits
 
-from livetpa.daq.hammer import Striker
+from livetpa.daq.hammers.hammer import Striker
 from livetpa.daq.source import Cued, Source, StreamInfo
 from livetpa.errors import InputError, LivetpaError
-from livetpa.hardware import source_request
-from livetpa.live import wording
 from livetpa.live.conductor import CHECK, MASS, Conductor
 from livetpa.live.feed import Feed
 from livetpa.live.hands import AutomaticHammer, SimulatedHand
+from livetpa.live.hardware import source_request
 from livetpa.live.pipeline import Pipeline
 from livetpa.live.route import STOP
 from livetpa.live.view import Message, Operator, Step
 from livetpa.live.viewer import Viewer
+from livetpa.terminal import wording
 
 if TYPE_CHECKING:
-    from livetpa.job import Job
-    from livetpa.status import Status
+    from livetpa.api import Job
+    from livetpa.results.status import Status
 
 Ending = Literal["stop", "quit", "interrupted", "ended"]
 

@@ -13,7 +13,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from livetpa.cores import leave_one_free
 from livetpa.daq.source import Block, StreamInfo
 from livetpa.live.background import Background
 from livetpa.live.blows import MassCheck
@@ -21,10 +20,11 @@ from livetpa.live.cutter import Cutter, Judged, Report, Stored
 from livetpa.live.events import EstimateUpdated
 from livetpa.live.inlet import QUEUE_S, Inlet
 from livetpa.live.view import Step
+from livetpa.results.cores import leave_one_free
 
 if TYPE_CHECKING:
-    from livetpa.job import Job
-    from livetpa.status import Status
+    from livetpa.api import Job
+    from livetpa.results.status import Status
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from livetpa.live.view import Step
 from livetpa.plan.model import Condition, Plan
 
 if TYPE_CHECKING:
-    from livetpa.status import Status
+    from livetpa.results.status import Status
 
 STOP = Step("stop")
 

@@ -19,7 +19,7 @@ from livetpa.live.route import step_of_condition
 from livetpa.live.view import Step
 
 if TYPE_CHECKING:
-    from livetpa.job import Job
+    from livetpa.api import Job
 
 
 class Session:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from livetpa.live.sounds import Sound
 from livetpa.plan.model import Plan
+from livetpa.terminal.sounds import Sound
 
 if TYPE_CHECKING:
-    from livetpa.status import Status
+    from livetpa.results.status import Status
 
 Action = Literal["check", "mass", "hit", "blow", "record", "wait", "stop"]
 Prompt = Literal["checked", "off", "running", "arm", "query"]

@@ -4,11 +4,11 @@ import shutil
 import time
 
 from livetpa.daq.source import StreamInfo
-from livetpa.live import wording
 from livetpa.live.conductor import Conductor
 from livetpa.live.cutter import Cutter
 from livetpa.live.view import View
 from livetpa.plan.model import Plan
+from livetpa.terminal import wording
 
 _FLASH_S = 2.5
 _DISK_EVERY_S = 5.0

@@ -9,7 +9,7 @@ from livetpa.plan.directions import cosine
 from livetpa.plan.model import Channel, Plan, Point, VirtualPoint
 from livetpa.plan.units import MOTION_ORDER
 from livetpa.processing.arrays import Real
-from livetpa.processing.virtual_point import force_transform, sensor_transform
+from livetpa.processing.frfs.virtual_point import force_transform, sensor_transform
 
 DRIVING_POINT_MM = 20.0
 

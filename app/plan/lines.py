@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from livetpa.daq.spectra import band_lines
+from livetpa.daq.records.spectra import band_lines
 from livetpa.errors import InputError
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Real

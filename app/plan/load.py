@@ -14,8 +14,8 @@ from livetpa.plan.model import Channel, Condition, ConditionKind, Plan, Point, V
 from livetpa.plan.tables import Cells, read_channels, read_points
 from livetpa.plan.toml_file import Section, read_toml
 from livetpa.plan.units import MOTION_ORDER
-from livetpa.plan.words import listed, suggest
 from livetpa.storage.readers.text import tidy
+from livetpa.text import listed, suggest
 
 _KEYS = (
     *("name", "band_hz", "acquisition", "target", "conditions", "virtual_points"),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from livetpa.errors import InputError
-from livetpa.plan.words import suggest
+from livetpa.text import suggest
 
 Vector = tuple[float, float, float]
 Quantity = Literal["force", "acceleration", "velocity", "displacement", "pressure", "voltage"]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from livetpa.plan.lines import Lines
 from livetpa.plan.model import Plan
-from livetpa.plan.words import counted, listed
-from livetpa.processing.bands import third_octaves
+from livetpa.processing.levels.bands import third_octaves
+from livetpa.text import counted, listed
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import dataclasses
 import math
 from typing import Any
 
-from livetpa.daq.hits import HitRules
+from livetpa.daq.records.hits import HitRules
 from livetpa.errors import InputError
 from livetpa.plan.model import DOFS, Acquisition, Checks, Hammer, Method, Target, Transfer, VirtualPoint
 from livetpa.plan.toml_file import Section
-from livetpa.plan.words import suggest
+from livetpa.text import suggest
 
 MAX_BLOCK = 1 << 20
 

@@ -12,8 +12,8 @@ from livetpa.errors import InputError
 from livetpa.plan.directions import parse_direction
 from livetpa.plan.model import Channel, ChannelRole, Point, PointRole, Vector
 from livetpa.plan.units import scaling
-from livetpa.plan.words import suggest
 from livetpa.storage.readers.table import Row, Table, read_table
+from livetpa.text import suggest
 
 MAX_ROWS = 2000
 MAX_NAME = 200

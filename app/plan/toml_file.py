@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from livetpa.errors import InputError
-from livetpa.plan.words import suggest
 from livetpa.storage.readers.text import decode, tidy
+from livetpa.text import suggest
 
 Word = TypeVar("Word", bound=str)
 

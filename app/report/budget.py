@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from livetpa.breakdown import Budget
 from livetpa.processing.arrays import Real
 from livetpa.report import plots
 from livetpa.report.markup import (
@@ -21,6 +20,7 @@ from livetpa.report.markup import (
     tag,
 )
 from livetpa.report.subject import Subject
+from livetpa.results.breakdown import Budget
 
 # In the order of `BUDGET_TERMS`.
 _TERMS = {

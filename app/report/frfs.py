@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from livetpa.frf_quality import FrfQuality, frf_quality
 from livetpa.plan.model import Channel, Point
 from livetpa.plan.units import SI_UNIT
-from livetpa.plan.words import counted
 from livetpa.processing.arrays import Complex, Real
 from livetpa.report import plots
 from livetpa.report.markup import (
@@ -24,6 +22,8 @@ from livetpa.report.markup import (
     tag,
 )
 from livetpa.report.subject import Subject
+from livetpa.results.frf_quality import FrfQuality, frf_quality
+from livetpa.text import counted
 
 
 def frfs(subject: Subject) -> Iterator[Html]:

@@ -5,11 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from livetpa.breakdown import is_sound
 from livetpa.plan.model import Condition
-from livetpa.plan.words import counted, listed
-from livetpa.processing.resampling import LINEAR_LIMIT
-from livetpa.processing.stopping import MARGIN_DB, WEAK_DB
+from livetpa.processing.stopping.rule import MARGIN_DB, WEAK_DB
+from livetpa.processing.uncertainty.resampling import LINEAR_LIMIT
 from livetpa.report import plots
 from livetpa.report.markup import (
     Content,
@@ -27,7 +25,9 @@ from livetpa.report.markup import (
 from livetpa.report.narrow_band import NarrowBand, narrow_band, perturbation
 from livetpa.report.plots import Mask
 from livetpa.report.subject import Output, Subject
-from livetpa.status import Levels
+from livetpa.results.breakdown import is_sound
+from livetpa.results.status import Levels
+from livetpa.text import counted, listed
 
 _COLUMNS_TO_A_TABLE = 6
 

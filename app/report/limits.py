@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from livetpa.plan.words import counted
 from livetpa.report.markup import Html, bullets, paragraph, remark, tag
 from livetpa.report.subject import Subject
+from livetpa.text import counted
 
 
 def limits(subject: Subject) -> Iterator[Html]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from livetpa.console import printable
+from livetpa.text import printable
 
 UNKNOWN = "–"
 _SHORT_ROWS = 20  # a table up to this long is printed on one page

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from livetpa.analysis import Analysis, regularisation
-from livetpa.assess import decibels, references
-from livetpa.ensembles import Windows, propagate
 from livetpa.processing.arrays import Complex, Real, line_chunks
-from livetpa.processing.frf import Frf
-from livetpa.processing.frf_sums import FrfSums
-from livetpa.processing.hit_sums import HitSums
-from livetpa.processing.polar import lognormal_interval
-from livetpa.processing.resampling import inverse_perturbation
+from livetpa.processing.frfs.frf import Frf
+from livetpa.processing.frfs.frf_sums import FrfSums
+from livetpa.processing.frfs.hit_sums import HitSums
+from livetpa.processing.uncertainty.polar import lognormal_interval
+from livetpa.processing.uncertainty.resampling import inverse_perturbation
+from livetpa.results.analysis import Analysis, regularisation
+from livetpa.results.assess import decibels, references
+from livetpa.results.ensembles import Windows, propagate
 
 _BYTES_AT_A_TIME = 2**25  # of hits
 

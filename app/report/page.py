@@ -7,9 +7,8 @@ from pathlib import Path
 
 import matplotlib.style
 
+from livetpa.api import Job
 from livetpa.errors import InputError
-from livetpa.job import Job
-from livetpa.plan.words import counted
 from livetpa.report import plots
 from livetpa.report.budget import uncertainty_budget
 from livetpa.report.frfs import frfs
@@ -23,9 +22,10 @@ from livetpa.report.setup import setup
 from livetpa.report.subject import Subject
 from livetpa.report.validation import validation
 from livetpa.report.verdicts import verdicts
-from livetpa.status import Status
+from livetpa.results.checks import Verdicts
+from livetpa.results.status import Status
 from livetpa.storage.writers.beside import beside
-from livetpa.verdicts import Verdicts
+from livetpa.text import counted
 from livetpa.version import __version__
 
 Progress = Callable[[str, float], None]

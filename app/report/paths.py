@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from livetpa.breakdown import Paths, Span, feet, is_sound
 from livetpa.plan.model import Force
 from livetpa.report import plots
 from livetpa.report.levels import band_tables
@@ -25,6 +24,7 @@ from livetpa.report.markup import (
     with_interval,
 )
 from livetpa.report.subject import Subject
+from livetpa.results.breakdown import Paths, Span, feet, is_sound
 
 _BAR_RANGE_DB = 30
 _LEADING = 3

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from livetpa import setups
-from livetpa.correction_text import corrections, id_ranges, local_time
-from livetpa.ledger import Hit
-from livetpa.plan.words import counted
+from livetpa.job import setups
+from livetpa.job.corrections.text import corrections, id_ranges, local_time
+from livetpa.job.ledger import Hit
 from livetpa.report.markup import Html, bullets, folded, paragraph, remark, table, tag
 from livetpa.report.subject import Subject
+from livetpa.text import counted
 
 _FEW_ROWS = 40
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.colors import Normalize
 
-from livetpa.plan.words import counted
 from livetpa.processing.arrays import Real
 from livetpa.report import plots
 from livetpa.report.levels import why_unknown
 from livetpa.report.markup import Html, figure, number, pairs, paragraph, remark, tag
 from livetpa.report.subject import Output, Subject
+from livetpa.text import counted
 
 _COLOUR_RANGE_DB = 50
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
-from livetpa.correction_text import local_time
-from livetpa.ledger import Hit, Recording
+from livetpa.job.corrections.text import local_time
+from livetpa.job.ledger import Hit, Recording
 from livetpa.plan.model import Vector
-from livetpa.plan.words import counted
 from livetpa.report.markup import Content, Html, paragraph, remark, table, tag
 from livetpa.report.subject import Subject
 from livetpa.report.verdicts import outcome
 from livetpa.storage.records import Stamped
+from livetpa.text import counted
 from livetpa.version import __version__
 
 _FORWARD = {

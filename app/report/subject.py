@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from livetpa.analysis import Analysis
-from livetpa.arrays import Arrays
-from livetpa.assess import assess
-from livetpa.breakdown import Breakdown
-from livetpa.ledger import Ledger
+from livetpa.job.ledger import Ledger
 from livetpa.plan.model import Plan, Quantity
 from livetpa.processing.arrays import Real
-from livetpa.processing.wording import hertz
-from livetpa.status import Status
-from livetpa.verdicts import Verdicts
+from livetpa.processing.stopping.wording import hertz
+from livetpa.results.analysis import Analysis
+from livetpa.results.arrays import Arrays
+from livetpa.results.assess import assess
+from livetpa.results.breakdown import Breakdown
+from livetpa.results.checks import Verdicts
+from livetpa.results.status import Status
 
 _REFERENCES: dict[Quantity, str] = {
     "force": "1 µN",

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from livetpa.arrays import Arrays
 from livetpa.report import plots
 from livetpa.report.levels import band_tables
 from livetpa.report.markup import (
@@ -20,6 +19,7 @@ from livetpa.report.markup import (
     with_interval,
 )
 from livetpa.report.subject import Subject
+from livetpa.results.arrays import Arrays
 
 
 def validation(subject: Subject) -> Iterator[Html]:

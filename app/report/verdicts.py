@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from livetpa.plan.words import counted
 from livetpa.report.markup import Html, bullets, folded, message, paragraph, remark, table, tag
 from livetpa.report.subject import Subject
-from livetpa.status import Precision, Verdict
+from livetpa.results.status import Precision, Verdict
+from livetpa.text import counted
 
 _STATES = {True: ("pass", "✓ Pass"), False: ("fail", "✗ Fail"), None: ("open", "– Not checked")}
 _PRECISION_WORDS = {True: "✓ Met", False: "✗ Not met", None: "– Not checked"}

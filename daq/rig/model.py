@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from livetpa.daq.records.spectra import band_lines
 from livetpa.daq.rig import generic, plates
 from livetpa.daq.rig.modal import Assembly, Structure
 from livetpa.daq.rig.spec import Complex, Real, RigSpec, Site
-from livetpa.daq.spectra import band_lines
 from livetpa.errors import InputError
 
 _DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from livetpa.daq.records.spectra import hann, window_hop
 from livetpa.daq.rig.model import model_for
 from livetpa.daq.rig.signals import Feed, Signals, background, machine_for, running
 from livetpa.daq.rig.spec import Complex, Real, RigOptions, RigPoint, RigSpec, generator
-from livetpa.daq.spectra import hann, window_hop
 from livetpa.errors import InputError
 
 _HAMMER_OFFSET = 0.01

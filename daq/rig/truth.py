@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from livetpa.daq.records.spectra import HANN_BANDWIDTH, hann, window_spectra
 from livetpa.daq.rig.modal import Structure, receptance
 from livetpa.daq.rig.model import model_for
 from livetpa.daq.rig.rig import Rig
 from livetpa.daq.rig.signals import machine_for
 from livetpa.daq.rig.spec import Complex, Real, Site
-from livetpa.daq.spectra import HANN_BANDWIDTH, hann, window_spectra
 from livetpa.errors import InputError
 
 

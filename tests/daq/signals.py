@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from livetpa.daq.hits import HitRules, HitSetup
+from livetpa.daq.records.hits import HitRules, HitSetup
 
 RATE, BLOCK = 4096, 1024
 PULSE = np.sin(np.pi * np.arange(1, 5) / 5) / np.sin(0.4 * np.pi)

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from livetpa.daq import ChannelRequest, ReplaySource, SourceError, SourceRequest
-from livetpa.daq.hits import HitSetup
-from livetpa.daq.judge import judge
+from livetpa.daq.records.hits import HitSetup
+from livetpa.daq.records.judge import judge
+from livetpa.daq.records.spectra import band_lines, frf_column
+from livetpa.daq.records.trigger import Trigger
 from livetpa.daq.rig import RigSource
 from livetpa.daq.source import Cue, Cued
-from livetpa.daq.spectra import band_lines, frf_column
-from livetpa.daq.trigger import Trigger
 from livetpa.errors import InputError
 from tests.support.rig import demo_job
 from tests.support.source_contract import check_source

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from livetpa.processing.bands import third_octaves
-from livetpa.processing.estimator import Estimator
-from livetpa.processing.windows import WindowSums
+from livetpa.processing.levels.bands import third_octaves
+from livetpa.processing.levels.estimator import Estimator
+from livetpa.processing.levels.windows import WindowSums
 
 
 def noise(rng, *shape):

@@ -6,7 +6,7 @@ import numpy as np
 
 from livetpa.daq.rig import RigOptions, RigSource
 from livetpa.daq.source import Cue
-from livetpa.hardware import source_request
+from livetpa.live.hardware import source_request
 from livetpa.plan.load import load_plan
 from livetpa.simulation import build_rig, write_demo_job
 from tests.support.hammer_board import SocketBoard

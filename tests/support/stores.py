@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from livetpa.storage.records import Hit, Layout, NewWindow, Recording, Window
-from livetpa.storage.store import open_store
+from livetpa.storage.store.store import open_store
 
 LAYOUT = Layout(("hammer", "a1", "ör 耳"), 512.0, 64)
 CHUNK = 48

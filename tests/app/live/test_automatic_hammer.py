@@ -5,13 +5,13 @@ import time
 import pytest
 
 import livetpa
-from livetpa.daq.hammer import HammerError, Striker
+from livetpa.daq.hammers.hammer import HammerError, Striker
 from livetpa.daq.source import Cue, SourceError
 from livetpa.live.hands import AutomaticHammer
 from livetpa.live.loop import measure
 from livetpa.live.pipeline import State
-from livetpa.live.terminal import Lines
 from livetpa.live.view import Step
+from livetpa.terminal.displays import Lines
 from tests.app.live.cell import Cell, hits_in, write_job
 
 

@@ -13,8 +13,8 @@ import pytest
 import livetpa
 from livetpa.daq.source import Cue, SourceError, SourceFault
 from livetpa.errors import LivetpaError
-from livetpa.live.sounds import Sound
 from livetpa.live.view import Step
+from livetpa.terminal.sounds import Sound
 from tests.app.live.cell import CONDITIONS, Cell, hits_in, write_job
 
 

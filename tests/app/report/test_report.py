@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import livetpa
 from livetpa.cli import main
-from livetpa.daq.trigger import find_hits
+from livetpa.daq.records.trigger import find_hits
 from livetpa.processing import Measurement, lognormal_interval
 from livetpa.report import plots
 from livetpa.report.narrow_band import narrow_band, perturbation

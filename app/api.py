@@ -1,0 +1,251 @@
+"""A job: the one door from commands and host programs to the records and the estimates."""
+
+import os
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Literal, Self
+
+from numpy.typing import ArrayLike
+
+from livetpa.daq.records.hits import Capture, HitRules, HitSetup
+from livetpa.daq.records.trigger import find_hits
+from livetpa.errors import InputError
+from livetpa.job import intake
+from livetpa.job.corrections.amend import Amendments
+from livetpa.job.intake import FullScale, HitResult, Intake, Recorder
+from livetpa.job.ledger import CORRECTIONS, Ledger, Origin
+from livetpa.job.records import Records
+from livetpa.job.resemblance import Resemblance
+from livetpa.plan.load import load_plan
+from livetpa.plan.model import Plan
+from livetpa.processing.arrays import Complex, Real
+from livetpa.results import cache
+from livetpa.results.analysis import Analysis
+from livetpa.results.arrays import Arrays
+from livetpa.results.assess import assess
+from livetpa.results.checks import Verdicts
+from livetpa.results.status import Status
+
+_HOST = {"source": "host"}
+
+
+class Job:
+    """An open job folder. One thread may add records while another asks for the status.
+
+    The methods under "Public" keep working in later releases. The others serve the package's own commands.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], mode: Literal["r", "a"] = "r") -> None:
+        self.path = Path(path)
+        self.records = Records(load_plan(self.path), mode)
+        self.fix = Amendments(self.records)
+        self._resemblance = Resemblance()
+        self._analysis: Analysis | None = None
+        self._verdicts = Verdicts()
+        self._analysing = threading.RLock()
+        self._bytes_at_opening = cache.record_bytes(self.records.view())
+
+    # Public
+
+    def add_hit(self, point: str, samples: ArrayLike, *, sample_rate_hz: float) -> HitResult:
+        """Find the pulse in `samples` (channels × time), judge it and store it. A refusal doesn't raise.
+
+        If there are several hits, all are stored, and the later ones are the result's `others`.
+        """
+        self.plan.point(point)
+        values = intake.checked_samples(self.plan, samples)
+        setup = self.hit_setup(self.check_rate(sample_rate_hz))
+        captures = find_hits(values, setup) or [Capture(0, values[:, : setup.block])]
+        first, *others = (
+            self.store_hit(point, c, sample_rate_hz=sample_rate_hz, origin=_HOST) for c in captures
+        )
+        return replace(first, others=tuple(others))
+
+    def add_recording(self, condition: str, samples: ArrayLike, *, sample_rate_hz: float) -> int:
+        """Store one unbroken stream (channels × time) and its windows, and return how many those are."""
+        kind = self.plan.condition(condition).kind
+        values = intake.checked_samples(self.plan, samples)
+        rate = self.check_rate(sample_rate_hz)
+        if kind == "impact":
+            blows = find_hits(values, self.hit_setup(rate))
+            if not blows:
+                raise InputError(f"{condition} is of kind impact, and the hammer's channel shows no blow.")
+            for blow in blows:
+                self.store_blow(condition, blow, sample_rate_hz=rate, origin=_HOST)
+            return len(blows)
+        if values.shape[1] < self.window_length:
+            raise InputError(
+                f"The recording has {values.shape[1]} samples, and one window takes {self.window_length}. "
+                "Pass a longer one, or push short blocks into a livetpa.Session."
+            )
+        with self.recorder(condition, sample_rate_hz=rate, origin=_HOST) as recorder:
+            recorder.push(values)
+        return recorder.windows
+
+    def status(self, *, skipped: Collection[str] = ()) -> Status:
+        """Where the test stands. The advice passes over the points and conditions named in `skipped`."""
+        with self._analysing:
+            view = self.records.view()
+            last_id = view.ledger.last_id
+            cached = not skipped and cache.record_bytes(view) > cache.WORTHWHILE_BYTES
+            if cached and self._analysis is None and (status := cache.load_status(view)):
+                return status
+            with self.analysis(cached=True) as analysis:
+                status = assess(analysis, self._verdicts, skipped)
+            if cached:
+                cache.save_status(view, last_id, status)
+            return status
+
+    def arrays(self, condition: str | None = None) -> Arrays:
+        """The exported names as a lazy mapping, of the records so far.
+
+        Without a `condition` it is the one that has windows; a job with none gives its FRFs.
+        """
+        with self.analysis() as analysis:
+            return Arrays(analysis, assess(analysis, self._verdicts), condition, self._verdicts)
+
+    def read_hit(self, id: int, *, raw: bool = False) -> Real:
+        """One hit's samples, channels × time: in SI units and corrected, or with `raw` as they were stored."""
+        return self.records.view().hit(id, raw=raw)
+
+    def read_window(self, id: int, *, raw: bool = False) -> Complex:
+        """One window's phase-referenced rms spectrum, lines × channels, on `frequency_hz`."""
+        return self.records.view().window(id, raw=raw)
+
+    def read_recording(self, id: int, start: int = 0, stop: int | None = None, *, raw: bool = False) -> Real:
+        """Samples of one recording, channels × time."""
+        return self.records.view().recording(id, start, stop, raw=raw)
+
+    @property
+    def frequency_hz(self) -> Real:
+        return self.records.view().lines.frequency_hz
+
+    def hit_ids(self, point: str) -> list[int]:
+        """The hits in use at a point, without reading any."""
+        return list(self.ledger.used_hits.get(self.plan.point(point).name, ()))
+
+    def window_ids(self, condition: str) -> list[int]:
+        """The windows in use of a condition, without reading any."""
+        return list(self.ledger.used_windows.get(self.plan.condition(condition).name, ()))
+
+    def close(self) -> None:
+        """Let another writer in. Every record is on disk already; a large job's cache is brought up to date."""
+        try:
+            added = cache.record_bytes(self.records.view()) - self._bytes_at_opening
+            if self.records.store.mode == "a" and added > (0 if self._analysis else cache.WORTHWHILE_BYTES):
+                self._bytes_at_opening += added
+                if self._bytes_at_opening > cache.WORTHWHILE_BYTES:
+                    self.status()
+            with self._analysing:
+                if self._analysis is not None:
+                    cache.save_sums(self._analysis)
+        finally:
+            self.records.store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if kind is None:
+            self.close()
+        else:
+            self.records.store.close()
+
+    # For the package's own commands
+
+    @property
+    def plan(self) -> Plan:
+        return self.records.view().plan
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.records.view().ledger
+
+    @property
+    def sample_rate_hz(self) -> float | None:
+        return self.records.view().sample_rate_hz
+
+    @property
+    def window_length(self) -> int:
+        return self.ledger.window_length
+
+    @property
+    def hit_rules(self) -> HitRules:
+        return HitRules(**self.plan.hit_rules)
+
+    def hit_setup(self, sample_rate_hz: float, full_scale: FullScale = None) -> HitSetup:
+        return intake.hit_setup(self.records.view(), sample_rate_hz, full_scale)
+
+    def check_rate(self, rate: float, what: str = "The samples", *, coerced: bool = False) -> float:
+        return intake.checked_rate(self.records.view(), rate, what, coerced=coerced)
+
+    def check_origin(self, origin: Origin) -> None:
+        intake.check_origin(self.records.view(), origin)
+
+    def prepare(self) -> None:
+        """Read what the first verdict needs, so that it comes as quickly as the later ones."""
+        self._resemblance.prepare(self.records.view())
+
+    def store_hit(
+        self,
+        point: str,
+        capture: Capture,
+        *,
+        sample_rate_hz: float,
+        origin: Origin,
+        full_scale: FullScale = None,
+    ) -> HitResult:
+        return Intake(self.records, sample_rate_hz, origin).hit(point, capture, full_scale, self._resemblance)
+
+    def store_blow(
+        self,
+        condition: str,
+        capture: Capture,
+        *,
+        sample_rate_hz: float,
+        origin: Origin,
+        full_scale: FullScale = None,
+    ) -> HitResult:
+        return Intake(self.records, sample_rate_hz, origin).blow(condition, capture, full_scale)
+
+    def recorder(
+        self,
+        condition: str,
+        *,
+        sample_rate_hz: float,
+        origin: Origin,
+        full_scale: FullScale = None,
+        skip_before: int = 0,
+    ) -> Recorder:
+        """Windows that start before `skip_before` are not stored: an interrupted import has them already."""
+        return Recorder(Intake(self.records, sample_rate_hz, origin), condition, full_scale, skip_before)
+
+    def note(self, kind: str, /, **fields: Any) -> int:
+        """Log something that changes no record, such as a mass check."""
+        assert kind not in (*CORRECTIONS, "setup")
+        return self.records.store.add_note(kind, fields).id
+
+    def recording_length(self, id: int) -> int:
+        return self.records.store.stream_length(id)
+
+    @contextmanager
+    def analysis(self, *, cached: bool = False) -> Iterator[Analysis]:
+        """The up-to-date analysis, for this thread alone. Unless `cached`, every record has been read."""
+        with self._analysing:
+            view = self.records.view()
+            # An update that is interrupted leaves the sums half made, so they are put back only once whole.
+            analysis, self._analysis = self._analysis, None
+            if analysis is None or not analysis.fits(view) or (analysis.from_cache and not cached):
+                del analysis
+                analysis, self._verdicts = Analysis(view), Verdicts()
+                if cached:
+                    cache.load_sums(analysis)
+            analysis.update(view)
+            self._analysis = analysis
+            yield analysis

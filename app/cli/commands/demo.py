@@ -1,0 +1,33 @@
+"""livetpa demo: a whole test on the simulated rig, to its own stop."""
+
+import argparse
+from pathlib import Path
+
+_SPEED = 1.5
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("job", nargs="?", type=Path, metavar="JOB", help="its folder (default: livetpa-demo)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the hits and noise (default 0)")
+    parser.add_argument("--fast", action="store_true", help="drop the pauses")
+    parser.add_argument("--mute", action="store_true", help="play no sounds")
+
+
+def run(args: argparse.Namespace) -> int:
+    from livetpa.api import Job
+    from livetpa.cli import demo_text as demo
+    from livetpa.cli import runs
+    from livetpa.terminal.console import say
+
+    runs.check_seed(args.seed)
+    folder = args.job or demo.unused_folder()
+    is_new = demo.prepare(folder)
+    with Job(folder, "a") as job:
+        rig = runs.rig_for(job, args.seed)
+        say(f"A simulated test, stored in {folder}." if is_new else f"Carrying on with the demo in {folder}.")
+        outcome = runs.run_simulated(job, rig, speed=None if args.fast else _SPEED, sounds=not args.mute)
+    code = runs.conclude(outcome)
+    if outcome.ending == "stop":
+        say(demo.comparison(job.plan, outcome.status, rig))
+    say(demo.what_next(folder, finished=outcome.ending == "stop"))
+    return code

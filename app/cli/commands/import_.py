@@ -1,0 +1,140 @@
+"""`livetpa import`: recordings made elsewhere."""
+
+import argparse
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from livetpa.api import Job
+from livetpa.cli.progress import ProgressLine
+from livetpa.errors import InputError
+from livetpa.exchange.importing import importer as importing
+from livetpa.exchange.importing.importer import Blow, Checked, Destination, Stream
+from livetpa.storage.readers.numbers import Mark, parse_number
+from livetpa.storage.readers.source import ReadOptions
+from livetpa.terminal.console import say
+from livetpa.text import counted
+
+_MARKS: dict[str, Mark] = {"point": ".", "comma": ","}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB", type=Path, help="the job's folder")
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help=".csv, .txt, .wav, .npy, .npz, .mat, .uff, .tdms or .lvm; * and ? work",
+    )
+    destination = parser.add_mutually_exclusive_group(required=True)
+    destination.add_argument("--point", metavar="NAME", help="the files hold hits at this point")
+    destination.add_argument("--condition", metavar="NAME", help="the files hold this condition")
+    group = parser.add_argument_group("where a file can be read two ways")
+    group.add_argument("--rate", metavar="HZ", help="the sample rate")
+    group.add_argument(
+        "--time",
+        choices=("s", "ms", "us", "ignore", "none"),
+        help="the time column's unit; ignore: its times are wrong; none: every column is a channel",
+    )
+    group.add_argument(
+        "--columns", metavar="A,B,...", help="the channel in each column but time; _ leaves one out"
+    )
+    group.add_argument("--decimal", choices=tuple(_MARKS), help="the decimal mark")
+    group.add_argument(
+        "--units",
+        choices=("labels", "header", "table"),
+        help="believe the columns' labels, a UFF file's dataset 164, or only channels.csv",
+    )
+    group.add_argument(
+        "--select",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="the TDMS group, NPZ or MAT variable, or UFF set to take; * and ? work; may be repeated",
+    )
+    group.add_argument("--partial", action="store_true", help="take what there is of a file that is cut off")
+
+
+def run(args: argparse.Namespace) -> int:
+    options = ReadOptions(
+        rate_hz=_rate(args.rate),
+        time=args.time,
+        decimal=_MARKS.get(args.decimal),
+        select=tuple(args.select),
+        partial=args.partial,
+    )
+    columns = [name.strip() for name in args.columns.split(",")] if args.columns else None
+    progress = ProgressLine()
+    try:
+        with Job(args.job) as job:
+            if args.point is not None:
+                destination = Destination.point(job.plan, args.point)
+            else:
+                destination = Destination.condition(job.plan, args.condition)
+            paths = importing.expand(args.files)
+            files = importing.check_files(
+                job, paths, destination, options, columns=columns, units=args.units, progress=progress
+            )
+        with Job(args.job, "a") as job:
+            for line in _store(job, files, progress):
+                progress.clear()
+                # A reader that has gone, as `head` does, must not leave the other hits unstored.
+                with suppress(BrokenPipeError):
+                    say(line)
+            say(_total(job, destination))
+    finally:
+        progress.clear()
+    return 0
+
+
+def _rate(text: str | None) -> float | None:
+    rate = None if text is None else parse_number(text, where="--rate")
+    if rate is not None and not 0 < rate < math.inf:
+        raise InputError(f"--rate {text} is not a sample rate. Give it in Hz, such as 5120.")
+    return rate
+
+
+def _store(job: Job, files: list[Checked], progress: ProgressLine) -> Iterator[str]:
+    """Store the files, and yield the lines that tell of it. A note is repeated only if it has changed."""
+    notes: tuple[str, ...] = ()
+    for file in files:
+        yield f"{file.label}: {file.matched.recording.length / file.rate_hz:.4g} s at {file.rate_hz:.10g} Hz"
+        if file.notes != notes:
+            notes = file.notes
+            yield from (f"  {note}" for note in notes)
+        if file.destination.takes_blows:
+            for blow in importing.store_blows(job, file, progress):
+                yield from _blow_lines(blow, "hit" if file.destination.is_point else "blow")
+        else:
+            for stream in importing.store_streams(job, file, progress):
+                yield _stream_line(stream)
+
+
+def _blow_lines(blow: Blow, noun: str) -> Iterator[str]:
+    start, result = f"  {noun} {blow.id} at {blow.time_s:.2f} s", blow.result
+    if result is None:
+        yield f"{start}: already imported"
+        return
+    yield f"{start}: taken" if result.accepted else f"{start}: refused: {result.reason}"
+    if result.accepted:
+        yield from (f"    warning: {warning}" for warning in (*result.warnings, result.query) if warning)
+
+
+def _stream_line(stream: Stream) -> str:
+    parts = [counted(stream.windows, "window")] if stream.windows else []
+    if stream.refused:
+        parts.append(f"{stream.refused} of them refused for overload")
+    if stream.known:
+        parts.append(f"{counted(stream.known, 'window')} already imported")
+    return "  " + (
+        ", ".join(parts) or f"a stretch of {stream.seconds:.3g} s is shorter than a window: left out"
+    )
+
+
+def _total(job: Job, destination: Destination) -> str:
+    ledger, name = job.ledger, destination.name
+    if destination.is_point:
+        used = counted(len(ledger.used_hits.get(name, ())), "hit")
+        return f"{name} now has {used} in use, and {ledger.unused_hits[name]} refused or excluded."
+    return f"{name} now has {counted(len(ledger.used_windows.get(name, ())), 'window')} in use."

@@ -1,0 +1,54 @@
+"""livetpa run: measure, carrying on where the job stands."""
+
+import argparse
+from pathlib import Path
+
+from livetpa.errors import InputError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("job", type=Path, metavar="JOB", help="the job's folder")
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--simulate", action="store_true", help="measure the simulated rig, with no hardware")
+    source.add_argument("--replay", type=Path, metavar="FILE", help="play a recording through the live loop")
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument("--point", metavar="NAME", help="the point whose hits the replayed file holds")
+    what.add_argument("--condition", metavar="NAME", help="the condition that the replayed file holds")
+    parser.add_argument("--seed", type=int, metavar="N", help="for the simulated hits and noise (default 0)")
+    parser.add_argument("--fast", action="store_true", help="simulate or replay without the pauses")
+    parser.add_argument("--mute", action="store_true", help="play no sounds")
+
+
+def run(args: argparse.Namespace) -> int:
+    from livetpa.api import Job
+    from livetpa.cli import runs
+    from livetpa.terminal.displays import has_screen
+
+    named = args.point is not None or args.condition is not None
+    if named != (args.replay is not None):
+        raise InputError(
+            "--replay FILE goes with --point NAME or --condition NAME, which says what it holds."
+        )
+    if args.seed is not None and not args.simulate:
+        raise InputError("--seed goes with --simulate.")
+    if args.fast and not (args.simulate or args.replay):
+        raise InputError("--fast goes with --simulate or --replay.")
+    speed = 1.0 if has_screen() and not args.fast else None
+    with Job(args.job, "a") as job:
+        if args.simulate:
+            job.check_origin({"source": "simulated"})
+            outcome = runs.run_simulated(
+                job, runs.rig_for(job, args.seed or 0), speed=speed, sounds=not args.mute
+            )
+        elif args.replay:
+            from livetpa.cli.replay import run_replay
+            from livetpa.exchange.importing.importer import Destination
+
+            if args.point is not None:
+                destination = Destination.point(job.plan, args.point)
+            else:
+                destination = Destination.condition(job.plan, args.condition)
+            outcome = run_replay(job, args.replay, destination, speed=speed, sounds=not args.mute)
+        else:
+            outcome = runs.run_hardware(job, sounds=not args.mute)
+    return runs.conclude(outcome)

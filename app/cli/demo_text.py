@@ -1,0 +1,114 @@
+"""The demo's folder, and its last comparison: the one place where the product sees the rig's true forces."""
+
+from __future__ import annotations
+
+import itertools
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from livetpa.api import Job
+from livetpa.daq.rig import Rig
+from livetpa.daq.rig.truth import Truth
+from livetpa.errors import InputError
+from livetpa.plan.model import Plan
+from livetpa.simulation import write_demo_job
+from livetpa.terminal.console import table
+from livetpa.terminal.wording import nominal_hz
+
+if TYPE_CHECKING:
+    from livetpa.results.status import Status
+
+_FOLDER = "livetpa-demo"
+_TABLES = ("plan.toml", "channels.csv", "impacts.csv")
+_MASS_CHECK = '\n[checks]\nmass_kg = 1.0\nmass_channel = "a-FL"\n'
+_FORCE_REFERENCE_N = 1e-6
+_COLUMNS = 4
+
+
+def unused_folder() -> Path:
+    """Each demo gets a folder of its own, so that none is ever overwritten."""
+    names = itertools.chain([_FOLDER], (f"{_FOLDER}-{number}" for number in itertools.count(2)))
+    return next(path for path in map(Path, names) if not (path.exists() or path.is_symlink()))
+
+
+def write_tables(folder: Path) -> None:
+    write_demo_job(folder)
+    with (folder / "plan.toml").open("a", encoding="utf-8") as plan:
+        plan.write(_MASS_CHECK)
+
+
+def prepare(folder: Path) -> bool:
+    """Write the demo's tables, unless an earlier demo is there to carry on. Returns whether it is new."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a folder for the demo.")
+    if not any((folder / name).exists() for name in (*_TABLES, "data.zarr")):
+        write_tables(folder)
+        return True
+    if not _is_demo(folder):
+        raise InputError(
+            f"{folder} holds a job that is not a demo, and is left as it is. "
+            "Name another folder, or try that job with `livetpa run --simulate`."
+        )
+    return False
+
+
+def _is_demo(folder: Path) -> bool:
+    if not all((folder / name).is_file() for name in _TABLES):
+        return False
+    with Job(folder) as job:
+        records = [*(hit.origin for hit in job.ledger.hits), *(each.origin for each in job.ledger.recordings)]
+    if records:
+        return all(origin.get("source") == "simulated" for origin in records)
+    with tempfile.TemporaryDirectory() as scratch:
+        write_tables(Path(scratch))
+        return all((folder / name).read_bytes() == Path(scratch, name).read_bytes() for name in _TABLES)
+
+
+def comparison(plan: Plan, status: Status, rig: Rig) -> str:
+    truth, lines = Truth(rig), []
+    for condition in plan.conditions_of("steady"):
+        levels = status.levels.get(condition.name)
+        if levels is None:
+            continue
+        true_db = 10 * np.log10(truth.force_mean_square(condition.name) / _FORCE_REFERENCE_N**2)
+        count = true_db.shape[1]
+        level, half, judged = (
+            levels.level_db[:, :count],
+            levels.half_width_db[:, :count],
+            ~levels.exempt[:, :count],
+        )
+        error = np.abs(level - true_db)
+        held = error <= half
+        lines += ["", f"Blocked forces at {condition.name}, in dB re 1 µN: measured ± interval (true)"]
+        for first in range(0, count, _COLUMNS):
+            forces = range(first, min(first + _COLUMNS, count))
+            rows = [["Hz", *(levels.names[n] for n in forces)]]
+            for band, centre_hz in enumerate(levels.centre_hz):
+                marks = ["~" if not judged[band, n] else "" if held[band, n] else "*" for n in forces]
+                cells = [f"{level[band, n]:.1f}±{half[band, n]:.1f} ({true_db[band, n]:.1f})" for n in forces]
+                rows.append([nominal_hz(centre_hz), *(a + b for a, b in zip(cells, marks, strict=True))])
+            lines.append(table(rows, indent=""))
+        if judged.any():
+            lines.append(
+                f"{np.sum(held & judged)} of {judged.sum()} intervals hold the true level. "
+                f"The largest error is {np.nanmax(error[judged]):.2f} dB.\n"
+                f"Over many tests {plan.target.confidence:.0%} should; in any one, neighbours miss together."
+            )
+        lines.append("* the true level is outside the interval;  ~ exempt from the stop rule")
+    return "\n".join(lines)
+
+
+def what_next(folder: Path, *, finished: bool) -> str:
+    job = f'"{folder}"' if " " in str(folder) else str(folder)
+    rows = [
+        [f"livetpa status {job}", "where the test stands"],
+        [f"livetpa report {job}", "the results as one HTML file"],
+        [f"livetpa export {job} forces.npz", "forces and covariances"],
+        ["livetpa init my-test", "a plan for your own machine"],
+    ]
+    if not finished:
+        rows.insert(0, [f"livetpa demo {job}", "carry on"])
+    return f"\nTry next:\n{table(rows)}"

@@ -1,0 +1,62 @@
+"""The ways to start a live test, and what is printed when it has ended."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from livetpa.daq.rig import Rig, RigSource
+from livetpa.errors import InputError
+from livetpa.live.hardware import open_hammer, open_source
+from livetpa.live.loop import Outcome, Playback, measure
+from livetpa.simulation import DEMO_OPTIONS, build_rig
+from livetpa.terminal.console import say, warn
+from livetpa.terminal.displays import meet_operator
+from livetpa.terminal.status_text import describe
+
+if TYPE_CHECKING:
+    from livetpa.api import Job
+
+INTERRUPTED = 130
+
+
+def run_hardware(job: Job, *, sounds: bool) -> Outcome:
+    job.check_origin({"source": "live"})
+    source, hammer = open_source(job.plan), open_hammer(job.plan)
+    try:
+        with meet_operator(attended=True, sounds=sounds) as operator:
+            return measure(job, source, operator, hammer=hammer)
+    finally:
+        if hammer and hammer.warning:
+            warn(hammer.warning)
+
+
+def check_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"--seed is {seed}; give a whole number from 0 up.")
+
+
+def rig_for(job: Job, seed: int) -> Rig:
+    """A resumed run draws new hits and noise: a repeat of the old ones would narrow the intervals falsely."""
+    check_seed(seed)
+    ledger = job.ledger
+    if last := max([0, *(hit.id for hit in ledger.hits), *(each.id for each in ledger.recordings)]):
+        seed = int(np.random.SeedSequence([seed, last]).generate_state(1)[0])
+    return build_rig(job.plan, replace(DEMO_OPTIONS, seed=seed), sample_rate_hz=job.sample_rate_hz)
+
+
+def run_simulated(job: Job, rig: Rig, *, speed: float | None, sounds: bool) -> Outcome:
+    playback = Playback({"source": "simulated", "seed": rig.options.seed}, rig.sample_rate_hz, speed)
+    with meet_operator(attended=False, sounds=sounds and speed is not None) as operator:
+        return measure(job, RigSource(rig, speed=None), operator, playback=playback)
+
+
+def conclude(outcome: Outcome) -> int:
+    """Print where the job stands, and return the exit status."""
+    say()
+    say(describe(outcome.status))
+    if outcome.ending in ("quit", "interrupted"):
+        say("\nThe test is not finished. Every confirmed record is kept; run again to carry on.")
+    return INTERRUPTED if outcome.ending == "interrupted" else 0

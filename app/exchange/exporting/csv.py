@@ -1,0 +1,96 @@
+"""One table for a spreadsheet: band levels with their intervals, or the FRFs of a job that has only hits."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from livetpa.plan.units import DB_REFERENCE, SI_UNIT
+from livetpa.results.arrays import CONVENTIONS, Arrays
+from livetpa.storage.writers.spreadsheet import Cell, write_csv
+
+_LEVELS = "kind,name,band_centre_hz,level_db,half_width_db,low_db,high_db,exempt,db_reference,unit"
+_RUNUP = "kind,name,band_centre_hz,level_db,time_s,db_reference,unit"
+_FRFS = "frequency_hz,response,force,real,imaginary,unit,coherence,std_of_one_hit"
+_REFERENCES = {SI_UNIT[quantity]: value for quantity, value in DB_REFERENCE.items()} | {
+    "N m": DB_REFERENCE["force"]
+}
+_VERDICT_WORDS = {True: "met", False: "not met", None: "not checked"}
+
+
+def write_table(path: Path, arrays: Arrays) -> str:
+    """Write the table, and say what it is. Its last two columns hold the metadata, so it stays a plain table."""
+    if "force_level_db" in arrays:
+        what, columns, rows = "band levels with their intervals", _LEVELS, _levels(arrays)
+    elif "runup_force_level_db" in arrays:
+        what, columns, rows = "band levels against time", _RUNUP, _runup(arrays)
+    else:
+        what, columns, rows = "FRFs", _FRFS, _frfs(arrays)
+    header, about = columns.split(","), _about(arrays)
+    joined = (
+        [*(row or [None] * len(header)), *(pair or (None, None))]
+        for row, pair in itertools.zip_longest(rows, about)
+    )
+    texts = [*itertools.chain(*about), *arrays["force_names"], *arrays["channel_names"]]
+    write_csv(
+        path, [*header, "about", "about_value"], joined, plain_ascii=all(text.isascii() for text in texts)
+    )
+    return what
+
+
+def verdict_words(arrays: Arrays) -> list[tuple[str, str]]:
+    return [(name, _VERDICT_WORDS[verdict["met"]]) for name, verdict in arrays.metadata["verdicts"].items()]
+
+
+def _about(arrays: Arrays) -> list[tuple[str, str]]:
+    names = ("software", "job", "condition", "simulated", "forces", "confidence", *CONVENTIONS)
+    pairs = [(name, str(arrays.metadata[name])) for name in names if arrays.metadata[name] is not None]
+    return [*pairs, *verdict_words(arrays), *(("warning", text) for text in arrays.metadata["warnings"])]
+
+
+def _levels(arrays: Arrays) -> Iterator[Sequence[Cell]]:
+    centres = arrays["band_centre_hz"]
+    for kind in ("force", "response"):
+        tables = [arrays[f"{kind}_{name}"].T for name in ("level_db", "half_width_db", "exempt")]
+        for name, unit, *columns in zip(
+            arrays[f"{kind}_names"], arrays[f"{kind}_units"], *tables, strict=True
+        ):
+            for centre, level, half_width, exempt in zip(centres, *columns, strict=True):
+                bounds = float(level) - float(half_width), float(level) + float(half_width)
+                yield [
+                    kind,
+                    name,
+                    centre,
+                    level,
+                    half_width,
+                    *bounds,
+                    "yes" if exempt else "no",
+                    _REFERENCES[unit],
+                    unit,
+                ]
+
+
+def _runup(arrays: Arrays) -> Iterator[Sequence[Cell]]:
+    centres, times = arrays["band_centre_hz"], arrays["window_time_s"]
+    for kind in ("force", "response"):
+        levels = arrays[f"runup_{kind}_level_db"]
+        for n, (name, unit) in enumerate(zip(arrays[f"{kind}_names"], arrays[f"{kind}_units"], strict=True)):
+            for (band, window), level in np.ndenumerate(levels[:, n]):
+                yield [kind, name, centres[band], level, times[window], _REFERENCES[unit], unit]
+
+
+def _frfs(arrays: Arrays) -> Iterator[Sequence[Cell]]:
+    frequency = arrays["frequency_hz"]
+    frf = np.concatenate([arrays["frf"], arrays["forward_frf"]], axis=1)
+    coherence, std, points = arrays["coherence"], arrays["frf_std"], list(arrays["point_names"])
+    # The hits' quality belongs to a point, so a virtual point and forward FRFs from other hits have none.
+    own_rows = frf.shape[1] if arrays["forward"] == "shared" else len(arrays["indicator_names"])
+    unknown = np.full(len(frequency), np.nan)
+    for n, (force, force_unit) in enumerate(zip(arrays["force_names"], arrays["force_units"], strict=True)):
+        for m, (name, unit) in enumerate(zip(arrays["channel_names"], arrays["channel_units"], strict=True)):
+            judged = force in points and m < own_rows
+            quality = [table[:, m, points.index(force)] if judged else unknown for table in (coherence, std)]
+            for hz, value, *figures in zip(frequency, frf[:, m, n], *quality, strict=True):
+                if np.isfinite(value):
+                    yield [hz, name, force, value.real, value.imag, f"({unit})/({force_unit})", *figures]

@@ -1,0 +1,1 @@
+"""Logged corrections, which change what the records mean and never their samples."""

@@ -1,0 +1,185 @@
+"""A job's stored records as the plan sees them: in the table's order, in SI units, and corrected."""
+
+import threading
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.daq.records.spectra import blow_spectra, frf_column, rotate, window_spectra
+from livetpa.errors import InputError
+from livetpa.job import setups
+from livetpa.job.ledger import CHANNEL_CORRECTIONS, Ledger, Window
+from livetpa.plan.lines import Lines, check_band
+from livetpa.plan.model import Channel, Plan
+from livetpa.processing.arrays import Complex, Real
+from livetpa.storage import records as stored
+from livetpa.storage.store.store import Store, open_store
+
+STORE = "data.zarr"
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The records under one set of corrections. What it reads stays the same whatever is fixed later."""
+
+    store: Store
+    ledger: Ledger
+    first_plan: Plan  # with the sensitivities of the first record
+    layout: stored.Layout | None
+
+    @cached_property
+    def plan(self) -> Plan:
+        """With the sensitivities that hold for the next record."""
+        return replace(self.first_plan, channels=tuple(self._channels_at(self.ledger.last_id + 1)))
+
+    @cached_property
+    def setup(self) -> setups.Setup:
+        return setups.describe(self.plan)
+
+    @cached_property
+    def channel_corrections(self) -> list[stored.Note]:
+        return [note for note in self.ledger.corrections if note.kind in CHANNEL_CORRECTIONS]
+
+    @property
+    def sample_rate_hz(self) -> float | None:
+        return self.layout.sample_rate_hz if self.layout else self.plan.acquisition.sample_rate_hz
+
+    @property
+    def block(self) -> int:
+        return self.layout.block if self.layout else self.plan.acquisition.block
+
+    @cached_property
+    def lines(self) -> Lines:
+        """Until a rate is known, those of the usual rate for the band."""
+        rate = self.sample_rate_hz or 2.56 * self.plan.band_hz[1]
+        return check_band(self.plan, rate, self.ledger.window_length)
+
+    @property
+    def stored_names(self) -> tuple[str, ...]:
+        return self.layout.channels if self.layout else self.plan.channel_names
+
+    def _covering(self, id: int, kind: str) -> list[dict[str, Any]]:
+        return [
+            note.meta
+            for note in self.channel_corrections
+            if note.kind == kind and note.meta["first"] <= id <= (note.meta["last"] or id)
+        ]
+
+    def _channels_at(self, id: int) -> list[Channel]:
+        channels = {channel.name: channel for channel in self.first_plan.channels}
+        for meta in self._covering(id, "sensitivity"):
+            channels[meta["channel"]] = setups.calibrated(channels[meta["channel"]], meta)
+        return list(channels.values())
+
+    def scaling(self, id: int, *, raw: bool = False) -> tuple[list[int], Real]:
+        """For each row of channels.csv, its row in record `id`, and the factor that makes that SI.
+
+        With `raw`, the rows are only put in order: nothing is corrected or scaled.
+        """
+        rows = {name: row for row, name in enumerate(self.stored_names)}
+        if raw:
+            return [rows[name] for name in self.plan.channel_names], np.ones(len(rows))
+        for meta in self._covering(id, "swap"):
+            a, b = meta["channels"]
+            rows[a], rows[b] = rows[b], rows[a]
+        gains = {channel.name: 1 / channel.raw_per_si for channel in self._channels_at(id)}
+        for meta in self._covering(id, "sign"):
+            gains[meta["channel"]] *= -1
+        return [rows[name] for name in gains], np.array(list(gains.values()))
+
+    def hit(self, id: int, *, raw: bool = False) -> Real:
+        """Channels × time. A hit that was cut short has fewer samples than the block."""
+        samples = self.store.read_hit(id)
+        entry = self.store.entry(id)
+        assert isinstance(entry, stored.Hit)
+        return self._scaled(id, samples[:, : entry.meta["samples"]], raw)
+
+    def recording(self, id: int, start: int = 0, stop: int | None = None, *, raw: bool = False) -> Real:
+        return self._scaled(id, self.store.read_stream(id, start, stop), raw)
+
+    def _scaled(self, id: int, samples: NDArray[Any], raw: bool) -> Real:
+        rows, gains = self.scaling(id, raw=raw)
+        return np.asarray(samples[rows] * gains[:, None])
+
+    def column(self, id: int) -> Complex:
+        """A hit's FRF column, F×(M+L)."""
+        return self.column_of(self.hit(id))
+
+    def column_of(self, samples: Real) -> Complex:
+        rows = [*self.plan.sensor_rows, self.plan.hammer_row]
+        return frf_column(samples[rows], len(rows) - 1, length=self.lines.length, lines=self.lines.span)[
+            :, :-1
+        ]
+
+    def window(self, id: int, *, raw: bool = False) -> Complex:
+        """A window's rms spectrum, F×C, turned to the phase of its condition's reference."""
+        window = self.ledger.by_id.get(id)
+        entry = self.store.entry(id)
+        if not isinstance(window, Window) or not isinstance(entry, stored.Window):
+            raise InputError(
+                f"{self.plan.folder}: record {id} is not a window. `livetpa records` lists them."
+            )
+        lines, blow = self.lines, self.ledger.is_blow(id)
+        skip = lines.first - entry.first_line
+        if entry.length == lines.length and 0 <= skip <= entry.lines - len(lines):
+            spectrum = self.store.read_window(id)[:, skip : skip + len(lines)].T
+        else:  # the band has been widened since, or this is a blow and the window length has changed
+            samples = self.store.read_stream(entry.recording, entry.start, entry.start + entry.length)
+            spectrum = self._spectrum(samples, entry, blow)
+        rows, gains = self.scaling(entry.recording, raw=raw)
+        if blow:
+            gains[self.plan.hammer_row] = abs(gains[self.plan.hammer_row])
+        scaled: Complex = np.multiply(spectrum[:, rows], gains, dtype=np.complex128)
+        reference = next((c.reference for c in self.plan.conditions if c.name == window.condition), "")
+        return rotate(scaled, self.plan.channel_names.index(reference)) if reference else scaled
+
+    def _spectrum(self, samples: NDArray[Any], entry: stored.Window, blow: bool) -> Complex:
+        if not blow:
+            return window_spectra(samples, lines=self.lines.span)
+        hammer = self.stored_names.index(self.plan.channel_names[self.plan.hammer_row])
+        recorded = samples[:, : entry.meta["samples"]]
+        return blow_spectra(recorded, hammer, length=self.lines.length, lines=self.lines.span)
+
+
+class Records:
+    """The store, and an up-to-date view of it. One thread may write while others ask for views."""
+
+    def __init__(self, plan: Plan, mode: Literal["r", "a"]) -> None:
+        self.plan = plan
+        self._lock = threading.Lock()
+        self._setup = setups.describe(plan)
+        self.store = open_store(plan.folder / STORE, mode)
+        try:
+            self._view = self._fresh_view()
+        except BaseException:
+            self.store.close()
+            raise
+
+    def view(self) -> View:
+        with self._lock:
+            self.store.refresh()
+            ledger = self._view.ledger
+            newer = self.store.entries(ledger.last_id)
+            if self._view.layout != self.store.layout or not ledger.extended(newer):
+                self._view = self._fresh_view()
+            return self._view
+
+    def _fresh_view(self) -> View:
+        entries = self.store.entries()
+        layout = self.store.layout
+        ledger = Ledger(entries, layout.block if layout else self.plan.acquisition.block)
+        setups.check_fit(self.plan, layout, ledger)
+        view = View(self.store, ledger, setups.as_first_recorded(self.plan, ledger), layout)
+        if layout:
+            check_band(self.plan, layout.sample_rate_hz, ledger.window_length)
+        return view
+
+    def setup_id(self) -> int:
+        """The note that holds the present plan and tables. It is written if they have changed."""
+        notes = self.view().ledger.notes_of("setup")
+        if notes and notes[-1].meta == self._setup:
+            return notes[-1].id
+        return self.store.add_note("setup", self._setup).id

@@ -1,0 +1,163 @@
+"""The set-up that records were taken with, and what may change in the plan and tables afterwards."""
+
+import itertools
+import json
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+from livetpa.errors import InputError
+from livetpa.job.ledger import Ledger
+from livetpa.plan.model import Channel, Plan
+from livetpa.storage.records import Layout
+from livetpa.text import listed
+
+Setup = dict[str, Any]
+
+# What changes the meaning of stored records, and so is reported: for each table, its fields.
+_MEANING = {
+    "channels": ("role", "input", "axis", "foot", "position_mm"),
+    "points": ("role", "foot", "position_mm", "direction", "paired_with"),
+    "conditions": ("kind", "reference", "point"),
+}
+
+
+def describe(plan: Plan) -> Setup:
+    """The plan as JSON, as it is logged."""
+    fields = asdict(plan)
+    del fields["folder"]
+    setup: Setup = json.loads(json.dumps(fields, default=str), parse_constant=str)
+    return setup
+
+
+def logged(ledger: Ledger) -> list[Setup]:
+    """The set-ups since the first record's, oldest first."""
+    first = min((records[0].id for records in (ledger.hits, ledger.recordings) if records), default=None)
+    if first is None:
+        return []
+    notes = ledger.notes_of("setup")
+    start = max((index for index, note in enumerate(notes) if note.id < first), default=0)
+    return [note.meta for note in notes[start:]]
+
+
+def changes(before: Setup, after: Setup) -> list[str]:
+    """The edits between two set-ups that bear on what stored records mean."""
+    found = []
+    for table, fields in _MEANING.items():
+        old = {row["name"]: row for row in before[table]}
+        for row in after[table]:
+            was = old.get(row["name"], row)
+            found += [
+                f"{row['name']}: {field} {_shown(was[field])} became {_shown(row[field])}"
+                for field in fields
+                if was[field] != row[field]
+            ]
+    if before["method"]["tpa"] != after["method"]["tpa"]:
+        found.append(f"tpa {before['method']['tpa']} became {after['method']['tpa']}")
+    return found
+
+
+def history(present: Setup, ledger: Ledger) -> list[str]:
+    """Every such edit since the first record, logged already or still only in the files."""
+    setups = [*logged(ledger), present]
+    return [change for before, after in itertools.pairwise(setups) for change in changes(before, after)]
+
+
+def _shown(value: object) -> str:
+    return f"({', '.join(f'{x:g}' for x in value)})" if isinstance(value, list) else str(value or "(none)")
+
+
+def calibrated(channel: Channel, fields: dict[str, Any]) -> Channel:
+    """The channel with the calibration of a logged set-up or correction."""
+    return replace(channel, **{key: fields[key] for key in ("sensitivity", "unit", "quantity", "raw_per_si")})
+
+
+def as_first_recorded(plan: Plan, ledger: Ledger) -> Plan:
+    """The plan with the sensitivities of the first record, to which corrections then apply."""
+    setups = logged(ledger)
+    if not setups:
+        return plan
+    first = {row["name"]: row for row in setups[0]["channels"]}
+    return replace(
+        plan, channels=tuple(calibrated(channel, first[channel.name]) for channel in plan.channels)
+    )
+
+
+def check_fit(plan: Plan, layout: Layout | None, ledger: Ledger) -> None:
+    """Refuse a plan that would relabel or orphan stored records."""
+    if layout is None:
+        return
+    _check_channels(plan, layout, ledger)
+    _check_acquisition(plan, layout, ledger)
+    points = {point.name for point in plan.points}
+    if gone := [name for name in ledger.used_hits if name not in points]:
+        raise InputError(
+            f"{plan.folder / 'impacts.csv'}: the job has hits at {listed(gone)}, and no such row. Put the "
+            "row back. It can go once `livetpa fix` has reassigned or excluded its hits."
+        )
+    kinds = {condition.name: condition.kind for condition in plan.conditions}
+    for name, ids in ledger.used_windows.items():
+        if name not in kinds:
+            raise InputError(
+                f"{plan.folder / 'plan.toml'}: the job has windows of {name!r}, and no such condition. Put "
+                "it back. It can go once `livetpa fix` has reassigned or excluded its recordings."
+            )
+        if ledger.is_blow(ids[0]) != (kinds[name] == "impact"):
+            raise InputError(
+                f"{plan.folder / 'plan.toml'}, [conditions.{name}] kind: blows and running windows are cut "
+                "differently, and this condition has records of the other sort. Put its kind back."
+            )
+
+
+def _check_channels(plan: Plan, layout: Layout, ledger: Ledger) -> None:
+    path, names = plan.folder / "channels.csv", plan.channel_names
+    if gone := [name for name in layout.channels if name not in names]:
+        raise InputError(
+            f"{path}: the stored records have {listed(gone)}, and the table doesn't. Put the row back "
+            "under that name. To leave a channel out of the results, give it the role spare."
+        )
+    if new := [name for name in names if name not in layout.channels]:
+        raise InputError(
+            f"{path}: the stored records don't have {listed(new)}. Remove it, or start a new job."
+        )
+    setups = logged(ledger)
+    if not setups:
+        return
+    corrections = [note.meta for note in ledger.notes_of("sensitivity")]
+    for first in setups[0]["channels"]:
+        channel = plan.channel(first["name"])
+        if (first["role"] == "hammer") != (channel.role == "hammer"):
+            raise InputError(
+                f"{path}: {channel.name} had the role {first['role']} in the records. Put it back."
+            )
+        known = [first, *(meta for meta in corrections if meta["channel"] == channel.name)]
+        if not any(
+            meta["quantity"] == channel.quantity and math.isclose(meta["raw_per_si"], channel.raw_per_si)
+            for meta in known
+        ):
+            was = " ".join(str(part) for part in (first["sensitivity"], first["unit"]) if part)
+            raise InputError(
+                f"{path}: {channel.name} was recorded as {was}, and the table now says otherwise. Put that "
+                f'back, and log the correction: livetpa fix JOB --sensitivity "{channel.name}" VALUE --why TEXT'
+            )
+
+
+def _check_acquisition(plan: Plan, layout: Layout, ledger: Ledger) -> None:
+    place, asked = f"{plan.folder / 'plan.toml'}, [acquisition]", plan.acquisition
+    if asked.block not in (layout.block, ledger.window_length):
+        raise InputError(
+            f"{place} block: the stored hits have {layout.block} samples, not {asked.block}. Put that back. "
+            "For another window length, use `livetpa fix --recut`; for longer hits, start a new job."
+        )
+    # Hardware may have coerced the rate that the plan asked for.
+    before = [setup["acquisition"]["sample_rate_hz"] for setup in logged(ledger)]
+    rate = asked.sample_rate_hz
+    if rate is not None and rate not in before and not same_rate(rate, layout.sample_rate_hz):
+        raise InputError(
+            f"{place} sample_rate_hz: the stored records have {layout.sample_rate_hz:.10g} Hz, not {rate:.10g}. "
+            "Put that back, or start a new job."
+        )
+
+
+def same_rate(a: float, b: float) -> bool:
+    return math.isclose(a, b, rel_tol=1e-5)

@@ -1,0 +1,1 @@
+"""What a job's records add up to: levels, verdicts, advice and arrays."""

@@ -1,0 +1,111 @@
+"""Predicted levels against measured ones: on the same assembly, and for a known force."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from livetpa.plan.model import Condition
+from livetpa.processing.arrays import Real
+from livetpa.processing.checks.validation import Comparison, compare
+from livetpa.processing.levels.levels import Levels
+from livetpa.processing.stopping.wording import counted, hertz
+from livetpa.results.analysis import Analysis
+from livetpa.results.checks.frfs import Layout
+from livetpa.results.status import Check
+
+_LEAST_LOAD = 0.3  # of a blow's largest: a shorter lever is mostly the operator's aim
+
+
+def has_enough(analysis: Analysis, layout: Layout, condition: Condition) -> bool:
+    return len(analysis.window_ids(condition.name)) >= (
+        1 if condition.kind == "impact" else layout.least_windows
+    )
+
+
+def on_board(analysis: Analysis, layout: Layout, condition: str, measured: Levels) -> Comparison:
+    """Of all L responses; only the validation channels are judged."""
+    plan = layout.plan
+    found = compare(
+        analysis.estimate[condition].select(slice(len(layout.forces), None)),
+        measured.select(slice(len(plan.indicators), None)),
+        plan.checks.background_margin_db,
+        shared=True,
+    )
+    held_out = np.array([channel.role == "validation" for channel in plan.responses], dtype=np.bool_)
+    return replace(found, judged=found.judged & held_out)
+
+
+def hammer_mean_square(analysis: Analysis, layout: Layout, condition: Condition) -> Real:
+    """B×N: what the hammer itself measured, as the plan's forces. NaN for those that it hardly loads."""
+    running = analysis.running[condition.name]
+    load = layout.loads[[point.name for point in layout.points].index(condition.point)]
+    size = np.abs(load) / layout.levers_m
+    loaded = np.where(size >= _LEAST_LOAD * size.max(), load**2, np.nan)
+    return np.outer(analysis.bands.sum(running.hammer_power) / running.sums.count, loaded)
+
+
+def known_force(analysis: Analysis, layout: Layout, condition: Condition) -> Comparison:
+    found = analysis.estimate[condition.name].select(slice(len(layout.forces)))
+    # A harder blow raises the known force alike, so the blows' own scatter is no excuse.
+    found = replace(found, sources=tuple(source for source in found.sources if source.kind != "windows"))
+    known = hammer_mean_square(analysis, layout, condition)
+    exact = Levels(known, np.zeros_like(known), known, ())
+    return compare(found, exact, layout.plan.checks.background_margin_db, shared=False)
+
+
+def agreement(
+    name: str, layout: Layout, found: Mapping[str, Comparison], columns: Sequence[str], cure: str
+) -> Check:
+    """One check from each condition's comparison. `columns` name what was compared."""
+    plan = layout.plan
+    tolerance, confidence = plan.checks.validation_db, plan.target.confidence
+    bands = sum(int(each.judged.sum()) for each in found.values())
+    if not bands:
+        return Check(name, None, "No band has a prediction that stands above the background.")
+    failed = {key: each.failed(tolerance, confidence, bands) for key, each in found.items()}
+    failures = sum(int(mask.sum()) for mask in failed.values())
+    sizes = {
+        key: np.where(failed[key] if failures else each.judged, np.abs(each.error_db), -1)
+        for key, each in found.items()
+    }
+    condition = max(sizes, key=lambda key: sizes[key].max())
+    band, column = divmod(int(sizes[condition].argmax()), len(columns))
+    error = float(found[condition].error_db[band, column])
+    worst = (
+        f"{columns[column]} comes out {abs(error):.1f} dB {'high' if error > 0 else 'low'} "
+        f"at {hertz(layout.bands.centre_hz[band])} in {condition}"
+    )
+    if failures:
+        message = f"{worst}, with {failures} of {counted(bands, 'band')} past {tolerance:g} dB: {cure}."
+        return Check(name, False, message, abs(error))
+    excuse = ", which its wide interval allows" if abs(error) > tolerance else ""
+    return Check(name, True, f"At worst of {counted(bands, 'band')}, {worst}{excuse}.", abs(error))
+
+
+def waiting(layout: Layout) -> str:
+    return f"Needs {layout.least_hits} hits at every point and {counted(layout.least_windows, 'window')} of running."
+
+
+def on_board_check(layout: Layout, found: Mapping[str, Comparison], *, has_background: bool) -> Check:
+    name, plan = "on-board validation", layout.plan
+    if not plan.rows("validation"):
+        return Check(name, None, "Give a sensor on the receiver the role validation.")
+    if not found:
+        return Check(name, None, waiting(layout))
+    cure = "look for a path that the plan leaves out, or a change since the hits"
+    if not has_background:
+        cure = f"record a background, since noise can't be predicted; then {cure}"
+    return agreement(name, layout, found, [channel.name for channel in plan.responses], cure)
+
+
+def known_force_check(layout: Layout, found: Mapping[str, Comparison]) -> Check:
+    name, plan = "known force", layout.plan
+    if plan.method.tpa == "classical":
+        return Check(name, None, "A blow on the assembly is not a contact force, so classical TPA has none.")
+    if not any(condition.point for condition in plan.conditions):
+        return Check(name, None, 'Add a condition with kind = "impact" and the point where its blow lands.')
+    if not found:
+        return Check(name, None, f"Needs {layout.least_hits} hits at every point, and a blow.")
+    cure = "check that the blow landed on its point, and that no sensor has changed since the hits"
+    return agreement(name, layout, found, [force.name for force in layout.forces], cure)

@@ -1,0 +1,198 @@
+"""Whether the FRFs are those of a passive, reciprocal structure with rigid feet, and can be inverted."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from livetpa.plan.units import MOTION_ORDER
+from livetpa.processing.arrays import Real
+from livetpa.processing.checks import frfs as checks
+from livetpa.processing.frfs.virtual_point import impact_consistency, load_matrix
+from livetpa.processing.stopping.wording import hertz, some
+from livetpa.results.checks.frfs import Frfs, Layout
+from livetpa.results.status import Check
+from livetpa.text import counted
+
+_PASSIVE, _REVERSED = 0.75, 0.25
+_CORRELATION = 0.5
+_PASSIVITY_LINES = 512  # more than the other checks take, since only the resonances show the sign
+_NO_DRIVING_POINTS = (
+    "give the sensors at the feet their foot, axes and position, and the impacts their direction"
+)
+
+
+def at_band(layout: Layout, band: int) -> str:
+    return f" at {hertz(layout.bands.centre_hz[band])}" if layout.has_bands else ""
+
+
+def _driven(frfs: Frfs, dead: Collection[int]) -> list[int]:
+    """The points with enough hits, whose motion is known from live sensors."""
+    rows = frfs.layout.driving
+    unknown = np.asarray(np.isnan(frfs.columns).all(axis=0)).T
+    unknown[:, list(dead)] = True
+    usable = frfs.ready & ~np.isnan(rows).any(axis=1) & ~((rows != 0) & unknown).any(axis=1)
+    return [int(k) for k in np.flatnonzero(usable)]
+
+
+def passivity(frfs: Frfs, dead: Collection[int]) -> Check:
+    name, layout = "passivity", frfs.layout
+    if np.isnan(layout.driving[layout.signed]).any(axis=1).all():
+        return Check(name, None, f"No driving point is known: {_NO_DRIVING_POINTS}.")
+    points = [k for k in _driven(frfs, dead) if layout.signed[k]]
+    if not points:
+        return Check(name, None, f"Needs {layout.least_hits} hits at a driving point with a live indicator.")
+    lines = slice(None, None, -(-len(layout.frequency_hz) // _PASSIVITY_LINES))
+    mobilities = []
+    for k in points:
+        rows = np.flatnonzero(layout.driving[k])
+        velocities = frfs.column(k, lines)[:, rows] * layout.to_velocity[lines, rows]
+        mobilities.append(velocities @ layout.driving[k, rows])
+    shares = checks.passivity(np.column_stack(mobilities))
+    if np.isnan(shares).all():
+        return Check(name, None, "The driving points have no resonance in the band to show their sign.")
+    worst, share = points[np.nanargmin(shares)], float(np.nanmin(shares))
+    pair = f"{layout.sensor_at(worst)} at {layout.points[worst].name}"
+    if share >= _PASSIVE:
+        judged = counted(int(np.count_nonzero(~np.isnan(shares))), "driving point")
+        return Check(name, True, f"{judged}, {share:.0%} passive at least.", share)
+    others = [
+        layout.points[k].name for k, s in zip(points, shares, strict=True) if s < _PASSIVE and k != worst
+    ]
+    also = f" (see also {some(others)})" if others else ""
+    cure = (
+        "it looks reversed, so correct its axes, the impact's direction or, with `livetpa fix`, its sign"
+        if share < _REVERSED
+        else "check its axes, its unit, that it sits at the impact, and any delay between it and the hammer"
+    )
+    return Check(name, False, f"{pair} is only {share:.0%} passive{also}: {cure}.", share)
+
+
+def reciprocity(frfs: Frfs, dead: Collection[int]) -> Check:
+    name, layout = "reciprocity", frfs.layout
+    if np.count_nonzero(~np.isnan(layout.driving).any(axis=1)) < 2:
+        return Check(name, None, f"Needs two driving points: {_NO_DRIVING_POINTS}.")
+    points = _driven(frfs, dead)
+    if len(points) < 2:
+        return Check(
+            name, None, f"Needs {layout.least_hits} hits at two driving points with live indicators."
+        )
+    rows = np.flatnonzero(layout.driving[points].any(axis=0))
+    velocities = frfs.columns[:, rows][:, :, points] * layout.to_velocity[layout.lines][:, rows, None]
+    apart_db, correlation = checks.reciprocity(layout.driving[points][:, rows] @ velocities)
+    if np.isnan(apart_db).all():
+        return Check(name, None, "The driving points are too weakly coupled to compare.")
+    signed = np.array(layout.signed)[points]
+    correlation = np.where(np.outer(signed, signed), correlation, np.abs(correlation))
+    limit, worst_db = layout.plan.checks.reciprocity_db, float(np.nanmax(apart_db))
+    failed = (np.abs(apart_db) > limit) | (correlation < _CORRELATION)
+    if not failed.any():
+        pairs = counted(int(np.count_nonzero(~np.isnan(apart_db))) // 2, "pair")
+        return Check(name, True, f"{pairs} within {worst_db:.1f} dB.", worst_db)
+    # A faulty sensor or point spoils all its pairs, so the one in most of them is named first.
+    misfit = np.where(failed, np.abs(apart_db) + 10 * (1 - np.nan_to_num(correlation)), 0)
+    j = int(misfit.sum(axis=1).argmax())
+    k = int(misfit[j].argmax())
+    pair = f"{layout.points[points[j]].name} and {layout.points[points[k]].name}"
+    suspect = layout.sensor_at(points[j])
+    if np.count_nonzero(failed) == 2:
+        suspect += f" and {layout.sensor_at(points[k])}"
+    if correlation[j, k] < -_CORRELATION:
+        message = f"{pair} have opposite signs: check the axes of {suspect} and the impacts' directions."
+    elif correlation[j, k] < _CORRELATION:
+        message = f"{pair} correlate by only {correlation[j, k]:.2f}: check the cable and place of {suspect}."
+    else:
+        figure = f"{abs(apart_db[j, k]):.1f} dB, against {limit:g} dB"
+        message = f"{pair} differ by {figure}: check the sensitivity of {suspect}."
+    return Check(name, False, message, worst_db)
+
+
+def impact_figures(frfs: Frfs) -> Real:
+    """K: each impact's consistency with the others on its virtual point; NaN where that is unknown."""
+    layout = frfs.layout
+    figures = np.full(len(layout.points), np.nan)
+    for foot in layout.virtual_feet:
+        points = [k for k, point in enumerate(layout.points) if point.foot == foot]
+        if frfs.ready[points].all() and layout.plan.indicators:
+            forces = [n for n, force in enumerate(layout.forces) if force.foot == foot]
+            columns = frfs.columns[:, : len(layout.plan.indicators), points]
+            figures[points] = checks.median(
+                impact_consistency(columns, layout.transform[np.ix_(points, forces)])
+            )
+    return figures
+
+
+def _sensor_figures(frfs: Frfs, dead: Collection[int]) -> Real:
+    """M: the same of each indicator on a virtual point, over the points that have been hit."""
+    layout = frfs.layout
+    indicators = layout.plan.indicators
+    figures = np.full(len(indicators), np.nan)
+    for foot, virtual in layout.virtual_feet.items():
+        on_foot = {
+            row: (sensor.position_mm, sensor.axis)
+            for row, sensor in enumerate(indicators)
+            if sensor.foot == foot and sensor.quantity in MOTION_ORDER and sensor.position_mm and sensor.axis
+            if row not in dead
+        }
+        own = [k for k, point in enumerate(layout.points) if point.foot == foot]
+        if len(on_foot) <= len(virtual.dofs) or not frfs.ready[own].all():
+            continue
+        rows, (places, axes) = list(on_foot), zip(*on_foot.values(), strict=True)
+        centre_m = np.array(virtual.centre_mm) / 1000
+        loads = load_matrix(np.array(places) / 1000, axes, centre_m=centre_m, dofs=virtual.dofs)
+        velocities = frfs.columns[:, rows][:, :, frfs.ready] * layout.to_velocity[layout.lines][:, rows, None]
+        figures[rows] = checks.median(impact_consistency(velocities.mT, loads))
+    return figures
+
+
+def consistency(frfs: Frfs, impacts: Real, dead: Collection[int]) -> Check:
+    name, layout = "virtual points", frfs.layout
+    if not layout.virtual_feet:
+        return Check(name, None, "The plan has no virtual points.")
+    figures = np.concatenate([impacts, _sensor_figures(frfs, dead)])
+    if np.isnan(figures).all():
+        if frfs.ready.all():
+            return Check(name, None, "Add more impacts to a foot than it has degrees of freedom.")
+        return Check(name, None, f"Needs {layout.least_hits} hits at every point of a foot.")
+    worst, least = int(np.nanargmin(figures)), float(np.nanmin(figures))
+    is_impact = worst < len(impacts)
+    culprit = layout.points[worst] if is_impact else layout.sensors[worst - len(impacts)]
+    what = f"{'impact' if is_impact else 'sensor'} {culprit.name}"
+    limit = layout.plan.checks.consistency
+    if least >= limit:
+        return Check(name, True, f"Consistency is {least:.2f} at least ({what}).", least)
+    message = (
+        f"The {what} fits the rest of {culprit.foot} by {least:.2f}, against {limit:g}: "
+        f"check its position and {'direction' if is_impact else 'axes'}, and that the foot is rigid."
+    )
+    return Check(name, False, message, least)
+
+
+def band_condition_numbers(frfs: Frfs) -> Real:
+    """Each band's median, with every moment taken as a force at the edge of its foot."""
+    layout = frfs.layout
+    if not frfs.ready.all():
+        return np.full(len(layout.bands), np.nan)
+    return checks.band_medians(checks.condition_numbers(frfs.y * layout.levers_m), layout.bands)
+
+
+def conditioning(frfs: Frfs, numbers: Real) -> Check:
+    name, layout = "condition number", frfs.layout
+    plan = layout.plan
+    forces, indicators = len(layout.forces), len(plan.indicators)
+    if forces > indicators:
+        sizes = f"{counted(indicators, 'indicator')} can't tell {counted(forces, 'force')} apart"
+        return Check(
+            name, False if plan.conditions and frfs.counts.any() else None, f"{sizes}: add indicators."
+        )
+    if np.isnan(numbers).all():
+        return Check(name, None, f"Needs {layout.least_hits} hits at every point.")
+    band, limit = int(np.nanargmax(numbers)), plan.checks.condition_number
+    worst = float(numbers[band])
+    figure = f"{worst:,.0f}" if worst < 1e9 else "Over 1e9"
+    if worst <= limit:
+        return Check(name, True, f"{figure} at most{at_band(layout, band)}.", worst)
+    message = (
+        f"{figure}{at_band(layout, band)}, against {limit:g}: add indicators near the feet, "
+        "or leave out forces that act alike."
+    )
+    return Check(name, False, message, worst)

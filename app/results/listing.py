@@ -1,0 +1,186 @@
+"""A job's records as rows of plain values, by which people find the one that they mean."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from livetpa.daq.records.pulse import find_pulse
+from livetpa.daq.records.spectra import window_hop
+from livetpa.job.ledger import Origin, Recording, Window
+from livetpa.job.records import View
+from livetpa.processing.levels.drift import LEAST_WINDOWS
+from livetpa.processing.stopping.notices import knocks
+from livetpa.results.analysis import Analysis
+from livetpa.storage import records as stored
+from livetpa.storage.errors import DamagedRecord
+
+State = Literal["in use", "overruled", "refused", "excluded"]
+
+
+@dataclass(frozen=True)
+class HitRow:
+    """A hit at a point, or a blow of an `impact` condition."""
+
+    id: int
+    time: str
+    name: str
+    peak_n: float | None
+    state: State
+    reasons: tuple[str, ...]
+    warnings: tuple[str, ...]
+    recorded_as: str
+    origin: Origin
+
+
+@dataclass(frozen=True)
+class RecordingRow:
+    id: int
+    time: str
+    condition: str
+    seconds: float
+    windows: int
+    used: int
+    excluded: bool
+    finished: bool
+    continues: int | None  # the recording that began the same import
+    recorded_as: str
+    origin: Origin
+
+
+@dataclass(frozen=True)
+class WindowRow:
+    id: int
+    recording: int
+    condition: str
+    start_s: float  # in its recording
+    stop_s: float
+    running_s: float | None  # counted over its condition's windows in use, as in the knock warning
+    state: State
+    reasons: tuple[str, ...]
+
+
+def hit_rows(view: View) -> list[HitRow]:
+    peaks = _Peaks(view)
+    return [
+        HitRow(
+            hit.id,
+            hit.time,
+            hit.point,
+            peaks.of(hit.id),
+            _state(hit.used, hit.reasons),
+            hit.reasons,
+            (*hit.warnings, *filter(None, [hit.query])),
+            _entry(view, hit.id).meta["point"],
+            hit.origin,
+        )
+        for hit in view.ledger.hits
+    ]
+
+
+def blow_rows(view: View) -> list[HitRow]:
+    peaks = _Peaks(view)
+    return [
+        HitRow(
+            blow.id,
+            (entry := _entry(view, blow.id)).time,
+            blow.condition,
+            peaks.of(blow.id),
+            _state(blow.used, blow.reasons),
+            blow.reasons,
+            tuple(entry.meta["warnings"]),
+            entry.meta["condition"],
+            _entry(view, blow.recording).meta["origin"],
+        )
+        for blow in view.ledger.windows
+        if view.ledger.is_blow(blow.id)
+    ]
+
+
+def recording_rows(view: View) -> list[RecordingRow]:
+    ledger = view.ledger
+    windows = Counter(window.recording for window in ledger.windows)
+    used = Counter(window.recording for window in ledger.windows if window.used)
+    first: dict[object, int] = {}
+
+    def row(recording: Recording) -> RecordingRow:
+        id, began = recording.id, first.setdefault(recording.stream, recording.id)
+        return RecordingRow(
+            id,
+            recording.time,
+            recording.condition,
+            view.store.stream_length(id) / view.lines.sample_rate_hz,
+            windows[id],
+            used[id],
+            recording.excluded,
+            id in ledger.finished,
+            None if began == id else began,
+            _entry(view, id).meta["condition"],
+            recording.origin,
+        )
+
+    return [row(recording) for recording in ledger.recordings if not recording.blow]
+
+
+def window_rows(view: View) -> list[WindowRow]:
+    ledger, rate = view.ledger, view.lines.sample_rate_hz
+    hop_s = window_hop(ledger.window_length, view.plan.acquisition.overlap) / rate
+    running_s = {id: place * hop_s for ids in ledger.used_windows.values() for place, id in enumerate(ids)}
+
+    def row(window: Window) -> WindowRow:
+        return WindowRow(
+            window.id,
+            window.recording,
+            window.condition,
+            window.start / rate,
+            (window.start + window.length) / rate,
+            running_s.get(window.id),
+            _state(window.used, window.reasons),
+            window.reasons,
+        )
+
+    return [row(window) for window in ledger.windows if not ledger.is_blow(window.id)]
+
+
+def knocked_windows(analysis: Analysis) -> list[int]:
+    """The windows that the status's knock warnings mean."""
+    ids = []
+    for condition in analysis.plan.conditions_of("steady", "background"):
+        running = analysis.running.get(condition.name)
+        if running and len(running.history) >= LEAST_WINDOWS and len(analysis.bands.centre_hz):
+            knocked = knocks(analysis.history(condition.name)).any(axis=1)
+            ids += [running.taken.ids[place] for place in np.flatnonzero(knocked)]
+    return ids
+
+
+def _state(used: bool, reasons: tuple[str, ...]) -> State:
+    if used:
+        return "overruled" if reasons else "in use"
+    return "refused" if reasons else "excluded"
+
+
+def _entry(view: View, id: int) -> stored.Hit | stored.Recording | stored.Window:
+    entry = view.store.entry(id)
+    assert isinstance(entry, stored.Hit | stored.Recording | stored.Window)
+    return entry
+
+
+class _Peaks:
+    """The journal has each peak force as it was judged. Once the hammer has been corrected, it is read again."""
+
+    def __init__(self, view: View) -> None:
+        self._view, self._row = view, view.plan.hammer_row
+        corrected = {note.meta["channel"] for note in view.ledger.notes_of("sensitivity")}
+        self._stale = view.plan.channel_names[self._row] in corrected
+
+    def of(self, id: int) -> float | None:
+        view, entry = self._view, _entry(self._view, id)
+        if not self._stale:
+            peak_n: float | None = entry.meta["peak_n"]
+            return peak_n
+        try:
+            samples = view.recording(entry.recording) if isinstance(entry, stored.Window) else view.hit(id)
+        except DamagedRecord:
+            return None
+        return find_pulse(samples[self._row]).height

@@ -1,0 +1,103 @@
+"""A status in plain lines."""
+
+import textwrap
+
+import numpy as np
+
+from livetpa.processing.stopping.wording import hertz
+from livetpa.results.status import Levels, Precision, Status, Verdict
+from livetpa.terminal.console import table
+from livetpa.text import counted
+
+VERDICT_WORDS = {True: "pass", False: "FAIL", None: "not checked"}
+_WIDTH = 100
+_MOST_EXEMPT = 6
+
+
+def wrapped(text: str, start: str = "  ") -> str:
+    return textwrap.fill(
+        text, _WIDTH, initial_indent=start, subsequent_indent=" " * len(start), break_long_words=False
+    )
+
+
+def verdict_lines(status: Status, *, every_check: bool = False) -> list[str]:
+    """The three verdicts, with the checks that failed or, on request, all of them."""
+    return [
+        *_precision(status.precision),
+        *_verdict("Validation", status.validation, every_check),
+        *_verdict("Set-up", status.setup, every_check),
+    ]
+
+
+def describe(status: Status) -> str:
+    hits = [[name, str(count.accepted), str(count.rejected)] for name, count in status.hits.items()]
+    lines = [
+        status.name + (" (simulated)" if status.simulated else ""),
+        "",
+        table([["Point", "Taken", "Refused"], *hits]),
+    ]
+    if status.windows:
+        lines += [
+            "",
+            table([["Condition", "Windows"], *([name, str(n)] for name, n in status.windows.items())]),
+        ]
+    for condition, levels in status.levels.items():
+        if np.isfinite(levels.level_db).any():
+            lines += ["", _levels(condition, levels)]
+    lines += ["", *verdict_lines(status, every_check=True)]
+    if status.warnings:
+        lines += ["", "Warnings", *(wrapped(warning, "  - ") for warning in status.warnings)]
+    lines += ["", wrapped(f"{status.next.message}.", "Next: ")]
+    if status.forecast:
+        lines.append(f"Left: {status.forecast}.")
+    return "\n".join(lines)
+
+
+def _precision(precision: Precision) -> list[str]:
+    word = {True: "met", False: "not met", None: "not checked"}[precision.met]
+    if precision.worst_half_width_db is not None:
+        word += f": ±{precision.worst_half_width_db:.2f} dB at worst ({precision.worst})"
+    lines = [
+        wrapped(
+            f"{word}; the target is ±{precision.target_db:g} dB at {100 * precision.confidence:g}%",
+            "Precision   ",
+        )
+    ]
+    lines += [
+        wrapped(reason, "  - ")
+        for reason in precision.lacking
+        if not reason.startswith(precision.worst or "\0")
+    ]
+    lines += [wrapped(exempt, "  exempt: ") for exempt in precision.exempt[:_MOST_EXEMPT]]
+    if (more := len(precision.exempt) - _MOST_EXEMPT) > 0:
+        lines.append(f"  and {counted(more, 'more exemption')}: --json lists all")
+    return lines
+
+
+def _verdict(name: str, verdict: Verdict, every_check: bool) -> list[str]:
+    shown = [check for check in verdict.checks if every_check or check.met is False]
+    details = [wrapped(f"{c.name}: {c.message}", f"  {VERDICT_WORDS[c.met]:<12}") for c in shown]
+    return [f"{name:<12}{VERDICT_WORDS[verdict.met]}", *details]
+
+
+def _levels(condition: str, levels: Levels) -> str:
+    """For each force and response, the loudest band and the widest interval that counts."""
+    rows = [[f"In {condition}", "Loudest band", "Widest interval"]]
+    if levels.calibration_db is not None:
+        rows[0].append("Calibration adds up to")
+    for column, name in enumerate(levels.names):
+        level, width = levels.level_db[:, column], levels.half_width_db[:, column]
+        counted_widths = np.where(levels.exempt[:, column], np.nan, width)
+        row = [name, "unknown", "exempt" if levels.exempt[:, column].all() else "unknown"]
+        if np.isfinite(level).any():
+            band = np.nanargmax(level)
+            interval = f" ±{width[band]:.2f}" if np.isfinite(width[band]) else ""
+            row[1] = f"{level[band]:.1f}{interval} dB at {hertz(levels.centre_hz[band])}"
+        if np.isfinite(counted_widths).any():
+            band = np.nanargmax(counted_widths)
+            row[2] = f"±{width[band]:.2f} dB at {hertz(levels.centre_hz[band])}"
+        if levels.calibration_db is not None:
+            floor = levels.calibration_db[~levels.exempt[:, column], column]
+            row.append(f"±{np.nanmax(floor):.2f} dB" if np.isfinite(floor).any() else "unknown")
+        rows.append(row)
+    return table(rows)

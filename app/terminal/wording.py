@@ -1,0 +1,150 @@
+"""What the screen and the plain lines both say."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from livetpa.live.view import ChannelLevel, Message, Step, View
+from livetpa.plan.model import Plan, Point
+from livetpa.terminal.status_text import VERDICT_WORDS
+from livetpa.text import counted
+
+if TYPE_CHECKING:
+    from livetpa.job.intake import HitResult
+    from livetpa.results.status import Status
+
+_THIRD_OCTAVES = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8)
+_FAULTS = {
+    "open": "Open lead",
+    "shorted": "Shorted",
+    "faint": "Far quieter than the others, so perhaps shorted",
+    "dead": "Dead (no signal at all)",
+    "overload": "Overloaded",
+}
+_REFUSALS = {"weak_spectrum": "weak spectrum", "still_ringing": "still ringing", "gap": "lost samples"}
+
+
+def verdict_message(step: Step, hit: HitResult, done: int, query: str | None) -> Message:
+    if not hit.accepted:
+        code = hit.codes[0] if hit.codes else "refused"
+        headline = _REFUSALS.get(code, code.replace("_", " "))
+        return Message("refused", f"REFUSED at {step.name}: {'; '.join(hit.reasons)}.", headline)
+    if query:
+        return Message("query", f"QUERY at {step.name}, hit {done}: {query}")
+    notes = "".join(f" Note: {warning}." for warning in hit.warnings)
+    return Message("taken", f"TAKEN at {step.name}, hit {done}.{notes}", f"taken: {done}")
+
+
+def _direction(point: Point) -> str:
+    if point.direction is None:
+        return ""
+    for axis, part in zip("XYZ", point.direction, strict=True):
+        if abs(part) > 0.999:
+            return f" along {'+' if part > 0 else '-'}{axis}"
+    return " along ({:.2g}, {:.2g}, {:.2g})".format(*point.direction)
+
+
+def hint_of(plan: Plan, step: Step) -> str:
+    if step.action == "hit":
+        return plan.point(step.name).hint
+    return plan.condition(step.name).hint if step.action in ("record", "blow") else ""
+
+
+def task(view: View) -> str:
+    """The present step, in one sentence."""
+    plan, name = view.plan, view.step.name
+    hint = hint_of(plan, view.step)
+    hint = f": {hint}" if hint else ""
+    match view.step.action:
+        case "check":
+            return "Channel check. Tap a sensor to see its name."
+        case "mass":
+            mass = "the known mass" if plan.checks.mass_kg is None else f"the {plan.checks.mass_kg:g} kg mass"
+            sensor = plan.checks.mass_channel or "a sensor"
+            return f"Mass check. Hit {mass}, hanging freely, with {sensor} on it."
+        case "hit":
+            return f"Hit {name}{_direction(plan.point(name))}{hint}"
+        case "blow":
+            place = plan.condition(name).point
+            return f"Strike the blows of {name}{f' at {place}' if place else ''}{hint}"
+        case "record" if plan.condition(name).kind == "runup" and not view.prompt:
+            return f"Recording the run-up {name}{hint}. Press PageDown or Enter when it is over."
+        case "record":
+            return f"{'Record' if view.prompt else 'Recording'} {name}{hint}"
+        case "stop" if view.status:
+            return f"Stop. {view.status.next.message.removeprefix('Stop: ').removeprefix('Stop. ')}"
+    return "Working out what comes next."
+
+
+def question(view: View) -> str:
+    """What the operator has to answer before the step can go on. Empty if nothing."""
+    match view.prompt:
+        case "checked":
+            return "Are the channels in order?"
+        case "off":
+            return "Is the machine off and at rest?"
+        case "running" if view.plan.condition(view.step.name).kind == "runup":
+            return "Is the machine ready to run up?"
+        case "running":
+            return f"Is the machine running steadily at {view.step.name}?"
+        case "arm":
+            return f"Is the hammer aimed at {view.step.name}, with everyone clear?"
+        case "query":
+            move = f"PageUp moves it to {view.move_to}; " if view.move_to else ""
+            return f"PageDown keeps that hit at {view.queried}; {move}b drops it."
+    return ""
+
+
+def count(view: View) -> str:
+    """How far the present step has come."""
+    step, target = view.step, view.plan.target
+    if step.action == "hit":
+        done = view.hits.get(step.name, 0)
+        return f"{done} of {target.min_hits} hits" if done < target.min_hits else counted(done, "hit")
+    done = view.windows.get(step.name, 0)
+    return {"record": counted(done, "window"), "blow": counted(done, "blow")}.get(step.action, "")
+
+
+def channel_faults(channels: tuple[ChannelLevel, ...]) -> list[str]:
+    named = {fault: [channel.name for channel in channels if channel.fault == fault] for fault in _FAULTS}
+    return [f"{_FAULTS[fault]}: {', '.join(names)}." for fault, names in named.items() if names]
+
+
+def nominal_hz(centre_hz: float) -> str:
+    decade, third = divmod(round(10 * math.log10(centre_hz)), 10)
+    hz = _THIRD_OCTAVES[third] * 10.0**decade
+    return f"{hz / 1000:g}k" if hz >= 1000 else f"{hz:g}"
+
+
+def verdict_word(name: str, met: bool | None) -> str:
+    """In the words of `livetpa status`."""
+    return ("met" if met else "not met") if name == "Precision" and met is not None else VERDICT_WORDS[met]
+
+
+def worst_interval(status: Status) -> str:
+    precision = status.precision
+    if precision.worst_half_width_db is None:
+        return f"Target ±{precision.target_db:g} dB"
+    return f"Worst ±{precision.worst_half_width_db:.2f} dB, target ±{precision.target_db:g} dB"
+
+
+def forecast(status: Status) -> str:
+    return "" if status.forecast is None or status.next.action == "stop" else f"To go: {status.forecast}"
+
+
+def outlook(status: Status) -> str:
+    return ". ".join(filter(None, (worst_interval(status), forecast(status))))
+
+
+def stop_words(status: Status, *, skipped: bool) -> tuple[str, str]:
+    """For the large letters, which must not send anyone to take the sensors off too soon."""
+    if skipped:
+        return "Skipped", "not finished"
+    if status.setup.met is False:
+        return "STOP", "set-up fails"
+    if status.validation.met is False:
+        return "STOP", "validation fails"
+    return "STOP", {"met": "precision met", "hits_only": "hits done"}.get(
+        status.next.reason or "", "out of reach"
+    )

@@ -1,0 +1,1 @@
+"""Cut, judge and transform hits and windows."""

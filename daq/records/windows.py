@@ -1,0 +1,93 @@
+"""Cut a stream into overlapping windows, none of which spans a gap."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from livetpa.daq.records.backlog import Backlog
+from livetpa.daq.records.clipping import clipped
+from livetpa.daq.records.spectra import window_hop
+from livetpa.daq.source import Block, Samples
+from livetpa.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """One block of raw samples, not yet tapered."""
+
+    start: int
+    samples: Samples
+    overloaded: tuple[int, ...] = ()
+    """The rows that clipped, or that the device flagged."""
+
+
+class Windower:
+    """Feed it blocks, and it returns each window as soon as the window's last sample has come.
+
+    `watch` lists the rows that count for overloads and missing samples; the default is all. Leave out a
+    tacho, whose pulses are flat on top.
+    """
+
+    def __init__(
+        self,
+        block: int,
+        *,
+        overlap: float = 0.5,
+        full_scale: Sequence[float | None] = (),
+        watch: Sequence[int] | None = None,
+    ) -> None:
+        if not 0 <= overlap < 1:
+            raise InputError(f"overlap is {overlap!r}; give a share from 0 up to below 1, such as 0.5")
+        self.hop = window_hop(block, overlap)
+        self.skipped = 0
+        """How many windows were left out because they held samples that are not numbers."""
+        self._length = block
+        self._full_scale = full_scale
+        self._watch = watch
+        self._backlog = Backlog()
+        self._next = 0
+
+    def feed(self, block: Block) -> list[Window]:
+        if self._backlog.gap_before(block) is not None:
+            self._backlog = Backlog()
+        if block.stop == block.start:
+            return []
+        if not self._backlog:
+            self._next = block.start
+        self._backlog.append(block)
+        windows = []
+        while self._next + self._length <= self._backlog.stop:
+            window = self._cut(self._next, self._next + self._length)
+            if window is None:
+                self.skipped += 1
+            else:
+                windows.append(window)
+            self._next += self.hop
+        self._backlog.forget_before(self._next)
+        return windows
+
+    def _cut(self, start: int, stop: int) -> Window | None:
+        samples = self._backlog.samples(start, stop)
+        rows = list(range(len(samples)) if self._watch is None else self._watch)
+        if not np.isfinite(samples)[rows].all():
+            return None
+        flags = clipped(samples, self._full_scale)
+        flagged = self._backlog.overload(start, stop)
+        if flagged is not None:
+            flags |= flagged
+        return Window(start, samples, tuple(row for row in rows if flags[row]))
+
+
+def cut_windows(
+    samples: Samples,
+    block: int,
+    *,
+    overlap: float = 0.5,
+    full_scale: Sequence[float | None] = (),
+    watch: Sequence[int] | None = None,
+) -> Iterator[Window]:
+    """The windows of a whole recording of channels × time, one at a time."""
+    windower = Windower(block, overlap=overlap, full_scale=full_scale, watch=watch)
+    for start in range(0, samples.shape[1], block):
+        yield from windower.feed(Block(start, samples[:, start : start + block]))

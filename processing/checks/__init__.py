@@ -1,0 +1,1 @@
+"""Figures that show a faulty set-up."""

@@ -1,0 +1,1 @@
+"""Band levels and their confidence intervals."""

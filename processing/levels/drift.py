@@ -1,0 +1,132 @@
+"""The part of a slow drift that batch means miss.
+
+Batch means take the batches to be independent. A machine whose level wanders over several batches breaks
+that, and a short, calm stretch then gives a narrow interval around the wrong level. Here the windows' band
+powers are modelled as white scatter plus a first-order autoregression. The variance of their mean is
+averaged over all memories and strengths of that drift, each weighted by its likelihood.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.processing.arrays import Real
+from livetpa.processing.levels.batches import batch_edges
+from livetpa.processing.levels.levels import Levels
+from livetpa.processing.levels.windows import BATCHES
+
+LEAST_WINDOWS = 16
+_ROUNDING = 1e-12  # of the loudest band's power
+_MOST_STEPS = 96  # longer records are averaged down to this many steps
+_SURE = 300.0  # how much likelier than white scatter a drift must be, to be believed of one band or told
+_LIKELY = 1.0  # the same for all bands together, where a false alarm widens the intervals very little
+_MEMORIES = 12
+_LONGEST = 0.5  # memory, as a share of the record: a longer one can't be told from it
+_STRENGTHS = np.geomspace(0.03, 3000, 11)  # variance of the drift's steps over that of the white scatter
+
+
+@dataclass(frozen=True)
+class Drift:
+    range_db: float  # from the quietest eighth of the record to the loudest
+    band: int | None  # None if it is not confined to one
+
+
+def without_rounding(history: Real) -> Real:
+    """W×B band powers, with 0 in the bands that hold only rounding: that wanders, and is no drift."""
+    total = history.sum(axis=0)
+    return np.where(total < _ROUNDING * total.max(initial=0.0), 0.0, history)
+
+
+def allow_for_drift(levels: Levels, history: Real) -> Levels:
+    """Add to the windows' term what a drift in `history` (W×B band powers) hides from the batches.
+
+    `levels` has the same B bands, or any others if `history` is W×1. A steady source changes nothing.
+    """
+    sources = list(levels.sources)
+    for index, source in enumerate(sources):
+        if source.kind == "windows" and (hidden := hidden_variance(history, source.dof + 1)).any():
+            shift = np.sqrt(hidden)[:, None] * levels.mean_square
+            influence = np.concatenate([source.influence, shift[None]])
+            sources[index] = replace(source, influence=influence, weight=np.append(source.weight, 1.0))
+            return replace(levels, sources=tuple(sources))
+    return levels
+
+
+def hidden_variance(history: Real, batches: int) -> Real:
+    """B: the relative variance of each band's mean power, beyond what this many batch means show."""
+    hidden = np.zeros(history.shape[1])
+    if len(history) < LEAST_WINDOWS:
+        return hidden
+    series, live = _series(history)
+    if not live.any():
+        return hidden
+    shown = _averaged(series, batch_edges(len(series), batches)).var(axis=0, ddof=1) / batches
+    variance, evidence = _fit(series, batches)
+    beyond = np.maximum(variance - shown, 0.0)
+    hidden[live] = np.maximum(beyond[:-1] * (evidence[:-1] > _SURE), beyond[-1] * (evidence[-1] > _LIKELY))
+    return hidden
+
+
+def find_drift(history: Real) -> Drift | None:
+    """The plainest drift in W×B band powers, if there is one beyond doubt."""
+    if len(history) < LEAST_WINDOWS:
+        return None
+    series, live = _series(history)
+    if not live.any():
+        return None
+    _, evidence = _fit(series, BATCHES)
+    if evidence.max() <= _SURE:
+        return None
+    sure = np.flatnonzero(evidence[:-1] > _SURE)
+    shared = evidence[-1] > _SURE and len(sure) != 1
+    column = -1 if shared else int(evidence[:-1].argmax())
+    parts = 1 + _averaged(series, np.arange(9) * len(series) // 8)[:, column]
+    range_db = 10 * np.log10(parts.max() / parts.min()) if parts.min() > 0 else np.inf
+    return Drift(float(range_db), None if shared else int(np.flatnonzero(live)[column]))
+
+
+def _series(history: Real) -> tuple[Real, NDArray[np.bool_]]:
+    """The relative powers of the bands that vary, and last what they share, which shows a drift sooner."""
+    live = np.isfinite(history).all(axis=0) & (history != history[0]).any(axis=0)
+    relative = history[:, live] / history[:, live].mean(axis=0) - 1
+    weight = 1 / np.mean(np.diff(relative, axis=0) ** 2, axis=0)
+    return np.column_stack([relative, relative @ (weight / weight.sum())]), live
+
+
+def _averaged(series: Real, edges: NDArray[np.intp]) -> Real:
+    return np.asarray(np.add.reduceat(series, edges[:-1]) / np.diff(edges)[:, None])
+
+
+def _fit(series: Real, batches: int) -> tuple[Real, Real]:
+    """Each column's variance of the mean if it drifts, and how much likelier that is than white scatter."""
+    steps = min(len(series), _MOST_STEPS)
+    cosines, spectra, of_mean = _models(steps, batches)
+    power = (cosines @ _averaged(series, np.arange(steps + 1) * len(series) // steps)) ** 2
+    scale = np.maximum((1 / spectra) @ power / (steps - 1), 1e-300)
+    fit = -0.5 * ((steps - 1) * np.log(scale) + np.log(spectra).sum(axis=1, keepdims=True))
+    likelihood = np.exp(fit - fit.max(axis=0))
+    white, wandering = likelihood[0], likelihood[1:]
+    variance = (of_mean[1:, None] * scale[1:] * wandering).sum(axis=0) / wandering.sum(axis=0)
+    return variance, wandering.mean(axis=0) / np.maximum(white, 1e-300)
+
+
+@lru_cache(maxsize=_MOST_STEPS)
+def _models(steps: int, batches: int) -> tuple[Real, Real, Real]:
+    """The cosine transform, which nearly decorrelates each model; the models' variances in it; and of the mean.
+
+    The first model is white scatter of variance 1, and the others add a drift to it. One that is over
+    within half a batch shows in the batch means, so its variance of the mean is not counted again.
+    """
+    time = np.arange(steps)
+    cosines = np.sqrt(2 / steps) * np.cos(np.pi * np.outer(time[1:], time + 0.5) / steps)
+    spectra, of_mean = [np.ones(steps - 1)], [1 / steps]
+    for memory in np.geomspace(1, steps * _LONGEST, _MEMORIES):
+        kept = np.exp(-1 / memory)
+        covariance = kept ** np.abs(time[:, None] - time) / (1 - kept**2)
+        spectrum = ((cosines @ covariance) * cosines).sum(axis=1)
+        spectra += [1 + strength * spectrum for strength in _STRENGTHS]
+        outlasts = memory >= steps / batches / 2
+        of_mean += list((1 / steps + _STRENGTHS * covariance.mean()) * outlasts)
+    return cosines, np.array(spectra), np.array(of_mean)

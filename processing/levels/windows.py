@@ -1,0 +1,249 @@
+"""Sums over one condition's windows, whose size and cost don't grow with their number.
+
+A Hermitian matrix S is packed as the real matrix Re S + Im S, which is half the size and loses nothing:
+its symmetric part is Re S and the rest is Im S.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.errors import InputError
+from livetpa.processing.arrays import Complex, Real, line_chunks
+from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands
+from livetpa.processing.levels.batches import batch_edges, batch_weights
+
+BATCHES = 8
+BACKGROUND_BATCHES = 4  # its term is small wherever a band counts, so it can do with less memory
+FOLD = 16  # windows wait until there are this many, and are then added in one pass
+# With more entries than this in a cross-spectrum, memory comes first: no copies are kept for speed, and
+# the batches are in float32 only. Rounding in them looks like scatter and widens an interval; the level
+# itself always comes from the float64 total.
+LARGE_ENTRIES = 2**22
+_RUN_BYTES = 2**19
+
+
+class WindowSums:
+    """The windows of one condition, each F×(M+L): M indicators, then L responses.
+
+    `overlap` is that of Hann windows. Untapered, independent windows have `noise_bandwidth=1` and no
+    overlap. Every result depends on the sequence of windows alone, and not on when it was asked for.
+
+    The windows are held in *parts*: the batches as of the last fold, then each window that waits.
+    """
+
+    def __init__(
+        self,
+        lines: int,
+        indicators: int,
+        responses: int = 0,
+        *,
+        noise_bandwidth: float = HANN_BANDWIDTH,
+        overlap: float = 0.0,
+        batches: int = BATCHES,
+    ) -> None:
+        if not 0 <= overlap < 1 or not noise_bandwidth > 0 or batches < 2:
+            raise InputError(
+                "The overlap must be from 0 to below 1, the noise bandwidth positive and the batches 2 or "
+                f"more; got {overlap}, {noise_bandwidth} and {batches}."
+            )
+        self.shape = (lines, indicators + responses)
+        self.indicators = indicators
+        self.noise_bandwidth = noise_bandwidth
+        self.overlap = overlap
+        self.count = 0
+        self.silent = np.ones(self.shape[1], dtype=np.bool_)  # the rows that have read nothing but zero
+        square = (lines, indicators, indicators)
+        self._large = large = lines * indicators**2 > LARGE_ENTRIES
+        self._sum = np.zeros(self.shape, dtype=np.complex128)
+        self._csd = np.zeros(square)
+        self._batch_csd: NDArray[np.floating] = np.zeros((batches, *square), np.float32 if large else float)
+        self._batch_power = np.zeros((batches, *self.shape))
+        self._buffer = np.zeros((FOLD, *self.shape), dtype=np.complex128)
+        self._single: NDArray[np.floating] | None = None  # copies, made when first asked for
+        self._scaled: Complex | None = None
+
+    def add(self, window: Complex) -> None:
+        """Add the next window in time: a phase-referenced rms spectrum."""
+        if np.shape(window) != self.shape:
+            raise InputError(f"A window must be lines × rows, {self.shape}; got {np.shape(window)}.")
+        slot = self._buffer[self.count % FOLD]
+        slot[:] = window
+        if not np.isfinite(slot.view(np.float64)).all():
+            slot[~np.isfinite(slot)] = np.nan
+        self._sum += slot
+        if self.silent.any():
+            self.silent[self.silent] = ~slot[:, self.silent].any(axis=0)
+        self.count += 1
+        self._scaled = None
+        if self.count % FOLD == 0:
+            self._fold()
+            if self._large:  # a fresh buffer takes no memory until it is written to
+                self._buffer = np.zeros(self._buffer.shape, dtype=np.complex128)
+
+    def extend(self, windows: Complex) -> None:
+        """Add F×(M+L)×W windows."""
+        for window in np.moveaxis(windows, -1, 0):
+            self.add(window)
+
+    @property
+    def mean(self) -> Complex:
+        """The phase-referenced mean, F×(M+L). NaN without windows."""
+        return self._sum * self._share
+
+    @property
+    def power(self) -> Real:
+        """The mean of |v|² on each line, F×(M+L). NaN without windows."""
+        return np.asarray((self._batch_power.sum(axis=0) + squared(self._waiting).sum(axis=0)) * self._share)
+
+    @property
+    def nbytes(self) -> int:
+        held = (
+            self._sum,
+            self._csd,
+            self._batch_csd,
+            self._batch_power,
+            self._buffer,
+            self._single,
+            self._scaled,
+        )
+        return sum(array.nbytes for array in held if array is not None)
+
+    def csd(self, lines: slice = slice(None)) -> Complex:
+        """The indicators' mean cross-spectrum E[v vᴴ] on each line, F×M×M."""
+        return self._unpacked(lines, self._share)
+
+    def scaled_csd(self, lines: slice) -> Complex:
+        """That cross-spectrum over the noise bandwidth. It may be a view: don't change it."""
+        factor = self._share / self.noise_bandwidth
+        if self._large:
+            return self._unpacked(lines, factor)
+        if self._scaled is None:
+            scaled = np.empty(self._csd.shape, dtype=np.complex128)
+            for run in self._runs():
+                scaled[run] = self._unpacked(run, factor)
+            self._scaled = scaled
+        return self._scaled[lines]
+
+    def mean_and_waiting(self, lines: slice) -> Complex:
+        """The indicators' phase-referenced mean and then the waiting windows, (1+W)×F×M."""
+        mean = self._sum[None, lines, : self.indicators] * self._share
+        return np.concatenate([mean, self._waiting[:, lines, : self.indicators]])
+
+    def batch_csd(self, *, single: bool) -> NDArray[np.floating]:
+        """Σ v vᴴ over each folded batch, packed, batches×F×M×M; in float32 if `single` or too large."""
+        if self._large or not single:
+            return self._batch_csd[: self.folded_batches]
+        if self._single is None:
+            self._single = self._batch_csd[: self.folded_batches].astype(np.float32)
+        return self._single
+
+    @property
+    def folded_batches(self) -> int:
+        return min(self._folded, len(self._batch_csd))
+
+    @property
+    def parts(self) -> int:
+        return self.folded_batches + len(self._waiting)
+
+    def row_power(self, bands: Bands, weights: Real) -> Real:
+        """Σ |v|² of every row over each band and each part, parts×B×(M+L). `weights` are the lines'."""
+        power = np.zeros((self.parts, len(bands), self.shape[1]))
+        folded = self.folded_batches
+        for band, lines in bands.within(slice(0, self.shape[0])):
+            power[:folded, band] = weights[lines] @ self._batch_power[:folded, lines]
+            power[folded:, band] = weights[lines] @ squared(self._waiting[:, lines])
+        return power
+
+    def batch_means(self, sums: Real) -> tuple[Real, NDArray[np.intp], Real]:
+        """From parts×B×Q sums: the batches' means, their sizes, and their weights in the variance."""
+        batches = len(self._batch_csd)
+        edges = batch_edges(self.count, batches)
+        starts = np.append(batch_edges(self._folded, batches)[:-1], np.arange(self._folded, self.count))
+        sizes = np.diff(edges)
+        totals = np.add.reduceat(sums, np.searchsorted(starts, edges[:-1]))
+        return totals / sizes[:, None, None], sizes, batch_weights(sizes, self.overlap)
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        """Everything, as plain arrays. They are not copies: save them before adding a window."""
+        return {
+            "settings": np.array([self.noise_bandwidth, self.overlap]),
+            "count": np.array(self.count),
+            "silent": self.silent,
+            "sum": self._sum,
+            "csd": self._csd,
+            "batch_csd": self._batch_csd,
+            "batch_power": self._batch_power,
+            "waiting": self._waiting,
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, NDArray[Any]]) -> Self:
+        """Carry on from `state()`. The arrays are taken over, and change as windows are added."""
+        batch_csd, total = state["batch_csd"], state["sum"]
+        batches, lines, indicators, _ = batch_csd.shape
+        bandwidth, overlap = state["settings"].tolist()
+        responses = total.shape[1] - indicators
+        sums = cls(lines, indicators, responses, noise_bandwidth=bandwidth, overlap=overlap, batches=batches)
+        sums.count, sums.silent = int(state["count"]), state["silent"]
+        sums._sum, sums._csd = total, state["csd"]
+        sums._batch_csd, sums._batch_power = batch_csd, state["batch_power"]
+        sums._waiting[:] = state["waiting"]
+        return sums
+
+    @property
+    def _share(self) -> float:
+        return 1 / self.count if self.count else np.nan
+
+    @property
+    def _folded(self) -> int:
+        return self.count - self.count % FOLD
+
+    @property
+    def _waiting(self) -> Complex:
+        return self._buffer[: self.count % FOLD]
+
+    def _runs(self) -> Iterator[slice]:
+        return line_chunks(self.shape[0], max(1, _RUN_BYTES // (8 * self.indicators**2 or 1)))
+
+    def _unpacked(self, lines: slice, factor: float) -> Complex:
+        packed = self._csd[lines]
+        if len(self._waiting):
+            packed = packed + _packed_sum(self._waiting[:, lines, : self.indicators])
+        half = packed * (factor / 2)
+        turned = np.ascontiguousarray(half.mT)
+        csd = np.empty(half.shape, dtype=np.complex128)
+        np.add(half, turned, out=csd.real)
+        np.subtract(half, turned, out=csd.imag)
+        return csd
+
+    def _fold(self) -> None:
+        self._single = None
+        batches, first = len(self._batch_csd), self.count - FOLD
+        edges = batch_edges(self.count, batches)
+        targets = np.searchsorted(edges, batch_edges(first, batches)[:-1], side="right") - 1
+        for sums in (self._batch_csd, self._batch_power):
+            for batch, target in enumerate(targets):
+                if target != batch:
+                    sums[target] += sums[batch]
+                    sums[batch] = 0
+        filling = np.flatnonzero(edges[1:] > first).tolist()
+        for lines in self._runs():
+            for batch in filling:
+                windows = self._buffer[max(edges[batch] - first, 0) : edges[batch + 1] - first, lines]
+                packed = _packed_sum(windows[:, :, : self.indicators])
+                self._csd[lines] += packed
+                self._batch_csd[batch, lines] += packed.astype(self._batch_csd.dtype, copy=False)
+                self._batch_power[batch, lines] += squared(windows).sum(axis=0)
+
+
+def squared(values: Complex) -> Real:
+    return values.real**2 + values.imag**2
+
+
+def _packed_sum(windows: Complex) -> Real:
+    """Σ v vᴴ over W×F×M windows, packed. With v = x + iy, that is Σ (x + y) xᵀ + (y − x) yᵀ."""
+    left, right = (np.concatenate([v.real, v.imag]).swapaxes(0, 1) for v in (windows * (1 - 1j), windows))
+    return left.mT @ right

@@ -1,0 +1,1 @@
+"""The stop rule, and the advice on what to measure next."""

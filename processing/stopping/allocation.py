@@ -1,0 +1,74 @@
+"""The cheapest further work that brings every band within the target.
+
+Each of A activities (hits at a point, windows of a condition) adds `scatter / count` to the relative
+variance of each of C bands. Minimising the cost under one limit per band gives
+`count ∝ sqrt(Σ weight · scatter / cost)`, with one Lagrange weight per band (Neyman allocation).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtri
+
+from livetpa.processing.arrays import Real
+from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER, student
+
+_ROUNDS = 40
+_DOUBT = 0.005  # chance that one source's scatter is overestimated by more than `best_case` allows
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    scatter: Real  # A×C: relative variance of the mean, times the count
+    lasting: Real  # A×C: the activities' relative variance that their count doesn't lower
+    fixed: Real  # C: relative variance that belongs to no activity
+    count: Real  # A: measured so far
+    least: Real  # A
+    most: Real  # A
+    step: Real  # A: the smallest amount worth asking for
+    is_hits: NDArray[np.bool_]  # A: hits gain degrees of freedom, but the number of batches stays
+    dof: Real  # A
+    confidence: float
+
+    def half_width_db(self, count: Real, scale: Real | float = 1.0) -> Real:
+        """The C half-widths that these counts would give, with each activity's scatter times `scale`."""
+        terms = (scale / count)[:, None] * self.scatter + np.reshape(scale, (-1, 1)) ** 2 * self.lasting
+        variance = terms.sum(axis=0) + self.fixed
+        dof = np.maximum(np.where(self.is_hits, count - 1, self.dof), 1.0)
+        effective = variance**2 / np.maximum((1 / dof) @ terms**2, 1e-300)
+        factor = student(np.maximum(effective, 1.0), self.confidence)
+        return np.asarray(DB_PER_RELATIVE_POWER * factor * np.sqrt(variance))
+
+    def best_case(self) -> Real:
+        """The C half-widths at the caps, if what is still to be measured scatters as little as it may."""
+        dof = np.maximum(self.dof, 1.0)
+        seen = self.count / self.most
+        return self.half_width_db(self.most, seen + (1 - seen) * dof / chdtri(dof, _DOUBT))
+
+
+def allocate(work: Work, limit_db: Real, cost: Real) -> Real:
+    """Whole counts, from `least` to `most`, that bring each band within its limit at about the least cost."""
+    if (work.half_width_db(work.least) <= limit_db).all():
+        return work.least
+    scaled = work.scatter / limit_db**2
+    weight = np.full(len(limit_db), 100 * float(cost @ work.least) / len(limit_db))
+    count = work.least
+    for _ in range(_ROUNDS):
+        count = np.clip(np.sqrt(scaled @ weight / cost), work.least, work.most)
+        weight *= np.clip(work.half_width_db(count) / limit_db, 0.3, 3.0) ** 2.5
+    count = work.least + np.floor((count - work.least) / work.step) * work.step
+    return _top_up(work, count, limit_db, cost)
+
+
+def _top_up(work: Work, count: Real, limit_db: Real, cost: Real) -> Real:
+    """Add the step that helps the failing bands most per second, until none fails."""
+    while True:
+        excess = np.maximum(work.half_width_db(count) / limit_db - 1, 0.0)
+        step = np.minimum(np.maximum(work.step, count // 20), work.most - count)
+        if not excess.any() or not step.any():
+            return count
+        relative = work.scatter @ (excess / np.maximum((1 / count) @ work.scatter, 1e-300))
+        gain = np.where(step > 0, relative / (count * (count + step) * cost), -1.0)
+        best = int(gain.argmax())
+        count[best] += step[best]

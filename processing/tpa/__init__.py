@@ -1,0 +1,1 @@
+"""Transfer path analysis line by line: forces, coupling and paths."""

@@ -1,0 +1,1 @@
+"""Complex values per line with their uncertainty, and intervals."""

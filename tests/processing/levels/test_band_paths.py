@@ -1,0 +1,122 @@
+"""What is made from the band levels on demand: paths, ranks, the budget, validation and calibration."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import stdtr
+
+from livetpa.errors import InputError
+from livetpa.processing.inverse.methods import Regularisation
+from livetpa.processing.levels.calibration import ReciprocalChannels, calibration_floor
+from livetpa.processing.levels.contributions import path_contributions, rank
+from livetpa.processing.levels.levels import Levels, Scatter, budget, difference
+from livetpa.processing.levels.measured import measured_levels
+from tests.support.band_reference import noise, random_case
+
+
+@pytest.mark.parametrize("forward", ["shared", "separate", "reciprocal"])
+def test_paths_agree_with_the_definition_and_finite_differences(forward):
+    case, groups = random_case(points=4, forward=forward), [[0], [1, 2], [0, 1, 2]]
+
+    def outputs(h, forces):
+        return np.concatenate([h[:, 1:, group] @ forces[:, group] for group in groups], axis=1)
+
+    paths = path_contributions(case.estimator(), *case.sums(), 1, groups)
+    np.testing.assert_allclose(paths.mean_square, case.mean_square(outputs=outputs), rtol=1e-10)
+    for source, expected in zip(paths.sources, case.influences(outputs=outputs), strict=False):
+        np.testing.assert_allclose(source.influence, expected, atol=1e-4 * np.abs(expected).max())
+    np.testing.assert_allclose(paths.variances[:, :, 2], case.levels().variances[:, :, 4], rtol=1e-3)
+
+
+def test_wrong_paths_are_refused():
+    case = random_case()
+    for response, groups in ((2, [[0]]), (0, [[3]]), (0, [[]]), (0, [])):
+        with pytest.raises(InputError):
+            path_contributions(case.estimator(), *case.sums(), response, groups)
+
+
+def two_paths(mean_square, influence):
+    scatter = Scatter("point", 0, 6, 5, influence[:, None], np.full(6, 1 / 30))
+    return Levels(np.array([mean_square]), np.zeros((1, 2)), np.zeros((1, 2)), (scatter,))
+
+
+def test_the_probability_of_a_rank_is_students_and_keeps_the_correlation():
+    steps = np.array([-3.0, -2, -1, 1, 2, 3])
+    opposed = rank(two_paths([10.0, 12.0], np.stack([steps, -steps], axis=1)))
+    assert opposed.order.tolist() == [[1, 0]]
+    expected = stdtr(5, 2 / (2 * steps.std(ddof=1) / np.sqrt(6)))
+    np.testing.assert_allclose(opposed.probability, expected, atol=0.02)
+    assert (rank(two_paths([10.0, 12.0], np.stack([steps, steps], axis=1))).probability == 1).all()
+    assert (rank(two_paths([10.0, 12.0], np.zeros((6, 2)))).probability == 1).all()
+    assert np.isnan(rank(two_paths([10.0, 12.0], np.full((6, 2), np.nan))).probability).all()
+
+
+def test_the_budget_adds_up_and_its_cross_term_is_what_sharing_the_hits_changes():
+    case = random_case()
+    levels = case.levels()
+    apart = replace(case, forward="separate", forward_hits=[hits[:, 5:] for hits in case.hits]).levels()
+    shared, separate = budget(levels), budget(apart)
+    np.testing.assert_allclose(shared.total, levels.variance)
+    np.testing.assert_allclose(shared.cross, levels.variance - apart.variance, atol=1e-9)
+    np.testing.assert_allclose(shared.points, apart.variances[:3])
+    np.testing.assert_allclose(shared.forward, apart.variances[3:6].sum(axis=0))
+    np.testing.assert_allclose(separate.forward, shared.forward)
+    assert not separate.cross.any() and not shared.cross[:, :3].any() and shared.cross[:, 3:].all()
+
+
+def test_predicted_less_measured_shares_its_windows():
+    case = random_case(windows=64, background=0)
+    predicted, measured = case.levels().select(3), measured_levels(case.bands, *case.sums()).select(5)
+    gap = difference(predicted, measured)
+    power = case.bands.sum(
+        case.line_power(case.means(), case.windows)[:, 3] - np.abs(case.windows[:, 5]) ** 2 / 1.5
+    )
+    np.testing.assert_allclose(gap.mean_square[:, 0], power.mean(axis=1))
+    expected = power.reshape(3, 8, 8).mean(axis=2).var(axis=1, ddof=1) / 8
+    np.testing.assert_allclose(gap.variances[3, :, 0], expected, rtol=1e-3)
+    np.testing.assert_array_equal(gap.variances[:3], predicted.variances[:3])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"indicators": 2},
+        {"forward": "separate", "points": 4},
+        {"forward": "reciprocal"},
+        {"how": Regularisation("tikhonov", 0.3)},
+        {"how": Regularisation("tsvd", 0.01)},
+    ],
+)
+def test_the_calibration_floor_agrees_with_monte_carlo(options):
+    case, rng = random_case(windows=6, background=3, lines=12, **options), np.random.default_rng(2)
+    m = case.indicators
+    channels, hammer = np.linspace(0.02, 0.002, m + 2), 0.001
+    reciprocal = None
+    if case.forward == "reciprocal":
+        reciprocal = ReciprocalChannels(noise(rng, 12, 2, m), rng.normal(size=(3, m)))
+        case.forward_hits = [(reciprocal.frf[:, row] @ reciprocal.motion.T)[:, :, None] for row in range(2)]
+    floor = calibration_floor(case.estimator(), *case.sums(), channels, hammer, reciprocal=reciprocal)
+    # Draws with exactly the right covariance leave only the slight curvature between the two answers.
+    draws = rng.normal(size=(100, m + 3))
+    draws = np.linalg.qr(np.concatenate([draws, -draws]))[0] * np.sqrt(200)
+    levels = []
+    for gains in 1 + draws * np.append(channels, hammer):
+        rows, force = gains[:-1, None], gains[-1]
+        forward = [hits * rows[m:] / force for hits in case.forward_hits if not reciprocal]
+        if reciprocal:
+            h = (reciprocal.frf * gains[:m] / force) @ reciprocal.motion.T
+            forward = [h[:, row, :, None] for row in range(2)]
+        hits = [each * rows / force for each in case.hits]
+        read = replace(case, hits=hits, forward_hits=forward, windows=case.windows * rows)
+        levels.append(replace(read, background=case.background * rows).mean_square())
+    np.testing.assert_allclose(floor, np.std(levels, axis=0), rtol=0.03)
+
+
+def test_with_no_spare_indicator_only_the_hammer_and_the_response_are_left():
+    case = random_case(indicators=3)
+    floor = calibration_floor(case.estimator(), *case.sums(), [0.1, 0.1, 0.1, 0.03, 0.04], 0.02)
+    np.testing.assert_allclose(floor / case.mean_square(), [[0.04, 0.04, 0.04, 0.06, 0.08]] * 3)
+    with pytest.raises(InputError, match="5 channels"):
+        calibration_floor(case.estimator(), *case.sums(), [0.1], 0.02)
