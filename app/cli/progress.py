@@ -4,7 +4,8 @@ import shutil
 import sys
 import time
 
-from livetpa.terminal.console import printable, warn
+from livetpa.terminal.console import warn
+from livetpa.text import printable
 
 _QUIET_S = 1.0
 _TERMINAL_EVERY_S = 0.2
