@@ -40,13 +40,13 @@ _CURES = {
 
 
 @dataclass(frozen=True)
-class Findings:
+class SelfTest:
     problems: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
 
-def check_hardware(plan: Plan, *, progress: Callable[[float], None] | None = None) -> Findings:
+def check_hardware(plan: Plan, *, progress: Callable[[float], None] | None = None) -> SelfTest:
     """`progress` gets 0 to 1 while the sensors settle. The hammer is greeted, and never armed."""
     items = list(_until_error(_check_source(plan, progress or (lambda share: None))))
     at_a_desk = any(text.startswith(_NOT_CHECKED) for _, text in items)
@@ -55,7 +55,7 @@ def check_hardware(plan: Plan, *, progress: Callable[[float], None] | None = Non
         tuple(dict.fromkeys(text for kind, text in items if kind == wanted))
         for wanted in ("problem", "warning", "note")
     )
-    return Findings(problems, warnings, notes)
+    return SelfTest(problems, warnings, notes)
 
 
 def _until_error(items: Iterator[_Item]) -> Iterator[_Item]:

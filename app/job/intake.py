@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from livetpa.daq.records import windows as cutting
-from livetpa.daq.records.hits import Capture, HitRules, HitSetup, Verdict
+from livetpa.daq.records.hits import Capture, HitRules, HitSetup, Judgement
 from livetpa.daq.records.judge import judge
 from livetpa.daq.records.spectra import blow_spectra, rotate, window_spectra
 from livetpa.daq.source import Block, Samples
@@ -115,7 +115,9 @@ def hit_setup(view: View, rate: float, full_scale: FullScale = None) -> HitSetup
     )
 
 
-def new_window(window: cutting.Window, lines: Lines, condition: Condition, names: Sequence[str]) -> NewWindow:
+def new_window(
+    window: cutting.RawWindow, lines: Lines, condition: Condition, names: Sequence[str]
+) -> NewWindow:
     """A window as it is stored. `names` are those of its rows."""
     spectrum = rotate(window_spectra(window.samples, lines=lines.span), names.index(condition.reference))
     reasons = [f"overload on {listed(names[row] for row in window.overloaded)}"] if window.overloaded else []
@@ -170,7 +172,7 @@ class Intake:
         return np.pad(capture.samples[self.order], ((0, 0), (0, lacking)), constant_values=np.nan)
 
 
-def _judged(verdict: Verdict, capture: Capture) -> dict[str, Any]:
+def _judged(verdict: Judgement, capture: Capture) -> dict[str, Any]:
     return {
         "accepted": verdict.accepted,
         "reasons": [finding.message for finding in verdict.refusals],
@@ -182,7 +184,7 @@ def _judged(verdict: Verdict, capture: Capture) -> dict[str, Any]:
     }
 
 
-def _result(id: int, name: str, verdict: Verdict) -> HitResult:
+def _result(id: int, name: str, verdict: Judgement) -> HitResult:
     reasons = tuple(finding.message for finding in verdict.refusals)
     warnings = tuple(finding.message for finding in verdict.warnings)
     return HitResult(id, name, verdict.accepted, reasons, verdict.codes, warnings)

@@ -89,7 +89,7 @@ class Acquisition:
 
 
 @dataclass(frozen=True)
-class Hammer:
+class HammerSettings:
     """An automatic hammer."""
 
     profile: str
@@ -162,7 +162,7 @@ class Plan:
     method: Method = Method()
     checks: Checks = Checks()
     hit_rules: Mapping[str, float] = field(default_factory=dict)  # [hits]: keywords of daq's HitRules
-    hammer: Hammer | None = None
+    hammer: HammerSettings | None = None
     transfer: Transfer | None = None
 
     @property

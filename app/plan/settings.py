@@ -6,7 +6,16 @@ from typing import Any
 
 from livetpa.daq.records.hits import HitRules
 from livetpa.errors import InputError
-from livetpa.plan.model import DOFS, Acquisition, Checks, Hammer, Method, Target, Transfer, VirtualPoint
+from livetpa.plan.model import (
+    DOFS,
+    Acquisition,
+    Checks,
+    HammerSettings,
+    Method,
+    Target,
+    Transfer,
+    VirtualPoint,
+)
 from livetpa.plan.toml_file import Section
 from livetpa.text import suggest
 
@@ -38,12 +47,12 @@ def acquisition(section: Section) -> Acquisition:
     )
 
 
-def hammer(section: Section) -> Hammer:
-    section.only(_keys(Hammer))
-    return Hammer(
+def hammer(section: Section) -> HammerSettings:
+    section.only(_keys(HammerSettings))
+    return HammerSettings(
         profile=section.text("profile") or "line",
         port=section.text("port"),
-        max_strikes=section.whole("max_strikes", 1, 1000, Hammer.max_strikes),
+        max_strikes=section.whole("max_strikes", 1, 1000, HammerSettings.max_strikes),
         options=section.section("options").values,
     )
 

@@ -79,7 +79,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Judgement:
     """Whether a hit is taken, why not, and the figures that decided it."""
 
     refusals: tuple[Finding, ...]

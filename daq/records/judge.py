@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from livetpa.daq.records.clipping import clipped
-from livetpa.daq.records.hits import Capture, Finding, HitSetup, Verdict
-from livetpa.daq.records.pulse import Pulse, find_pulse, other_blow
+from livetpa.daq.records.hits import Capture, Finding, HitSetup, Judgement
+from livetpa.daq.records.pulse import ForcePulse, find_pulse, other_blow
 from livetpa.daq.records.ringing import envelope
 
 _NOISE_PEAK = 6.0
@@ -17,7 +17,7 @@ _MOST_NAMES = 4
 _ROUNDING = 1e-7
 
 
-def judge(capture: Capture, setup: HitSetup) -> Verdict:
+def judge(capture: Capture, setup: HitSetup) -> Judgement:
     """Every reason to refuse the hit, the most basic first, and any warning."""
     rules = setup.rules
     pulse = find_pulse(capture.samples[setup.hammer])
@@ -70,13 +70,13 @@ def judge(capture: Capture, setup: HitSetup) -> Verdict:
             f"the recording holds {length} of the block's {setup.block} samples; the rest count as silence"
         )
         warnings.append(Finding("padded", words))
-    return Verdict(
+    return Judgement(
         tuple(refusals), tuple(warnings), peak_n, pulse.peak, pulse.polarity, ratio, drop_db, suggested
     )
 
 
 def _incomplete(
-    capture: Capture, setup: HitSetup, pulse: Pulse, *, missing: bool, ringing: bool
+    capture: Capture, setup: HitSetup, pulse: ForcePulse, *, missing: bool, ringing: bool
 ) -> Iterator[Finding]:
     length = capture.samples.shape[1]
     after = length - pulse.onset
@@ -96,7 +96,7 @@ def _incomplete(
         yield Finding("cut_off", words)
 
 
-def _begins_whole(pulse: Pulse) -> bool:
+def _begins_whole(pulse: ForcePulse) -> bool:
     """Whether a pulse on the first sample is all there. That shows only if it is computed, and symmetric."""
     rounding = _ROUNDING * pulse.height
     own = pulse.force[: np.flatnonzero(np.abs(pulse.force) > rounding)[-1] + 1]
@@ -114,7 +114,7 @@ def _overloaded(capture: Capture, setup: HitSetup) -> Iterator[Finding]:
         yield Finding("overload", f"overload on {', '.join(names)}{more}. Hit more softly")
 
 
-def _too_soft(pulse: Pulse, peak_n: float, setup: HitSetup) -> Iterator[Finding]:
+def _too_soft(pulse: ForcePulse, peak_n: float, setup: HitSetup) -> Iterator[Finding]:
     rules = setup.rules
     if pulse.height == 0:
         yield Finding("too_soft", "too soft: the hammer channel shows no pulse. Check its cable")
@@ -126,7 +126,7 @@ def _too_soft(pulse: Pulse, peak_n: float, setup: HitSetup) -> Iterator[Finding]
         yield Finding("too_soft", f"too soft: only {margin_db:.0f} dB above the hammer's noise. Hit harder")
 
 
-def _spectrum_drop(pulse: Pulse, setup: HitSetup) -> tuple[float, float]:
+def _spectrum_drop(pulse: ForcePulse, setup: HitSetup) -> tuple[float, float]:
     """How far the pulse's spectrum falls below its own maximum inside the band, in dB, and where.
 
     Only the pulse and its filter's ringing are taken. The rest of the block would add the noise's random

@@ -13,7 +13,7 @@ _FOOT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Pulse:
+class ForcePulse:
     """The highest pulse in a stretch of hammer signal."""
 
     force: NDArray[np.float64]
@@ -55,7 +55,7 @@ def count_runs(flags: NDArray[np.bool_]) -> int:
     return int(np.count_nonzero(flags[1:] & ~flags[:-1]) + flags[0])
 
 
-def find_pulse(signal: Samples) -> Pulse:
+def find_pulse(signal: Samples) -> ForcePulse:
     force, noise = centre(signal)
     peak = int(np.abs(force).argmax())
     polarity = -1 if force[peak] < 0 else 1
@@ -64,10 +64,10 @@ def find_pulse(signal: Samples) -> Pulse:
     before, after = low[low < peak], low[low > peak]
     onset = int(before[-1]) + 1 if before.size else 0
     end = int(after[0]) if after.size else force.size
-    return Pulse(force, polarity, noise, onset, peak, end)
+    return ForcePulse(force, polarity, noise, onset, peak, end)
 
 
-def other_blow(pulse: Pulse) -> tuple[float, int]:
+def other_blow(pulse: ForcePulse) -> tuple[float, int]:
     """The height and index of the highest other blow of the same sign, before or after the pulse."""
     after = _blows_beyond(pulse.force[pulse.peak :], pulse.width)
     before = _blows_beyond(pulse.force[pulse.peak :: -1], pulse.width)

@@ -8,7 +8,7 @@ import numpy as np
 
 from livetpa.daq.records.backlog import Backlog
 from livetpa.daq.records.hits import Capture, HitSetup
-from livetpa.daq.records.pulse import Pulse, centre, count_runs, find_pulse
+from livetpa.daq.records.pulse import ForcePulse, centre, count_runs, find_pulse
 from livetpa.daq.source import Block, Samples
 
 _NOISE_MULTIPLE = 10.0
@@ -110,25 +110,25 @@ class Trigger:
             self._searched = stop
         return None
 
-    def _first_blow(self, pulse: Pulse) -> int:
+    def _first_blow(self, pulse: ForcePulse) -> int:
         """Where the force first matters. An earlier, smaller blow stays in the block, to be judged."""
         share = min(self._setup.rules.double_hit_ratio, 0.1)
         return int(np.argmax(pulse.force >= share * pulse.height))
 
     @staticmethod
-    def _after_last_blow(pulse: Pulse) -> int:
+    def _after_last_blow(pulse: ForcePulse) -> int:
         return int(np.flatnonzero(pulse.force >= 0.1 * pulse.height)[-1]) + 1
 
     def _threshold(self, noise: float, index: int) -> float:
         just_after = index < self._uncut + _HANDLING_S * self._setup.sample_rate_hz
         return max(_NOISE_MULTIPLE * noise, self._asked or _HANDLING * self._last_height * just_after)
 
-    def _is_a_blow(self, pulse: Pulse, start: int) -> bool:
+    def _is_a_blow(self, pulse: ForcePulse, start: int) -> bool:
         if pulse.height <= self._threshold(pulse.noise, start + pulse.peak):
             return False
         return count_runs(np.abs(pulse.force) > 0.7 * pulse.height) <= _MOST_PEAKS
 
-    def _cut(self, start: int, stop: int, pulse: Pulse, gap: str | None) -> Capture:
+    def _cut(self, start: int, stop: int, pulse: ForcePulse, gap: str | None) -> Capture:
         whole = stop - start == self._setup.block
         if not whole and gap is None:
             # A recording that ends early may still hold a whole block, with more of it before the pulse.

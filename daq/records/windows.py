@@ -13,7 +13,7 @@ from livetpa.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class RawWindow:
     """One block of raw samples, not yet tapered."""
 
     start: int
@@ -48,7 +48,7 @@ class Windower:
         self._backlog = Backlog()
         self._next = 0
 
-    def feed(self, block: Block) -> list[Window]:
+    def feed(self, block: Block) -> list[RawWindow]:
         if self._backlog.gap_before(block) is not None:
             self._backlog = Backlog()
         if block.stop == block.start:
@@ -67,7 +67,7 @@ class Windower:
         self._backlog.forget_before(self._next)
         return windows
 
-    def _cut(self, start: int, stop: int) -> Window | None:
+    def _cut(self, start: int, stop: int) -> RawWindow | None:
         samples = self._backlog.samples(start, stop)
         rows = list(range(len(samples)) if self._watch is None else self._watch)
         if not np.isfinite(samples)[rows].all():
@@ -76,7 +76,7 @@ class Windower:
         flagged = self._backlog.overload(start, stop)
         if flagged is not None:
             flags |= flagged
-        return Window(start, samples, tuple(row for row in rows if flags[row]))
+        return RawWindow(start, samples, tuple(row for row in rows if flags[row]))
 
 
 def cut_windows(
@@ -86,7 +86,7 @@ def cut_windows(
     overlap: float = 0.5,
     full_scale: Sequence[float | None] = (),
     watch: Sequence[int] | None = None,
-) -> Iterator[Window]:
+) -> Iterator[RawWindow]:
     """The windows of a whole recording of channels × time, one at a time."""
     windower = Windower(block, overlap=overlap, full_scale=full_scale, watch=watch)
     for start in range(0, samples.shape[1], block):

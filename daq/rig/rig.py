@@ -8,7 +8,7 @@ from scipy import fft
 
 from livetpa.daq.records.spectra import hann, window_hop
 from livetpa.daq.rig.model import model_for
-from livetpa.daq.rig.signals import Feed, Signals, background, machine_for, running
+from livetpa.daq.rig.signals import Dispenser, Signals, background, machine_for, running
 from livetpa.daq.rig.spec import Complex, Real, RigOptions, RigPoint, RigSpec, generator
 from livetpa.errors import InputError
 
@@ -34,7 +34,7 @@ class Rig:
         self._wiring[[spec.row(name) for name in options.reversed]] = -1
         self._wiring[[spec.row(name) for name in options.dead]] = 0
         self._hands: dict[str, np.random.Generator] = {}
-        self._machines: dict[str, Feed] = {}
+        self._machines: dict[str, Dispenser] = {}
         self._overlaps: dict[str, Signals] = {}
 
     def hit(self, point: str, *, bounce: bool | None = None) -> Signals:
@@ -84,7 +84,7 @@ class Rig:
         if condition not in self._machines:
             machine = machine_for(self._model, wanted, self.options.source)
             random = generator(self.options.seed, "machine", condition)
-            self._machines[condition] = Feed(running(self._model, machine, random))
+            self._machines[condition] = Dispenser(running(self._model, machine, random))
         samples = self._machines[condition].take(count)
         samples *= (self._wiring * self._raw_per_si).astype(np.float32)[:, None]
         return samples
@@ -174,8 +174,8 @@ class Rig:
         return psd
 
     @cached_property
-    def _background(self) -> Feed:
+    def _background(self) -> Dispenser:
         random = generator(self.options.seed, "background")
-        return Feed(
+        return Dispenser(
             background(self._noise_psd * self._raw_per_si**2, self.sample_rate_hz, self.block, random)
         )

@@ -18,7 +18,7 @@ _DRIFT_BLOCKS = {"drifting": 4.0, "slow": 40.0}
 _RUN_UP_S = 30.0
 
 
-class Feed:
+class Dispenser:
     """Hands out an endless stream in pieces of any length."""
 
     def __init__(self, pieces: Iterator[Signals]) -> None:
