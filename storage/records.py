@@ -5,7 +5,7 @@ has gaps, because each chunk of a stream takes a number too. An id is never chan
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -41,21 +41,24 @@ class Stamped:
     time: str
     software: str
     meta: Meta
+    word: ClassVar[str] = "entry"
 
 
 @dataclass(frozen=True, slots=True)
-class Hit(Stamped):
+class HitEntry(Stamped):
     """One block of raw samples, kept as row `index` of the array of hits."""
 
     index: int
+    word = "hit"
 
 
 @dataclass(frozen=True, slots=True)
-class Recording(Stamped):
+class RecordingEntry(Stamped):
     """The start of one unbroken stream of raw samples."""
 
     dtype: str
     chunk_samples: int
+    word = "recording"
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +70,7 @@ class RecordingEnd(Stamped):
 
 
 @dataclass(frozen=True, slots=True)
-class Window(Stamped):
+class WindowEntry(Stamped):
     """`length` samples of a stream from `start`, with `lines` lines of their spectrum from `first_line`."""
 
     recording: int
@@ -77,6 +80,7 @@ class Window(Stamped):
     lines: int
     index: int
     dtype: str
+    word = "window"
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +88,7 @@ class Note(Stamped):
     """Something said about the job, such as its set-up or a correction. The store does not interpret it."""
 
     kind: str
+    word = "note"
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +98,7 @@ class Lost:
     id: int
 
 
-Entry = Hit | Recording | RecordingEnd | Window | Note | Lost
+Entry = HitEntry | RecordingEntry | RecordingEnd | WindowEntry | Note | Lost
 
 
 @dataclass(frozen=True)

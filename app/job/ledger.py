@@ -123,11 +123,11 @@ class Ledger:
 
     def _append(self, entries: Iterable[stored.Entry]) -> None:
         for entry in entries:
-            if isinstance(entry, stored.Window):
+            if isinstance(entry, stored.WindowEntry):
                 self._add_window(entry)
-            elif isinstance(entry, stored.Hit):
+            elif isinstance(entry, stored.HitEntry):
                 self._add_hit(entry)
-            elif isinstance(entry, stored.Recording):
+            elif isinstance(entry, stored.RecordingEntry):
                 recording = self.by_id[entry.id] = self._recording(entry)
                 self.recordings.append(recording)
                 self.simulated = recording.origin.get("source") == "simulated"
@@ -139,7 +139,7 @@ class Ledger:
                 self.lost.append(entry.id)
             self.last_id = entry.id
 
-    def _add_hit(self, entry: stored.Hit) -> None:
+    def _add_hit(self, entry: stored.HitEntry) -> None:
         meta = entry.meta
         hit = self.by_id[entry.id] = Hit(
             id=entry.id,
@@ -160,7 +160,7 @@ class Ledger:
         else:
             self.unused_hits[hit.point] += 1
 
-    def _recording(self, entry: stored.Recording) -> Recording:
+    def _recording(self, entry: stored.RecordingEntry) -> Recording:
         meta = entry.meta
         condition = self._name.get(entry.id, (0, meta["condition"]))[1]
         excluded = not self._use.get(entry.id, (0, True))[1]
@@ -168,7 +168,7 @@ class Ledger:
             entry.id, condition, meta["origin"], entry.time, meta["blow"], meta["overlap"], excluded
         )
 
-    def _add_window(self, entry: stored.Window) -> None:
+    def _add_window(self, entry: stored.WindowEntry) -> None:
         recording = self.by_id.get(entry.recording)
         if not isinstance(recording, Recording):  # its recording's entry is lost
             return
@@ -186,7 +186,7 @@ class Ledger:
         elif reasons and not recording.excluded:
             self.refused_windows[condition] += 1
 
-    def _condition_of(self, recording: Recording, window: stored.Window) -> tuple[str, int]:
+    def _condition_of(self, recording: Recording, window: stored.WindowEntry) -> tuple[str, int]:
         """The window's condition, and the correction (or 0) that gave only a part of it to another."""
         since, condition = max(
             self._name.get(id, (0, recording.condition)) for id in (recording.id, window.id)
@@ -199,7 +199,7 @@ class Ledger:
             return names.pop(), 0
         return condition, max(span.note for span in spans)
 
-    def _is_used(self, recording: Recording, window: stored.Window, straddles: int) -> bool:
+    def _is_used(self, recording: Recording, window: stored.WindowEntry, straddles: int) -> bool:
         """The last word holds, be it on the window, on its recording or on its samples in another cut."""
         whole, kept = self._use.get(recording.id, (0, True))
         own, restored = self._use.get(window.id, (0, False))
@@ -220,9 +220,9 @@ class Ledger:
         last_start: defaultdict[tuple[object, int], int] = defaultdict(int)
         named = []
         for entry in entries:
-            if isinstance(entry, stored.Recording) and not entry.meta["blow"]:
+            if isinstance(entry, stored.RecordingEntry) and not entry.meta["blow"]:
                 streams[entry.id] = self._recording(entry).stream
-            elif isinstance(entry, stored.Window) and entry.recording in streams:
+            elif isinstance(entry, stored.WindowEntry) and entry.recording in streams:
                 stream = streams[entry.recording]
                 last_start[stream, entry.length] = max(last_start[stream, entry.length], entry.start)
                 if entry.id in said and entry.length != self.window_length:
@@ -236,7 +236,7 @@ class Ledger:
 
 
 def _touching(
-    spans: Mapping[object, Spans[T]], recording: Recording, window: stored.Window, since: int
+    spans: Mapping[object, Spans[T]], recording: Recording, window: stored.WindowEntry, since: int
 ) -> list[Span[T]]:
     found = spans.get(recording.stream) if spans else None
     return found.touching(window.start, window.start + window.length, since=since) if found else []

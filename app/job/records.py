@@ -94,7 +94,7 @@ class View:
         """Channels × time. A hit that was cut short has fewer samples than the block."""
         samples = self.store.read_hit(id)
         entry = self.store.entry(id)
-        assert isinstance(entry, stored.Hit)
+        assert isinstance(entry, stored.HitEntry)
         return self._scaled(id, samples[:, : entry.meta["samples"]], raw)
 
     def recording(self, id: int, start: int = 0, stop: int | None = None, *, raw: bool = False) -> Real:
@@ -118,7 +118,7 @@ class View:
         """A window's rms spectrum, F×C, turned to the phase of its condition's reference."""
         window = self.ledger.by_id.get(id)
         entry = self.store.entry(id)
-        if not isinstance(window, Window) or not isinstance(entry, stored.Window):
+        if not isinstance(window, Window) or not isinstance(entry, stored.WindowEntry):
             raise InputError(
                 f"{self.plan.folder}: record {id} is not a window. `livetpa records` lists them."
             )
@@ -136,7 +136,7 @@ class View:
         reference = next((c.reference for c in self.plan.conditions if c.name == window.condition), "")
         return rotate(scaled, self.plan.channel_names.index(reference)) if reference else scaled
 
-    def _spectrum(self, samples: NDArray[Any], entry: stored.Window, blow: bool) -> Complex:
+    def _spectrum(self, samples: NDArray[Any], entry: stored.WindowEntry, blow: bool) -> Complex:
         if not blow:
             return window_spectra(samples, lines=self.lines.span)
         hammer = self.stored_names.index(self.plan.channel_names[self.plan.hammer_row])

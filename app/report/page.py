@@ -9,6 +9,7 @@ import matplotlib.style
 
 from livetpa.api import Job
 from livetpa.errors import InputError
+from livetpa.exchange.guard import check_output
 from livetpa.report import plots
 from livetpa.report.budget import uncertainty_budget
 from livetpa.report.frfs import frfs
@@ -52,7 +53,8 @@ _SIMULATED_IN_PRINT = '@page { @top-center { content: "SIMULATED DATA"; font: bo
 
 def write_report(job: Job, target: Path, progress: Progress = lambda what, share: None) -> Status:
     """Write `target`, or raise InputError and leave whatever was there. Returns the status reported."""
-    _check_target(target)
+    _check_name(target)
+    check_output(target, [job.path])
     if not job.ledger.hits and not job.ledger.recordings:
         raise InputError(
             f"{job.path} has no records to report yet. Use `livetpa run` or `livetpa import` first."
@@ -67,16 +69,13 @@ def write_report(job: Job, target: Path, progress: Progress = lambda what, share
     return subject.status
 
 
-def _check_target(target: Path) -> None:
-    """No file of a job has this suffix, so none can be replaced."""
+def _check_name(target: Path) -> None:
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file, such as {target / 'report.html'}.")
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError(
             f"{target}: a report's name ends in .html. For a PDF, print it; for data, use `livetpa export`."
         )
-    if any((folder / "zarr.json").is_file() for folder in target.resolve().parents):
-        raise InputError(f"{target} lies inside stored data. Choose another place.")
 
 
 def _page(subject: Subject, progress: Progress) -> str:

@@ -160,9 +160,9 @@ def _state(used: bool, reasons: tuple[str, ...]) -> State:
     return "refused" if reasons else "excluded"
 
 
-def _entry(view: View, id: int) -> stored.Hit | stored.Recording | stored.Window:
+def _entry(view: View, id: int) -> stored.HitEntry | stored.RecordingEntry | stored.WindowEntry:
     entry = view.store.entry(id)
-    assert isinstance(entry, stored.Hit | stored.Recording | stored.Window)
+    assert isinstance(entry, stored.HitEntry | stored.RecordingEntry | stored.WindowEntry)
     return entry
 
 
@@ -180,7 +180,9 @@ class _Peaks:
             peak_n: float | None = entry.meta["peak_n"]
             return peak_n
         try:
-            samples = view.recording(entry.recording) if isinstance(entry, stored.Window) else view.hit(id)
+            samples = (
+                view.recording(entry.recording) if isinstance(entry, stored.WindowEntry) else view.hit(id)
+            )
         except DamagedRecord:
             return None
         return find_pulse(samples[self._row]).height

@@ -66,7 +66,7 @@ class Array:
 
 
 @dataclass(frozen=True, slots=True)
-class Chunk:
+class ChunkFile:
     """A confirmed chunk file, with the size and checksum that the journal holds for it."""
 
     array: Array
@@ -134,7 +134,7 @@ def encode(array: Array, values: NDArray[Any]) -> tuple[bytes, int]:
     return packed + checksum.to_bytes(4, "little"), checksum
 
 
-def read_checked(root: Path, chunk: Chunk) -> bytes:
+def read_checked(root: Path, chunk: ChunkFile) -> bytes:
     """The chunk's file, if it is the very one that was confirmed. Else raises `BadChunk`."""
     import google_crc32c
 
@@ -152,7 +152,7 @@ def read_checked(root: Path, chunk: Chunk) -> bytes:
     return data
 
 
-def read_chunk(root: Path, chunk: Chunk) -> NDArray[Any]:
+def read_chunk(root: Path, chunk: ChunkFile) -> NDArray[Any]:
     """The chunk's values, channels first."""
     from numcodecs import Blosc
 

@@ -10,9 +10,18 @@ from typing import Any
 
 from livetpa.storage import disk
 from livetpa.storage.errors import NewerFormat, StorageError
-from livetpa.storage.records import Entry, Hit, Layout, Lost, Note, Recording, RecordingEnd, Window
+from livetpa.storage.records import (
+    Entry,
+    HitEntry,
+    Layout,
+    Lost,
+    Note,
+    RecordingEnd,
+    RecordingEntry,
+    WindowEntry,
+)
 from livetpa.storage.store import arrays
-from livetpa.storage.store.arrays import Array, Chunk
+from livetpa.storage.store.arrays import Array, ChunkFile
 from livetpa.storage.store.journal import FORMAT, Journal
 
 
@@ -41,8 +50,8 @@ class Catalogue:
         self.entries: list[Entry | None] = [None]
         self.digests = [bytes(16)]
         # The chunk of each hit and window by its id, and those of each stream by recording and index.
-        self.chunks: dict[int, Chunk] = {}
-        self.streams: dict[int, dict[int, Chunk]] = {}
+        self.chunks: dict[int, ChunkFile] = {}
+        self.streams: dict[int, dict[int, ChunkFile]] = {}
         self.stream_arrays: dict[int, Array] = {}
         self.arrays: dict[str, Array] = {}
         self._growth: dict[str, list[tuple[int, int]]] = {}
@@ -150,15 +159,15 @@ class Catalogue:
                 if cut not in self._cuts:
                     self._cuts[cut] = arrays.spectrum_array(self.layout, *cut)
                 self._add_row(id, self._cuts[cut], line)
-            return Window(*stamp, cut[0], line["start"], *cut[2:], line["index"], cut[1])
+            return WindowEntry(*stamp, cut[0], line["start"], *cut[2:], line["index"], cut[1])
         if kind == "hit":
             self._add_row(id, arrays.hit_array(self._layout_of(line)), line)
-            return Hit(*stamp, line["index"])
+            return HitEntry(*stamp, line["index"])
         if kind == "recording":
             array = arrays.stream_array(self._layout_of(line), id, line["dtype"], line["chunk_samples"])
             self.streams[id], self.stream_arrays[id] = {}, array
             self._grow(id, array, 0)
-            return Recording(*stamp, line["dtype"], line["chunk_samples"])
+            return RecordingEntry(*stamp, line["dtype"], line["chunk_samples"])
         if kind == "end":
             if line["recording"] in self.stream_arrays:
                 self._grow(id, self.stream_arrays[line["recording"]], line["length"])
@@ -174,14 +183,14 @@ class Catalogue:
         return self.layout
 
     def _add_row(self, id: int, array: Array, line: dict[str, Any]) -> None:
-        self.chunks[id] = Chunk(array, line["index"], line["size"], line["crc32c"])
+        self.chunks[id] = ChunkFile(array, line["index"], line["size"], line["crc32c"])
         self._grow(id, array, line["index"] + 1)
 
     def _add_samples(self, id: int, line: dict[str, Any]) -> None:
         array = self.stream_arrays.get(line["recording"])
         if array is not None:  # Else the recording's own entry is lost.
             index = line["index"]
-            self.streams[line["recording"]][index] = Chunk(array, index, line["size"], line["crc32c"])
+            self.streams[line["recording"]][index] = ChunkFile(array, index, line["size"], line["crc32c"])
             self._grow(id, array, line["stop"])
 
     def _grow(self, id: int, array: Array, extent: int) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from livetpa.errors import InputError
 from livetpa.storage.errors import StorageError
-from livetpa.storage.records import Layout, Meta, NewWindow, Recording, Window
+from livetpa.storage.records import Layout, Meta, NewWindow, RecordingEntry, WindowEntry
 from livetpa.storage.store import arrays
 from livetpa.storage.store.catalogue import Catalogue, layout_fields
 from livetpa.storage.store.commit import Commit, Committer
@@ -86,8 +86,8 @@ def put_window(commit: Commit, layout: Layout, recording: int, window: NewWindow
     return commit.add_entry("window", fields | chunk, window.meta)
 
 
-def windows_of(catalogue: Catalogue, ids: Iterable[int]) -> list[Window]:
-    return [entry for id in ids if isinstance(entry := catalogue.entries[id], Window)]
+def windows_of(catalogue: Catalogue, ids: Iterable[int]) -> list[WindowEntry]:
+    return [entry for id in ids if isinstance(entry := catalogue.entries[id], WindowEntry)]
 
 
 class RecordingWriter:
@@ -96,7 +96,7 @@ class RecordingWriter:
     After a failed write it takes no more, so that a stream never spans a gap. What was committed stays.
     """
 
-    def __init__(self, committer: Committer, layout: Layout, recording: Recording) -> None:
+    def __init__(self, committer: Committer, layout: Layout, recording: RecordingEntry) -> None:
         self.recording = recording
         self.open = True
         self._committer = committer
@@ -112,7 +112,7 @@ class RecordingWriter:
         """The samples appended so far, durable or not."""
         return self._durable + self._buffered
 
-    def append(self, samples: ArrayLike, windows: Iterable[NewWindow] = ()) -> list[Window]:
+    def append(self, samples: ArrayLike, windows: Iterable[NewWindow] = ()) -> list[WindowEntry]:
         """Add samples (channels × time), and windows, which wait until their samples are durable.
 
         Returns the windows that this call has committed, earlier calls' among them.
@@ -134,7 +134,7 @@ class RecordingWriter:
         self.open = True
         return committed
 
-    def finish(self, meta: Meta | None = None) -> list[Window]:
+    def finish(self, meta: Meta | None = None) -> list[WindowEntry]:
         """Commit the last samples, the windows that waited for them, and the recording's end."""
         self._require_open()
         self.open = False
@@ -143,7 +143,7 @@ class RecordingWriter:
             require_inside(window, self._durable)
         return committed
 
-    def _commit(self, *, flush: bool, end: Meta | None = None) -> list[Window]:
+    def _commit(self, *, flush: bool, end: Meta | None = None) -> list[WindowEntry]:
         id = self.recording.id
         stop = self.length if flush else self._durable
         ready = [window for window in self._waiting if window.start + window.length <= stop]

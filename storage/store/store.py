@@ -11,7 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from livetpa.errors import InputError
 from livetpa.storage.errors import DamagedRecord
-from livetpa.storage.records import Entry, Hit, Layout, Lost, Meta, NewWindow, Note, Recording, Window
+from livetpa.storage.records import (
+    Entry,
+    HitEntry,
+    Layout,
+    Lost,
+    Meta,
+    NewWindow,
+    Note,
+    RecordingEntry,
+    WindowEntry,
+)
 from livetpa.storage.store import arrays, lock
 from livetpa.storage.store import recording as streams
 from livetpa.storage.store.catalogue import Catalogue, layout_fields
@@ -19,7 +29,7 @@ from livetpa.storage.store.commit import Committer
 from livetpa.storage.store.recording import RecordingWriter
 from livetpa.storage.store.verify import Verification, verify
 
-E = TypeVar("E", Hit, Note, Recording, Window)
+E = TypeVar("E", HitEntry, Note, RecordingEntry, WindowEntry)
 
 
 def open_store(path: str | os.PathLike[str], mode: Literal["r", "a"] = "r") -> "Store":
@@ -104,22 +114,22 @@ class Store:
 
     def read_hit(self, id: int) -> NDArray[np.float64]:
         """The hit's samples, channels × block."""
-        return self._read(self._record(id, Hit), self._catalogue.chunks.get(id))
+        return self._read(self._record(id, HitEntry), self._catalogue.chunks.get(id))
 
     def read_window(self, id: int) -> NDArray[np.complexfloating[Any, Any]]:
         """The window's spectrum, channels × lines."""
-        return self._read(self._record(id, Window), self._catalogue.chunks.get(id))
+        return self._read(self._record(id, WindowEntry), self._catalogue.chunks.get(id))
 
     def stream_length(self, recording_id: int) -> int:
         """The number of durable samples in a recording."""
-        self._record(recording_id, Recording)
+        self._record(recording_id, RecordingEntry)
         return self._catalogue.extent(self._catalogue.stream_arrays[recording_id].path)
 
     def read_stream(
         self, recording_id: int, start: int = 0, stop: int | None = None
     ) -> NDArray[np.floating[Any]]:
         """A recording's samples from `start` up to `stop`, channels × time."""
-        recording, length = self._record(recording_id, Recording), self.stream_length(recording_id)
+        recording, length = self._record(recording_id, RecordingEntry), self.stream_length(recording_id)
         stop = length if stop is None else stop
         if not 0 <= start <= stop <= length:
             raise InputError(
@@ -142,7 +152,7 @@ class Store:
 
     # Writing
 
-    def add_hit(self, layout: Layout, samples: ArrayLike, meta: Meta) -> Hit:
+    def add_hit(self, layout: Layout, samples: ArrayLike, meta: Meta) -> HitEntry:
         """Store one block of samples, channels × block."""
         committer = self._writer(layout)
         values = streams.checked_samples(layout, samples)
@@ -151,7 +161,7 @@ class Store:
         with committer.commit() as commit:
             chunk = commit.add_row(arrays.hit_array(layout), values)
             id = commit.add_entry("hit", layout_fields(layout) | chunk, meta)
-        return self._record(id, Hit)
+        return self._record(id, HitEntry)
 
     def add_note(self, kind: str, meta: Meta) -> Note:
         with self._writer().commit() as commit:
@@ -171,11 +181,11 @@ class Store:
             raise InputError(f"A chunk needs at least one sample, not {size}.")
         with committer.commit() as commit:
             id = streams.put_start(commit, layout, dtype, size, meta)
-        return RecordingWriter(committer, layout, self._record(id, Recording))
+        return RecordingWriter(committer, layout, self._record(id, RecordingEntry))
 
     def add_recording(
         self, layout: Layout, samples: ArrayLike, meta: Meta, windows: Iterable[NewWindow] = ()
-    ) -> tuple[Recording, list[Window]]:
+    ) -> tuple[RecordingEntry, list[WindowEntry]]:
         """Store a whole stream and its windows in one commit: as float32 if it is that, else as float64."""
         committer = self._writer(layout)
         values = streams.checked_samples(layout, samples)
@@ -191,12 +201,12 @@ class Store:
                 streams.put_samples(commit, id, array, start, values[:, start : start + size])
             ids = [streams.put_window(commit, layout, id, window) for window in checked]
             commit.add_entry("end", {"recording": id, "length": length}, {})
-        return self._record(id, Recording), streams.windows_of(self._catalogue, ids)
+        return self._record(id, RecordingEntry), streams.windows_of(self._catalogue, ids)
 
-    def add_windows(self, recording_id: int, windows: Iterable[NewWindow]) -> list[Window]:
+    def add_windows(self, recording_id: int, windows: Iterable[NewWindow]) -> list[WindowEntry]:
         """Store windows of any length on a recording's durable samples, in one commit."""
         committer = self._writer()
-        recording, length = self._record(recording_id, Recording), self.stream_length(recording_id)
+        recording, length = self._record(recording_id, RecordingEntry), self.stream_length(recording_id)
         layout = self.layout
         assert layout is not None  # The recording has fixed it.
         checked = [streams.checked_window(layout, recording.dtype, window) for window in windows]
@@ -223,17 +233,19 @@ class Store:
         if isinstance(entry, Lost):
             raise DamagedRecord(f"{self.path}: entry {id} is lost from both copies of the journal.", id)
         if not isinstance(entry, kind):
-            raise InputError(f"{self.path}: record {id} is not a {kind.__name__.lower()}.")
+            raise InputError(f"{self.path}: record {id} is not a {kind.word}.")
         return entry
 
-    def _read(self, record: Hit | Window | Recording, chunk: arrays.Chunk | None) -> NDArray[Any]:
+    def _read(
+        self, record: HitEntry | WindowEntry | RecordingEntry, chunk: arrays.ChunkFile | None
+    ) -> NDArray[Any]:
         try:
             if chunk is None:
                 raise arrays.BadChunk(arrays.UNLISTED)
             return arrays.read_chunk(self.path, chunk)
         except arrays.BadChunk as error:
             raise DamagedRecord(
-                f"{self.path}: {type(record).__name__.lower()} {record.id} is damaged: {error}. "
+                f"{self.path}: {record.word} {record.id} is damaged: {error}. "
                 "Restore the job from a backup, or measure that part again.",
                 record.id,
             ) from error

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from livetpa.storage import disk
-from livetpa.storage.records import Hit, Recording, Window
+from livetpa.storage.records import HitEntry, RecordingEntry, WindowEntry
 from livetpa.storage.store import arrays
 from livetpa.storage.store.catalogue import Catalogue
 from livetpa.storage.store.journal import HEAD
@@ -57,29 +57,31 @@ def verify(root: Path, progress: Callable[[int, int], None] | None = None) -> Ve
     except OSError as error:
         raise disk.read_error(root, error) from error
 
-    records = [entry for entry in catalogue.entries if isinstance(entry, Hit | Window | Recording)]
-    windows: dict[int, list[Window]] = defaultdict(list)
-    steps: list[tuple[Hit | Window | Recording, int]] = []
+    records = [
+        entry for entry in catalogue.entries if isinstance(entry, HitEntry | WindowEntry | RecordingEntry)
+    ]
+    windows: dict[int, list[WindowEntry]] = defaultdict(list)
+    steps: list[tuple[HitEntry | WindowEntry | RecordingEntry, int]] = []
     for record in records:
-        if isinstance(record, Window):
+        if isinstance(record, WindowEntry):
             windows[record.recording].append(record)
-        if isinstance(record, Recording):
+        if isinstance(record, RecordingEntry):
             length = catalogue.extent(catalogue.stream_arrays[record.id].path)
             steps += [(record, start) for start in range(0, length, record.chunk_samples)]
         else:
             steps.append((record, 0))
 
     for done, (record, start) in enumerate(steps, 1):
-        if isinstance(record, Recording):
+        if isinstance(record, RecordingEntry):
             problems += _stream_problems(catalogue, record, start, windows[record.id])
         elif fault := _fault(root, catalogue.chunks.get(record.id)):
-            problems.append(Problem(f"{type(record).__name__} {record.id} is damaged: {fault}.", record.id))
+            problems.append(Problem(f"{record.word.title()} {record.id} is damaged: {fault}.", record.id))
         if progress:
             progress(done, len(steps))
     return Verification(len(records), tuple(problems))
 
 
-def _fault(root: Path, chunk: arrays.Chunk | None) -> str | None:
+def _fault(root: Path, chunk: arrays.ChunkFile | None) -> str | None:
     if chunk is None:
         return arrays.UNLISTED
     try:
@@ -90,7 +92,7 @@ def _fault(root: Path, chunk: arrays.Chunk | None) -> str | None:
 
 
 def _stream_problems(
-    catalogue: Catalogue, recording: Recording, start: int, windows: list[Window]
+    catalogue: Catalogue, recording: RecordingEntry, start: int, windows: list[WindowEntry]
 ) -> Iterator[Problem]:
     if fault := _fault(catalogue.root, catalogue.streams[recording.id].get(start // recording.chunk_samples)):
         stop = min(

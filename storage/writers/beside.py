@@ -1,5 +1,6 @@
 """Write beside the target and rename, so that a failure leaves no half file and the old one stands."""
 
+import json
 import os
 import shutil
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from livetpa.errors import InputError
 
+ZARR_MARK = "livetpa_export"
 _TRIES = 10
 
 
@@ -45,6 +47,14 @@ def _folder_in(parent: Path) -> Iterator[Path]:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def is_zarr_export(path: Path) -> bool:
+    """Whether a folder is an earlier export, and so may be replaced."""
+    try:
+        return ZARR_MARK in json.loads((path / "zarr.json").read_text(encoding="utf-8"))["attributes"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def require_space(target: Path, size: int) -> None:

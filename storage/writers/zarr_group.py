@@ -1,6 +1,5 @@
 """A zarr group that xarray opens, with the ensembles streamed into it."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +7,14 @@ import numpy as np
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
+from livetpa.storage.writers.beside import ZARR_MARK
 from livetpa.storage.writers.bundle import Bundle, Entry
 
-_MARK = "livetpa_export"
 _CHUNK_BYTES = 1 << 22
 
 
 def write_zarr(path: Path, bundle: Bundle) -> None:
-    group = zarr.open_group(path, mode="w-", zarr_format=3, attributes={**bundle.metadata, _MARK: 1})
+    group = zarr.open_group(path, mode="w-", zarr_format=3, attributes={**bundle.metadata, ZARR_MARK: 1})
     for name, entry in bundle.entries.items():
         text = entry.dtype.kind == "U"
         array = group.create_array(
@@ -33,14 +32,6 @@ def write_zarr(path: Path, bundle: Bundle) -> None:
             _stream(array, entry)
         elif all(entry.shape):
             array[...] = entry.whole()
-
-
-def is_export(path: Path) -> bool:
-    """Whether a folder is an earlier export, and so may be replaced."""
-    try:
-        return _MARK in json.loads((path / "zarr.json").read_text(encoding="utf-8"))["attributes"]
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
 
 
 def _chunks(entry: Entry) -> tuple[int, ...]:

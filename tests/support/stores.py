@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from livetpa.storage.records import Hit, Layout, NewWindow, Recording, Window
+from livetpa.storage.records import HitEntry, Layout, NewWindow, RecordingEntry, WindowEntry
 from livetpa.storage.store.store import open_store
 
 LAYOUT = Layout(("hammer", "a1", "ör 耳"), 512.0, 64)
@@ -61,15 +61,15 @@ def of_kind(store, kind):
 
 
 def check_record(store, entry):
-    if isinstance(entry, Hit):
+    if isinstance(entry, HitEntry):
         np.testing.assert_array_equal(store.read_hit(entry.id), samples(entry.meta["seed"]))
-    elif isinstance(entry, Window):
+    elif isinstance(entry, WindowEntry):
         np.testing.assert_array_equal(store.read_window(entry.id), spectrum(entry.start))
         stop = entry.start + entry.length
         np.testing.assert_array_equal(
             store.read_stream(entry.recording, entry.start, stop), stream(entry.start, stop)
         )
-    elif isinstance(entry, Recording):
+    elif isinstance(entry, RecordingEntry):
         found = store.read_stream(entry.id)
         np.testing.assert_array_equal(found, stream(0, found.shape[1]))
 

@@ -83,7 +83,7 @@ def _findings(store: Store, verification: Verification, mended: int) -> Iterator
 
 def _filed_as(store: Store, problem: Problem) -> str:
     entry = None if problem.id is None else store.entry(problem.id)
-    if not isinstance(entry, stored.Hit | stored.Window | stored.Recording):
+    if not isinstance(entry, stored.HitEntry | stored.WindowEntry | stored.RecordingEntry):
         return ""
     return f" It was recorded as {entry.meta.get('point') or entry.meta.get('condition')}."
 

@@ -13,6 +13,7 @@ from livetpa.errors import InputError
 from livetpa.exchange.exporting.csv import write_table
 from livetpa.exchange.exporting.raw import RawRecords, raw_entries, raw_records
 from livetpa.exchange.exporting.uff import uff_bytes, write_functions
+from livetpa.exchange.guard import check_output
 from livetpa.results.arrays import Arrays
 from livetpa.storage.writers import mat, npz, uff, zarr_group
 from livetpa.storage.writers.beside import beside, require_space
@@ -26,7 +27,6 @@ _ARRAY_FORMATS: dict[str, tuple[Callable[[Path, Bundle], None], int | None]] = {
     ".mat": (mat.write_mat, mat.LARGEST_ARRAY_BYTES),
     ".zarr": (zarr_group.write_zarr, None),
 }
-_JOB_TABLES = ("channels.csv", "impacts.csv")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def export(
         raise InputError(f"{target}: the suffix chooses the format. Use .npz, .mat, .uff, .csv or .zarr.")
     if raw and suffix == ".csv":
         raise InputError(f"{target}: a CSV file holds one table. With --raw use .zarr, .npz, .mat or .uff.")
-    _check_target(job, target)
+    check_output(target, [job.path])
     arrays = job.arrays(condition)
     records = raw_records(job, condition) if raw else None
     if suffix == ".csv":
@@ -116,20 +116,3 @@ def _check_size(target: Path, what: str, size: int, limit: int | None, cure: str
             f"{target}: {what} would take {size / 1e9:.2g} GB, and the limit for {target.suffix} is "
             f"{limit / 1e9:.2g} GB. {cure}"
         )
-
-
-def _check_target(job: Job, target: Path) -> None:
-    """An export may replace an earlier one, but nothing of this or any other job."""
-    real = target.resolve()
-    in_store = any((folder / "zarr.json").is_file() for folder in real.parents)
-    of_a_job = (real.parent / "plan.toml").is_file() and real.name.lower() in (*_JOB_TABLES, "data.zarr")
-    linked = target.is_file() and any(
-        target.samefile(p) for n in _JOB_TABLES if (p := job.path / n).is_file()
-    )
-    if in_store or of_a_job or linked:
-        raise InputError(f"{target} belongs to a job or lies inside stored data. Choose another name.")
-    origins = [hit.origin for hit in job.ledger.hits] + [stream.origin for stream in job.ledger.recordings]
-    if target.exists() and any(origin.get("path") == str(real) for origin in origins):
-        raise InputError(f"{target} is a recording that was imported into this job. Choose another name.")
-    if target.is_dir() and not (target.suffix.lower() == ".zarr" and zarr_group.is_export(target)):
-        raise InputError(f"{target} is a folder, and no earlier export. Choose another name.")

@@ -196,7 +196,9 @@ def find_record(view: View, id: int) -> Hit | Recording | Window:
     if id in view.ledger.by_id:
         return view.ledger.by_id[id]
     hint = "`livetpa records` lists them."
-    if any(entry.id == id and isinstance(entry, stored.Window) for entry in view.store.entries(id - 1)[:1]):
+    if any(
+        entry.id == id and isinstance(entry, stored.WindowEntry) for entry in view.store.entries(id - 1)[:1]
+    ):
         hint = "It is a window of another cut. `livetpa records --windows` lists those in force."
     elif id in (note.id for note in view.ledger.notes_of(*CORRECTIONS)):
         hint = "It is a correction, which can be undone."
@@ -216,7 +218,7 @@ def _codes(view: View, record: Hit | Recording | Window) -> tuple[str, ...]:
     )
     entries = [view.store.entry(window.id) for window in windows]
     return tuple(
-        code for entry in entries if isinstance(entry, stored.Window) for code in entry.meta["codes"]
+        code for entry in entries if isinstance(entry, stored.WindowEntry) for code in entry.meta["codes"]
     )
 
 

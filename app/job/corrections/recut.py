@@ -77,11 +77,11 @@ def _starts(view: View, recording: Recording, length: int) -> range:
     )
 
 
-def _stored_windows(view: View) -> defaultdict[int, list[stored.Window]]:
+def _stored_windows(view: View) -> defaultdict[int, list[stored.WindowEntry]]:
     """Those of every length, by recording."""
-    windows: defaultdict[int, list[stored.Window]] = defaultdict(list)
+    windows: defaultdict[int, list[stored.WindowEntry]] = defaultdict(list)
     for entry in view.store.entries():
-        if isinstance(entry, stored.Window):
+        if isinstance(entry, stored.WindowEntry):
             windows[entry.recording].append(entry)
     return windows
 
@@ -104,11 +104,11 @@ def _lacking(view: View, length: int) -> Iterator[tuple[Recording, set[int]]]:
 
 
 def _cut(
-    view: View, recording: Recording, lines: Lines, starts: set[int], older: list[stored.Window]
+    view: View, recording: Recording, lines: Lines, starts: set[int], older: list[stored.WindowEntry]
 ) -> Iterator[list[stored.NewWindow]]:
     plan, names = view.plan, view.stored_names
     entry = view.store.entry(recording.id)
-    assert isinstance(entry, stored.Recording)
+    assert isinstance(entry, stored.RecordingEntry)
     # Any reference serves a condition that has left the plan, since windows are turned again on reading.
     unplanned = Condition(recording.condition, reference=names[0])
     condition = next((c for c in plan.conditions if c.name == recording.condition and c.reference), unplanned)
@@ -130,7 +130,7 @@ def _cut(
             yield windows
 
 
-def _blocks(view: View, recording: stored.Recording) -> Iterator[Block]:
+def _blocks(view: View, recording: stored.RecordingEntry) -> Iterator[Block]:
     """The stream, chunk by chunk. A damaged chunk is NaN, and the windower passes over what touches it."""
     length = view.store.stream_length(recording.id)
     for start in range(0, length, recording.chunk_samples):
@@ -141,6 +141,6 @@ def _blocks(view: View, recording: stored.Recording) -> Iterator[Block]:
         yield Block(start, samples)
 
 
-def _inherited(window: stored.NewWindow, flagged: list[stored.Window]) -> list[str]:
+def _inherited(window: stored.NewWindow, flagged: list[stored.WindowEntry]) -> list[str]:
     start, stop = window.start, window.start + window.length
     return next((w.meta["reasons"] for w in flagged if w.start < stop and start < w.start + w.length), [])

@@ -113,11 +113,11 @@ def _records(view: View, ids: Iterable[int]) -> str:
     groups: defaultdict[str, dict[int, str]] = defaultdict(dict)
     for id in ids:
         match view.store.entry(id):
-            case stored.Hit(meta=meta):
+            case stored.HitEntry(meta=meta):
                 groups["hit"][id] = meta["point"]
-            case stored.Recording(meta=meta):
+            case stored.RecordingEntry(meta=meta):
                 groups["blow" if meta["blow"] else "recording"][id] = meta["condition"]
-            case stored.Window(meta=meta):
+            case stored.WindowEntry(meta=meta):
                 groups["blow" if meta["reference"] is None else "window"][id] = meta["condition"]
             case _:
                 groups["lost record"][id] = "?"

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from livetpa.storage.errors import DamagedRecord, StorageError
-from livetpa.storage.records import Hit, Lost, Window
+from livetpa.storage.records import HitEntry, Lost, WindowEntry
 from livetpa.storage.store.store import open_store
 from tests.support.stores import add_hit, check_all, check_record, fill, of_kind, snapshot
 
@@ -185,7 +185,7 @@ def test_the_end_lost_from_both_copies_is_found_and_its_ids_and_chunks_are_spare
     assert (hit.id, hit.index) == (sound.last_id + 1, 4)
     store = open_store(path)
     assert sound.last_id in store.verify().damaged
-    assert of_kind(store, Hit)[-1] == hit
+    assert of_kind(store, HitEntry)[-1] == hit
     check_all(store)
     assert chunks.items() <= snapshot(path).items()
 
@@ -208,7 +208,7 @@ def test_a_journal_rolled_back_whole_is_found_and_no_chunk_is_destroyed(path, tm
 def test_windows_outlive_their_recording_s_entry(path):
     spoil_line(path, 5)
     store = open_store(path)
-    assert [store.read_window(w.id).shape for w in of_kind(store, Window)] == [(3, 9)] * 9
+    assert [store.read_window(w.id).shape for w in of_kind(store, WindowEntry)] == [(3, 9)] * 9
 
 
 @pytest.mark.parametrize("mode", "ra")

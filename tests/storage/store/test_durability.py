@@ -19,7 +19,7 @@ import zarr
 
 from livetpa.storage import disk
 from livetpa.storage.errors import DiskFull, StorageError, StoreBusy
-from livetpa.storage.records import Hit, Layout
+from livetpa.storage.records import HitEntry, Layout
 from livetpa.storage.store.store import open_store
 from tests.support import stores
 from tests.support.stores import (
@@ -74,7 +74,7 @@ def check_zarr_sees_no_phantom(store):
     rows = zarr.open_array(store.path / "hits", mode="r")[:]
     store.refresh()
     np.testing.assert_array_equal(
-        rows, [samples(hit.meta["seed"]) for hit in of_kind(store, Hit)[: len(rows)]]
+        rows, [samples(hit.meta["seed"]) for hit in of_kind(store, HitEntry)[: len(rows)]]
     )
     return len(rows)
 
@@ -84,7 +84,7 @@ def check_survivor(path, confirmed):
     assert {id: store.entry(id).uuid for id in confirmed} == confirmed
     assert store.verify().problems == ()
     check_all(store)
-    assert check_zarr_sees_no_phantom(store) >= len(of_kind(store, Hit)) - 1
+    assert check_zarr_sees_no_phantom(store) >= len(of_kind(store, HitEntry)) - 1
 
 
 def test_a_kill_loses_nothing_confirmed_and_invents_nothing(tmp_path):
@@ -191,7 +191,7 @@ def test_a_disk_that_fills_at_any_write_leaves_a_job_that_carries_on(tmp_path, m
             else:
                 check_survivor(path, confirmed)
         with store:
-            assert {hit.id for hit in of_kind(store, Hit)} <= set(confirmed)
+            assert {hit.id for hit in of_kind(store, HitEntry)} <= set(confirmed)
             hit = add_hit(store, 2)
             assert store.verify().problems == ()
             assert check_zarr_sees_no_phantom(store) == hit.index + 1

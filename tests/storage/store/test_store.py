@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from livetpa.errors import InputError
 from livetpa.storage.errors import NewerFormat, StorageError
-from livetpa.storage.records import Hit, Layout, NewWindow, RecordingEnd, Window
+from livetpa.storage.records import HitEntry, Layout, NewWindow, RecordingEnd, WindowEntry
 from livetpa.storage.store.journal import frame
 from livetpa.storage.store.store import open_store
 from livetpa.version import __version__
@@ -52,8 +52,8 @@ def test_records_read_back_exactly_after_reopening(path):
     store = open_store(fill(path))
     check_all(store)
     assert store.layout == LAYOUT
-    assert [hit.index for hit in of_kind(store, Hit)] == [0, 1, 2, 3]
-    assert [w.start for w in of_kind(store, Window)] == list(range(0, 129, 16))
+    assert [hit.index for hit in of_kind(store, HitEntry)] == [0, 1, 2, 3]
+    assert [w.start for w in of_kind(store, WindowEntry)] == list(range(0, 129, 16))
     assert [(end.recording, end.length) for end in of_kind(store, RecordingEnd)] == [(5, 160)]
     assert (store.entry(4).kind, store.entry(4).meta) == ("sensitivity", {"channel": "a1", "value": 9.81})
     assert store.verify().ok
@@ -182,7 +182,7 @@ def test_a_stream_is_the_same_however_it_is_appended(tmp_path_factory, pieces, d
 def test_a_window_waits_until_its_samples_are_durable(store):
     writer = store.start_recording(LAYOUT, {}, chunk_samples=CHUNK)
     assert writer.append(stream(0, 40), [window(0), window(8)]) == []
-    assert of_kind(store, Window) == []
+    assert of_kind(store, WindowEntry) == []
     assert [w.start for w in writer.append(stream(40, 60), [window(17)])] == [0, 8]
     assert [w.start for w in writer.append(stream(60, 60), [window(16)])] == [16]
     assert [w.start for w in writer.finish({"why": "done"})] == [17]
@@ -196,7 +196,7 @@ def test_a_window_past_the_end_is_refused_but_the_stream_is_kept(store):
     writer.append(stream(0, 40), [window(0), window(9)])
     with pytest.raises(InputError, match="outside"):
         writer.finish()
-    assert (store.stream_length(1), len(of_kind(store, Window))) == (40, 1)
+    assert (store.stream_length(1), len(of_kind(store, WindowEntry))) == (40, 1)
 
 
 @pytest.mark.parametrize(("real", "complex_"), [("float32", "complex64"), ("float64", "complex128")])
