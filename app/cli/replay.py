@@ -7,7 +7,7 @@ from livetpa.daq.replay import ReplaySource
 from livetpa.errors import InputError
 from livetpa.exchange.importing.importer import Destination, check_files, earlier_records
 from livetpa.live.loop import Outcome, Playback, measure
-from livetpa.live.route import step_of_condition
+from livetpa.live.steps.route import step_of_condition
 from livetpa.live.view import Step
 from livetpa.terminal.console import say
 from livetpa.terminal.displays import meet_operator

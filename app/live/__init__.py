@@ -1,1 +1,1 @@
-"""The live loop and the operator's screen."""
+"""The live test: it publishes views to its displays, and takes their commands."""

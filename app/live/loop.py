@@ -16,12 +16,12 @@ from threadpoolctl import threadpool_limits
 from livetpa.daq.hammers.hammer import Striker
 from livetpa.daq.source import Cued, Source, StreamInfo
 from livetpa.errors import InputError, LivetpaError
-from livetpa.live.conductor import CHECK, MASS, Conductor
-from livetpa.live.feed import Feed
-from livetpa.live.hands import AutomaticHammer, SimulatedHand
 from livetpa.live.hardware import source_request
-from livetpa.live.pipeline import Pipeline
-from livetpa.live.route import STOP
+from livetpa.live.steps.conductor import CHECK, MASS, Conductor
+from livetpa.live.steps.hands import AutomaticHammer, SimulatedHand
+from livetpa.live.steps.route import STOP
+from livetpa.live.stream.feed import Feed
+from livetpa.live.stream.pipeline import Pipeline
 from livetpa.live.view import Message, Operator, Step
 from livetpa.live.viewer import Viewer
 from livetpa.terminal import wording

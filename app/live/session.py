@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from livetpa.daq.source import Block, StreamInfo
 from livetpa.errors import InputError
-from livetpa.live.cutter import WAIT, Gap, Judged, Stray
 from livetpa.live.events import EstimateUpdated, Event, HitRefused, HitTaken, Notice, StopReached
-from livetpa.live.pipeline import Pipeline
-from livetpa.live.route import step_of_condition
+from livetpa.live.steps.route import step_of_condition
+from livetpa.live.stream.cutter import WAIT, Gap, Judged, Stray
+from livetpa.live.stream.pipeline import Pipeline
 from livetpa.live.view import Step
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import shutil
 import time
 
 from livetpa.daq.source import StreamInfo
-from livetpa.live.conductor import Conductor
-from livetpa.live.cutter import Cutter
+from livetpa.live.steps.conductor import Conductor
+from livetpa.live.stream.cutter import Cutter
 from livetpa.live.view import View
 from livetpa.plan.model import Plan
 from livetpa.terminal import wording

@@ -16,10 +16,10 @@ from rich.text import Text
 from livetpa.errors import LivetpaError
 from livetpa.live.view import Message, Operator, View
 from livetpa.terminal import wording
-from livetpa.terminal.canvas import Canvas, in_ascii
 from livetpa.terminal.console import say
+from livetpa.terminal.drawing.canvas import Canvas, in_ascii
+from livetpa.terminal.drawing.screen import Page, draw
 from livetpa.terminal.keys import ReadKeys, keyboard
-from livetpa.terminal.screen import Page, draw
 from livetpa.terminal.sounds import Sound, Speaker
 from livetpa.terminal.windows_console import escape_codes
 

@@ -5,8 +5,8 @@ from unittest.mock import patch
 import livetpa
 from livetpa.daq.rig import RigOptions, RigSource
 from livetpa.daq.source import Cue
-from livetpa.live.inlet import QUEUE_S
 from livetpa.live.loop import measure
+from livetpa.live.stream.inlet import QUEUE_S
 from livetpa.live.view import Step
 from livetpa.plan.load import load_plan
 from livetpa.simulation import build_rig
@@ -55,7 +55,10 @@ class Cell:
         self.operator = ScriptedOperator(lambda view: next(steps, ["q"]), confirm=False)
         self.operator.stays_at_stop = True
         # The queue lasts as long by the clock as with real hardware, or a busy computer would drop samples.
-        with livetpa.open(self.folder, "a") as job, patch("livetpa.live.pipeline.QUEUE_S", QUEUE_S * SPEED):
+        with (
+            livetpa.open(self.folder, "a") as job,
+            patch("livetpa.live.stream.pipeline.QUEUE_S", QUEUE_S * SPEED),
+        ):
             return measure(job, self.source, self.operator, **more)
 
     @property

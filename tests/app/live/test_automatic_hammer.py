@@ -7,9 +7,9 @@ import pytest
 import livetpa
 from livetpa.daq.hammers.hammer import HammerError, Striker
 from livetpa.daq.source import Cue, SourceError
-from livetpa.live.hands import AutomaticHammer
 from livetpa.live.loop import measure
-from livetpa.live.pipeline import State
+from livetpa.live.steps.hands import AutomaticHammer
+from livetpa.live.stream.pipeline import State
 from livetpa.live.view import Step
 from livetpa.terminal.displays import Lines
 from tests.app.live.cell import Cell, hits_in, write_job
@@ -129,7 +129,7 @@ def test_a_key_that_is_held_down_never_arms_it(tmp_path, monkeypatch):
     """Neither the press that confirms the machine is off, nor one that was meant to stop the hammer."""
     cell, hammer = set_up(tmp_path)
     cell.source = type(cell.source)(cell.rig, speed=3)
-    monkeypatch.setattr("livetpa.live.hands._PAUSE_S", 1000)  # The test's clock is not a person's.
+    monkeypatch.setattr("livetpa.live.steps.hands._PAUSE_S", 1000)  # The test's clock is not a person's.
 
     def script(cell):
         yield from cell.go_to("hit", "A")

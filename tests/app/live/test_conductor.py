@@ -126,7 +126,9 @@ def test_a_slow_estimate_still_ends_a_recording_and_holds_up_no_hit(cell, monkey
 
 
 def test_a_blow_just_after_the_screen_moves_on_is_queried(tmp_path, monkeypatch):
-    monkeypatch.setattr("livetpa.live.conductor._REACTION_S", 1000)  # The test's clock is not a person's.
+    monkeypatch.setattr(
+        "livetpa.live.steps.conductor._REACTION_S", 1000
+    )  # The test's clock is not a person's.
     cell = Cell(write_job(tmp_path, more=""))
 
     def script(cell):

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 
 from livetpa.daq.source import Block
-from livetpa.live.inlet import FELL_BEHIND, Inlet
+from livetpa.live.stream.inlet import FELL_BEHIND, Inlet
 
 
 def block(number, **more):

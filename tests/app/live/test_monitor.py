@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from livetpa.daq.source import Block
-from livetpa.live.blows import check_mass, pulse_of
-from livetpa.live.monitor import Monitor, Tracer
+from livetpa.live.stream.blows import check_mass, pulse_of
+from livetpa.live.stream.monitor import Monitor, Tracer
 from livetpa.plan.model import Channel, Checks, Plan, Point
 
 RATE = 5000

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from livetpa.terminal.fonts import LARGE, SMALL
-from livetpa.terminal.letters import large_letters
+from livetpa.terminal.drawing.fonts import LARGE, SMALL
+from livetpa.terminal.drawing.letters import large_letters
 
 
 @pytest.mark.parametrize("font", [LARGE, SMALL])

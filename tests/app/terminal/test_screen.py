@@ -9,9 +9,9 @@ from livetpa.live.view import ChannelLevel, Message, Pulse, Step, Trace, View
 from livetpa.plan.load import load_plan
 from livetpa.results.status import Check, Forecast, Levels, Next, Precision, Status, Verdict
 from livetpa.simulation import write_demo_job
-from livetpa.terminal.canvas import Canvas
-from livetpa.terminal.letters import large_letters
-from livetpa.terminal.screen import draw
+from livetpa.terminal.drawing.canvas import Canvas
+from livetpa.terminal.drawing.letters import large_letters
+from livetpa.terminal.drawing.screen import draw
 
 SMALLEST = Canvas(79, 24)
 

@@ -9,7 +9,7 @@ if sys.platform == "win32":
     pytest.skip("Windows has no pseudo-terminal that Python can open", allow_module_level=True)
 
 import livetpa
-from livetpa.terminal.letters import large_letters
+from livetpa.terminal.drawing.letters import large_letters
 from tests.app.live.cell import hits_in, write_job
 from tests.support.terminal import CTRL_C, DOWN, ESC, F5, PAGE_DOWN, PAGE_UP, Terminal
 
@@ -18,7 +18,7 @@ HARDWARE = """
 from livetpa.daq.hammers.hammer import Striker
 from livetpa.daq.rig import RigOptions, RigSource
 from livetpa.daq.source import Cue
-from livetpa.live import runs
+from livetpa.cli import runs
 from livetpa.plan.load import load_plan
 from livetpa.simulation import build_rig
 

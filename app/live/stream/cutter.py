@@ -14,8 +14,8 @@ from livetpa.daq.records.clipping import clipped
 from livetpa.daq.records.hits import Capture
 from livetpa.daq.records.trigger import Trigger
 from livetpa.daq.source import Block, StreamInfo
-from livetpa.live.blows import MassCheck, check_mass, pulse_of
-from livetpa.live.monitor import Monitor, Tracer
+from livetpa.live.stream.blows import MassCheck, check_mass, pulse_of
+from livetpa.live.stream.monitor import Monitor, Tracer
 from livetpa.live.view import Pulse, Step
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from livetpa.terminal.fonts import LARGE, SMALL, Font
+from livetpa.terminal.drawing.fonts import LARGE, SMALL, Font
 
 _HALF_BLOCKS = {"..": " ", "#.": "▀", ".#": "▄", "##": "█"}
 _LOOKALIKES = str.maketrans(

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from livetpa.live.cutter import Begun, Judged
-from livetpa.live.pipeline import Pipeline
+from livetpa.live.stream.cutter import Begun, Judged
+from livetpa.live.stream.pipeline import Pipeline
 from livetpa.live.view import Message, Step
 
 if TYPE_CHECKING:

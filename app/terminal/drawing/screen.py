@@ -6,9 +6,10 @@ from typing import Literal
 from rich.text import Text
 
 from livetpa.live.view import View
-from livetpa.terminal import panels, wording
-from livetpa.terminal.canvas import Canvas, padded
-from livetpa.terminal.letters import large_letters
+from livetpa.terminal import wording
+from livetpa.terminal.drawing import panels
+from livetpa.terminal.drawing.canvas import Canvas, padded
+from livetpa.terminal.drawing.letters import large_letters
 
 Page = Literal["work", "levels", "table", "verdicts", "help"]
 

@@ -7,13 +7,13 @@ import time
 from collections import deque
 from typing import TYPE_CHECKING
 
-from livetpa.live.blows import MassCheck
-from livetpa.live.corrections import Corrections
-from livetpa.live.cutter import WAIT, Begun, Gap, Judged, Report, Stray
-from livetpa.live.feed import Feed
-from livetpa.live.hands import AutomaticHammer, SimulatedHand
-from livetpa.live.pipeline import Pipeline, State
-from livetpa.live.route import STOP, Route
+from livetpa.live.steps.corrections import Corrections
+from livetpa.live.steps.hands import AutomaticHammer, SimulatedHand
+from livetpa.live.steps.route import STOP, Route
+from livetpa.live.stream.blows import MassCheck
+from livetpa.live.stream.cutter import WAIT, Begun, Gap, Judged, Report, Stray
+from livetpa.live.stream.feed import Feed
+from livetpa.live.stream.pipeline import Pipeline, State
 from livetpa.live.view import Message, Operator, Prompt, Step
 from livetpa.terminal.sounds import Sound
 from livetpa.terminal.wording import verdict_message

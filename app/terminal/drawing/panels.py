@@ -11,7 +11,7 @@ from rich.text import Text
 
 from livetpa.live.view import View
 from livetpa.terminal import wording
-from livetpa.terminal.canvas import Canvas, padded
+from livetpa.terminal.drawing.canvas import Canvas, padded
 
 if TYPE_CHECKING:
     from livetpa.results.status import Levels

@@ -8,8 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from livetpa.daq.hammers.hammer import HammerError, Striker
 from livetpa.daq.source import Cue, Cued
 from livetpa.errors import LivetpaError
-from livetpa.live.feed import Feed
-from livetpa.live.pipeline import State
+from livetpa.live.stream.feed import Feed
+from livetpa.live.stream.pipeline import State
 from livetpa.live.view import Step
 from livetpa.plan.model import Plan
 

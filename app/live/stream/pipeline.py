@@ -14,11 +14,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from livetpa.daq.source import Block, StreamInfo
-from livetpa.live.background import Background
-from livetpa.live.blows import MassCheck
-from livetpa.live.cutter import Cutter, Judged, Report, Stored
 from livetpa.live.events import EstimateUpdated
-from livetpa.live.inlet import QUEUE_S, Inlet
+from livetpa.live.stream.background import Background
+from livetpa.live.stream.blows import MassCheck
+from livetpa.live.stream.cutter import Cutter, Judged, Report, Stored
+from livetpa.live.stream.inlet import QUEUE_S, Inlet
 from livetpa.live.view import Step
 from livetpa.results.cores import leave_one_free
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from livetpa.daq.source import Block, Source, SourceFault
-from livetpa.live.background import Background
-from livetpa.live.inlet import Inlet
+from livetpa.live.stream.background import Background
+from livetpa.live.stream.inlet import Inlet
 
 _STUCK_S = 15.0
 

@@ -1,0 +1,1 @@
+"""From samples to stored records and estimates, in threads that never wait for a person."""

@@ -1,0 +1,1 @@
+"""The full screen, drawn from a view as rows of text."""
