@@ -1,9 +1,11 @@
 """Wording that many messages share."""
 
 import difflib
+import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+_NOMINAL = (1.0, 1.25, 1.6, 2.0, 2.5, 3.15, 4.0, 5.0, 6.3, 8.0)
 _INVISIBLE = ("Cc", "Cs", "Zl", "Zp")
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -25,6 +27,13 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return f"{shown} and {len(every) - most} more" if len(every) > most else shown
 
 
+def some(names: Sequence[str], most: int = 4) -> str:
+    """`a, b and c` within a sentence, or the first few and how many more."""
+    if len(names) > most + 1:
+        return listed(names, most)
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The cure for a word that is not among the choices."""
     by_case = {choice.casefold(): choice for choice in choices}
@@ -33,6 +42,20 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(word).casefold()[:200], by_case, n=1, cutoff=0.75)
     guess = f"Did you mean {by_case[close[0]]!r}? " if close else ""
     return f"{guess}Use one of: {listed(by_case.values(), 12)}."
+
+
+def duration(seconds: float) -> str:
+    """Rounded up, to the precision that a forecast deserves."""
+    if seconds > 115:
+        return f"{math.ceil(seconds / 60)} min"
+    step = 5 if seconds > 10 else 1
+    return f"{math.ceil(seconds / step) * step} s"
+
+
+def hertz(centre_hz: float) -> str:
+    """A third-octave band by its nominal centre: 125 Hz for 125.89."""
+    decade, step = divmod(round(10 * math.log10(centre_hz)), 10)
+    return f"{_NOMINAL[step] * 10.0**decade:g} Hz"
 
 
 def counted(number: int, noun: str) -> str:

@@ -61,7 +61,7 @@ def both_ways(case: Case, seed: int) -> Pair:
     test = started(case, seed)
     said = []
     for progress, advice in test.steps():
-        if advice.forecast and not any(progress.hits_lacking(point) for point in progress.points):
+        if advice.forecast and not any(progress.lacking(point) for point in progress.points):
             said.append((advice.forecast.hits, test.hits, advice.forecast.seconds, test.seconds))
     forecasts = [(hits, test.hits - done, seconds, test.seconds - run) for hits, done, seconds, run in said]
     windows = {name: sums.count for name, sums in test.sums.items()}

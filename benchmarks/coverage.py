@@ -20,12 +20,12 @@ from benchmarks.simulated_test import Case, SimulatedTest, over_seeds, true_mean
 from livetpa.cli.runs import run_simulated
 from livetpa.daq.rig import RigOptions
 from livetpa.processing.arrays import Real
-from livetpa.processing.stopping.notices import notices
+from livetpa.processing.stopping.caveats import caveats
 from livetpa.processing.stopping.progress import Progress
 from livetpa.processing.stopping.rule import Mask, columns, precision
-from livetpa.processing.stopping.wording import hertz
 from livetpa.results import assess
 from livetpa.simulation import DEMO_OPTIONS, build_rig, write_demo_job
+from livetpa.text import hertz
 
 CASES = (
     Case("1.3 mm, 40 dB"),
@@ -90,13 +90,13 @@ def from_samples(case: Case, seed: int) -> tuple[Progress, str | None]:
 def run_to_stop(case: Case, seed: int) -> Stop:
     progress, reason = (from_samples if case.from_samples else from_spectra)(case, seed)
     verdict, (running,) = precision(progress), progress.of_kind("steady")
-    assert running.bands is not None
+    assert running.levels is not None
     return Stop(
         reason,
         sum(point.hits for point in progress.points if point.source is not None),
         sum(condition.windows for condition in progress.conditions) * progress.window_s,
-        frozenset(notice.kind for notice in notices(progress)),
-        running.bands.mean_square,
+        frozenset(caveat.kind for caveat in caveats(progress, verdict)),
+        running.levels.mean_square,
         verdict.half_width_db[running.name],
         verdict.judged[running.name],
     )
@@ -104,7 +104,8 @@ def run_to_stop(case: Case, seed: int) -> Stop:
 
 def measure(case: Case, seeds: range, workers: int = 1) -> Coverage:
     stops = over_seeds(partial(run_to_stop, case), seeds, workers)
-    layout = SimulatedTest(case, 0).progress()
+    test = SimulatedTest(case, 0)
+    layout = test.progress()
     power = np.array([stop.mean_square for stop in stops])
     width_db = np.array([stop.half_width_db for stop in stops])
     judged = np.array([stop.judged for stop in stops])
@@ -125,7 +126,7 @@ def measure(case: Case, seeds: range, workers: int = 1) -> Coverage:
         forces=share(judged & is_force),
         targets=share(judged & is_target),
         worst=float(by_band.min()),
-        worst_band=f"{layout.quantities[column].name}, {hertz(layout.band_centre_hz[band])}",
+        worst_band=f"{layout.quantities[column].name}, {hertz(test.bands.centre_hz[band])}",
         judged=float(judged[:, :, is_force | is_target].mean()),
         exempt=share(~judged & (is_force | is_target) & np.isfinite(width_db)),
         stops=stops,

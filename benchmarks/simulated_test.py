@@ -26,7 +26,7 @@ from livetpa.processing.levels.estimator import Estimator
 from livetpa.processing.levels.spread import allow_for_spread
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, WindowSums
 from livetpa.processing.stopping.advice import Advice, advise
-from livetpa.processing.stopping.progress import Condition, Goal, Point, Progress, Quantity
+from livetpa.processing.stopping.progress import Goal, HitSeries, Progress, Quantity, WindowSeries
 from livetpa.simulation import build_rig, write_demo_job
 
 Result = TypeVar("Result")
@@ -118,12 +118,12 @@ class SimulatedTest:
         if running.count and min(counts):
             levels = self.estimator.estimate({"running": running}, quiet)["running"]
             levels = allow_for_drift(allow_for_spread(levels, self.estimator.forces), self.history["running"])
-        points = tuple(Point(p.name, int(counts[k]), p.foot, k) for k, p in enumerate(self.points))
+        points = tuple(HitSeries(p.name, int(counts[k]), p.foot, k) for k, p in enumerate(self.points))
         conditions = (
-            Condition("background", "background", quiet.count, None, self.history["background"]),
-            Condition("running", "steady", running.count, levels, self.history["running"]),
+            WindowSeries("background", "background", quiet.count, None, self.history["background"]),
+            WindowSeries("running", "steady", running.count, levels, self.history["running"]),
         )
-        return Progress(self.goal, points, conditions, self.quantities, self.bands.centre_hz, self.window_s)
+        return Progress(self.goal, points, conditions, self.quantities, self.window_s)
 
     def steps(self) -> Iterator[tuple[Progress, Advice]]:
         """Each state and its advice, up to and with the stop. The advice is followed in between."""
@@ -134,7 +134,7 @@ class SimulatedTest:
             if advice.point:
                 # Until a point has its minimum, the advice stays with it.
                 point = next(point for point in progress.points if point.name == advice.point)
-                for _ in range(max(progress.hits_lacking(point), 1)):
+                for _ in range(max(progress.lacking(point), 1)):
                     self.hit(advice.point)
             elif advice.condition:
                 self.record_some(advice.condition, advice.windows)

@@ -6,13 +6,13 @@ from functools import cached_property
 from livetpa.job.ledger import Ledger
 from livetpa.plan.model import Plan, Quantity
 from livetpa.processing.arrays import Real
-from livetpa.processing.stopping.wording import hertz
 from livetpa.results.analysis import Analysis
 from livetpa.results.arrays import Arrays
 from livetpa.results.assess import assess
 from livetpa.results.breakdown import Breakdown
 from livetpa.results.checks import Verdicts
 from livetpa.results.status import Status
+from livetpa.text import hertz
 
 _REFERENCES: dict[Quantity, str] = {
     "force": "1 µN",

@@ -10,17 +10,17 @@ from livetpa.job.ledger import Hit, Window
 from livetpa.plan.model import Plan
 from livetpa.plan.units import DB_REFERENCE
 from livetpa.processing.arrays import Real
-from livetpa.processing.levels.levels import Levels as BandLevels
 from livetpa.processing.stopping import progress as rule
 from livetpa.processing.stopping import rule as stopping
 from livetpa.processing.stopping.advice import advise
-from livetpa.processing.stopping.notices import notices
+from livetpa.processing.stopping.caveats import caveats
 from livetpa.processing.uncertainty.intervals import half_width_db
+from livetpa.results.advice_text import Wording
 from livetpa.results.analysis import Analysis, forward_points
 from livetpa.results.checks import Verdicts
 from livetpa.results.checks.channels import low_share_warning
-from livetpa.results.status import Count, Forecast, Levels, Next, Precision, Status
-from livetpa.text import counted, listed
+from livetpa.results.status import Count, Levels, Status
+from livetpa.text import counted, hertz, listed
 
 
 def references(plan: Plan) -> Real:
@@ -38,7 +38,7 @@ def progress(analysis: Analysis) -> rule.Progress:
     plan, target, lines = analysis.plan, analysis.plan.target, analysis.lines
     sources = [point.name for point in (*plan.points_of("interface"), *forward_points(plan))]
     points = tuple(
-        rule.Point(
+        rule.HitSeries(
             point.name,
             len(analysis.hits[point.name].ids),
             point.foot,
@@ -47,7 +47,7 @@ def progress(analysis: Analysis) -> rule.Progress:
         for point in plan.points
     )
     conditions = tuple(
-        rule.Condition(
+        rule.WindowSeries(
             condition.name,
             condition.kind,
             len(analysis.window_ids(condition.name)),
@@ -69,7 +69,7 @@ def progress(analysis: Analysis) -> rule.Progress:
         target.max_windows,
     )
     window_s = window_hop(lines.length, plan.acquisition.overlap) / lines.sample_rate_hz
-    return rule.Progress(goal, points, conditions, (*forces, *responses), analysis.bands.centre_hz, window_s)
+    return rule.Progress(goal, points, conditions, (*forces, *responses), window_s)
 
 
 def assess(analysis: Analysis, verdicts: Verdicts, skipped: Collection[str] = ()) -> Status:
@@ -78,7 +78,8 @@ def assess(analysis: Analysis, verdicts: Verdicts, skipped: Collection[str] = ()
     last, recording = _at_hand(analysis)
     advice = advise(state, last=last, recording=recording, skipped=skipped)
     validation, setup = verdicts.judge(analysis)
-    forecast = advice.forecast
+    labels = [hertz(centre) for centre in analysis.bands.centre_hz]
+    words = Wording(state, {condition.name: labels for condition in state.conditions})
     return Status(
         name=plan.name,
         hits={
@@ -86,33 +87,17 @@ def assess(analysis: Analysis, verdicts: Verdicts, skipped: Collection[str] = ()
             for name, taken in analysis.hits.items()
         },
         windows={condition.name: condition.windows for condition in state.conditions},
-        precision=Precision(
-            met=precision.met,
-            worst_half_width_db=precision.worst_half_width_db,
-            worst=str(precision.worst or ""),
-            target_db=plan.target.half_width_db,
-            confidence=plan.target.confidence,
-            exempt=tuple(map(str, precision.exempt)),
-            lacking=precision.lacking,
-        ),
+        precision=words.precision(precision),
         validation=validation,
         setup=setup,
-        next=Next(
-            advice.action,
-            advice.text,
-            advice.point,
-            advice.condition,
-            advice.reason,
-            advice.hits,
-            advice.windows,
-        ),
-        forecast=Forecast(forecast.hits, forecast.seconds, str(forecast)) if forecast else None,
+        next=words.next(advice),
+        forecast=words.forecast(advice),
         warnings=(
-            *filter(None, [advice.warning, low_share_warning(setup)]),
+            *filter(None, [words.warning(advice), low_share_warning(setup)]),
             *_warnings(analysis),
-            *(notice.text for notice in notices(state)),
+            *map(words.caveat, caveats(state, precision)),
         ),
-        levels={c.name: _levels(analysis, state, c.name, c.bands) for c in state.conditions if c.bands},
+        levels={c.name: _levels(analysis, state, c) for c in state.conditions if c.levels},
         damaged=tuple(_damaged(analysis)),
         simulated=bool(ledger.simulated),
     )
@@ -132,18 +117,19 @@ def _at_hand(analysis: Analysis) -> tuple[str | None, str | None]:
     )
 
 
-def _levels(analysis: Analysis, state: rule.Progress, condition: str, levels: BandLevels) -> Levels:
-    confidence = analysis.plan.target.confidence
+def _levels(analysis: Analysis, state: rule.Progress, condition: rule.WindowSeries) -> Levels:
+    confidence, levels = analysis.plan.target.confidence, condition.levels
+    assert levels is not None
     calibration = None
     if analysis.has_calibration:
-        variance = analysis.calibration_floor(condition)[None] ** 2
+        variance = analysis.calibration_floor(condition.name)[None] ** 2
         calibration = half_width_db(levels.mean_square, variance, np.array([np.inf]), confidence)
     return Levels(
-        centre_hz=state.band_centre_hz,
+        centre_hz=analysis.bands.centre_hz,
         names=tuple(quantity.name for quantity in state.quantities),
         level_db=decibels(levels.mean_square, references(analysis.plan)),
         half_width_db=half_width_db(levels.mean_square, levels.variances, levels.dof, confidence),
-        exempt=np.logical_or.reduce(list(stopping.exempt_bands(state, levels).values())),
+        exempt=np.logical_or.reduce(list(stopping.exempt_rows(state, condition).values())),
         calibration_db=calibration,
     )
 

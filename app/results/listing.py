@@ -11,7 +11,7 @@ from livetpa.daq.records.spectra import window_hop
 from livetpa.job.ledger import Origin, Recording, Window
 from livetpa.job.records import View
 from livetpa.processing.levels.drift import LEAST_WINDOWS
-from livetpa.processing.stopping.notices import knocks
+from livetpa.processing.stopping.caveats import knocks
 from livetpa.results.analysis import Analysis
 from livetpa.storage import records as stored
 from livetpa.storage.errors import DamagedRecord

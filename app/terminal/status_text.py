@@ -4,10 +4,9 @@ import textwrap
 
 import numpy as np
 
-from livetpa.processing.stopping.wording import hertz
 from livetpa.results.status import Levels, Precision, Status, Verdict
 from livetpa.terminal.console import table
-from livetpa.text import counted
+from livetpa.text import counted, hertz
 
 VERDICT_WORDS = {True: "pass", False: "FAIL", None: "not checked"}
 _WIDTH = 100

@@ -1,53 +1,34 @@
 """What to do next, and how much is left."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Literal
 
-from livetpa.processing.stopping.outlook import Activity, Outlook, outlook
-from livetpa.processing.stopping.progress import Condition, Point, Progress
-from livetpa.processing.stopping.rule import Precision, precision
-from livetpa.processing.stopping.wording import counted, duration, some
+from livetpa.processing.stopping.outlook import OutOfReach, outlook
+from livetpa.processing.stopping.progress import Activity, HitSeries, Progress, WindowSeries
+from livetpa.processing.stopping.rule import BlindSpot, precision
 
 
 @dataclass(frozen=True)
-class Forecast:
-    """The work left. With `at_least` it is a lower bound, as before the scatter is known."""
+class WorkLeft:
+    """The forecast. With `at_least` it is a lower bound, as before the scatter is known."""
 
     hits: int
     seconds: float
     at_least: bool = False
 
-    def __str__(self) -> str:
-        parts = [counted(self.hits, "more hit")] if self.hits else []
-        if self.seconds:
-            parts.append(f"{duration(self.seconds)} of running")
-        return f"{'at least' if self.at_least else 'about'} {some(parts)}" if parts else "nothing more"
-
 
 @dataclass(frozen=True)
 class Advice:
     action: Literal["hit", "record", "stop"]
-    text: str
-    point: str | None = None
+    point: str | None = None  # the name of a `HitSeries`
     condition: str | None = None
     reason: Literal["met", "unreachable", "hits_only"] | None = None
     hits: int = 0  # that the advised point still needs
     windows: int = 0  # that the advised condition still needs
-    seconds: float = 0.0
-    cause: str | None = None  # why the target is out of reach or, before the stop, why it may be
-    forecast: Forecast | None = None
-
-    @property
-    def warning(self) -> str | None:
-        """Said while it is still worth going on."""
-        return (
-            f"The target may be out of reach: {self.cause}." if self.cause and self.action != "stop" else None
-        )
-
-    def to_dict(self) -> dict[str, object]:
-        """The fields that apply to this action."""
-        return {name: value for name, value in asdict(self).items() if value}
+    cause: OutOfReach | BlindSpot | None = None  # before the stop: why the target may be out of reach
+    forecast: WorkLeft | None = None
+    skipped: tuple[str, ...] = ()  # at the stop: what was skipped, and is still needed
 
 
 def advise(
@@ -70,30 +51,23 @@ def advise(
     ahead = outlook(progress, verdict, at_hand, passed_over)
     needs = {activity: more for activity, more in ahead.needs.items() if activity not in passed_over}
     if not needs:
-        return _stop(progress, verdict, ahead)
+        if verdict.met:
+            return Advice("stop", reason="met")
+        if not progress.of_kind("steady") and not ahead.needs:
+            return Advice("stop", reason="hits_only")
+        left = tuple(activity.name for activity in ahead.needs)
+        return Advice("stop", reason="unreachable", cause=ahead.cause, skipped=left)
 
-    forecast = Forecast(
-        hits=sum(more for activity, more in needs.items() if isinstance(activity, Point)),
-        seconds=progress.window_s * sum(more for a, more in needs.items() if isinstance(a, Condition)),
+    forecast = WorkLeft(
+        hits=sum(more for activity, more in needs.items() if isinstance(activity, HitSeries)),
+        seconds=progress.window_s * sum(more for a, more in needs.items() if isinstance(a, WindowSeries)),
         at_least=not ahead.complete,
     )
     chosen = _choose(progress, needs, at_hand)
     more = needs[chosen]
-    if isinstance(chosen, Point):
-        text = f"Hit {chosen.name}: {counted(more, 'more hit' if chosen.hits else 'hit')}"
-        return Advice("hit", text, point=chosen.name, hits=more, cause=ahead.cause, forecast=forecast)
-    seconds = more * progress.window_s
-    machine = ", with the machine off" if chosen.kind == "background" else ""
-    text = f"Record {chosen.name} for {duration(seconds)}{machine}"
-    return Advice(
-        "record",
-        text,
-        condition=chosen.name,
-        windows=more,
-        seconds=seconds,
-        cause=ahead.cause,
-        forecast=forecast,
-    )
+    if isinstance(chosen, HitSeries):
+        return Advice("hit", point=chosen.name, hits=more, cause=ahead.cause, forecast=forecast)
+    return Advice("record", condition=chosen.name, windows=more, cause=ahead.cause, forecast=forecast)
 
 
 def _at_hand(progress: Progress, last: str | None, recording: str | None) -> list[Activity]:
@@ -117,31 +91,20 @@ def _choose(progress: Progress, needs: Mapping[Activity, int], at_hand: list[Act
         return conditions[0]
 
     # The first round goes foot by foot in the table's order, onwards from where the operator is.
-    start = progress.points.index(at_hand[0]) if at_hand and isinstance(at_hand[0], Point) else 0
+    start = 0
+    if at_hand and isinstance(here := at_hand[0], HitSeries):
+        start = progress.points.index(here)
+        # Tips and sensors are changed only when the present ones have nothing left to do.
+        points = [point for point in points if point.setup == here.setup] or points
     for point in progress.points[start:] + progress.points[:start]:
-        if point in needs and progress.hits_lacking(point):
+        if point in points and progress.lacking(point):
             return point
     # A condition that lacks its minimum comes next: without it, the need for hits is a guess.
     for condition in conditions:
-        if progress.windows_lacking(condition):
+        if progress.lacking(condition):
             return condition
 
-    def at_its_foot(point: Point) -> tuple[int, int]:
+    def at_its_foot(point: HitSeries) -> tuple[int, int]:
         return sum(needs[other] for other in points if other.place == point.place), needs[point]
 
     return max(points, key=at_its_foot)
-
-
-def _stop(progress: Progress, verdict: Precision, ahead: Outlook) -> Advice:
-    unrecorded = [c.name for c in progress.of_kind("runup", "impact") if not c.windows]
-    rest = f". Planned and not yet recorded: {some(unrecorded)}" if unrecorded else ""
-    if verdict.met:
-        text = f"Stop: every judged band is within ±{progress.goal.half_width_db:g} dB{rest}"
-        return Advice("stop", text, reason="met")
-    if not progress.of_kind("steady") and not ahead.needs:
-        text = f"Stop: every point has its hits, and the plan has no steady condition to judge{rest}"
-        return Advice("stop", text, reason="hits_only")
-    cause = ahead.cause
-    if cause is None:
-        cause = f"more is needed of what was skipped: {some([activity.name for activity in ahead.needs])}"
-    return Advice("stop", f"The target is out of reach: {cause}{rest}", reason="unreachable", cause=cause)

@@ -1,7 +1,10 @@
-"""Where a test stands: all that the stop rule, the advice and the notices look at."""
+"""Where a test stands: all that the stop rule, the advice and the caveats look at."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal
+
+import numpy as np
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.levels.levels import Levels
@@ -20,18 +23,19 @@ class Goal:
 
 
 @dataclass(frozen=True)
-class Point:
-    """A place to hit. `source` is its index in `Levels.sources`; without one it only needs `min_hits`."""
+class HitSeries:
+    """The hits that are averaged together: those at one point, with one tip and one set of sensors."""
 
     name: str
     hits: int
     foot: str = ""  # empty: a foot of its own
-    source: int | None = None
+    source: Hashable = None  # which of `Levels.sources` it is; None if it enters no level
+    setup: Hashable = None  # differs between series that need a change of tip or of sensors
 
     @property
-    def place(self) -> tuple[str, str]:
-        """Equal for the points that the operator reaches without moving."""
-        return (self.foot, "") if self.foot else ("", self.name)
+    def place(self) -> Hashable:
+        """Equal for the series that the operator reaches without moving."""
+        return (self.setup, self.foot, "" if self.foot else self.name)
 
 
 @dataclass(frozen=True)
@@ -43,30 +47,41 @@ class Quantity:
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
+class WindowSeries:
+    """The windows of one operating condition. Its levels have R rows: adjoining bands, and then any orders."""
+
     name: str
     kind: Literal["steady", "background", "runup", "impact"]
     windows: int
-    bands: Levels | None = None  # None until there is an estimate
+    levels: Levels | None = None  # None until there is an estimate
     history: Real | None = None  # W×B: each window's band power on the indicators
+    orders: int = 0  # how many of the rows are orders
+    target_db: Real | None = None  # R×Q or R×1 half-widths, in place of the goal's
+
+
+Activity = HitSeries | WindowSeries
 
 
 @dataclass(frozen=True, eq=False)
 class Progress:
     goal: Goal
-    points: tuple[Point, ...]
-    conditions: tuple[Condition, ...]
+    points: tuple[HitSeries, ...]
+    conditions: tuple[WindowSeries, ...]
     quantities: tuple[Quantity, ...]
-    band_centre_hz: Real
     window_s: float  # the running time that one more window takes
 
-    def of_kind(self, *kinds: str) -> tuple[Condition, ...]:
+    def of_kind(self, *kinds: str) -> tuple[WindowSeries, ...]:
         return tuple(condition for condition in self.conditions if condition.kind in kinds)
 
-    def hits_lacking(self, point: Point) -> int:
-        """Hits short of the minimum, which is never under the two that show a scatter."""
-        least = self.goal.min_hits if point.source is None else max(self.goal.min_hits, 2)
-        return max(least - point.hits, 0)
+    def lacking(self, activity: Activity) -> int:
+        """Hits or windows short of the minimum, which is never under the two that show a scatter."""
+        if isinstance(activity, WindowSeries):
+            return max(max(self.goal.min_windows, 2) - activity.windows, 0)
+        least = self.goal.min_hits if activity.source is None else max(self.goal.min_hits, 2)
+        return max(least - activity.hits, 0)
 
-    def windows_lacking(self, condition: Condition) -> int:
-        return max(max(self.goal.min_windows, 2) - condition.windows, 0)
+    def target_db(self, condition: WindowSeries) -> Real:
+        """R×Q: the half-width that each of the condition's levels must reach."""
+        assert condition.levels is not None
+        own = self.goal.half_width_db if condition.target_db is None else condition.target_db
+        return np.broadcast_to(own, condition.levels.mean_square.shape)

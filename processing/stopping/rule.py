@@ -1,7 +1,7 @@
-"""The stop rule: which bands are judged, and whether they are all within the target."""
+"""The stop rule: which levels are judged, and whether their confidence intervals all meet their targets."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.levels.levels import Levels
-from livetpa.processing.stopping.progress import Progress
-from livetpa.processing.stopping.wording import counted, hertz, some
+from livetpa.processing.stopping.progress import Activity, Progress, WindowSeries
 from livetpa.processing.uncertainty.intervals import half_width_db
 
 Mask = NDArray[np.bool_]
@@ -23,16 +22,14 @@ LEAKAGE_DB = 40.0
 
 
 @dataclass(frozen=True)
-class Band:
-    """One band of one force or target in one condition."""
+class JudgedLevel:
+    """One row, a band or an order, of one force or target in one condition."""
 
     condition: str
     quantity: str
-    centre_hz: float
+    row: int
     half_width_db: float
-
-    def __str__(self) -> str:
-        return f"{self.quantity} at {hertz(self.centre_hz)} in {self.condition}"
+    target_db: float
 
 
 @dataclass(frozen=True)
@@ -40,57 +37,48 @@ class Exemption:
     condition: str
     quantity: str
     reason: ExemptReason
-    bands_hz: tuple[float, ...]
+    rows: tuple[int, ...]
 
-    def __str__(self) -> str:
-        why = {
-            "background": f"less than {MARGIN_DB:g} dB above the background",
-            "weak": f"more than {WEAK_DB:g} dB below the strongest of its kind",
-            "empty": f"more than {EMPTY_DB:g} dB below its own strongest band",
-            "leakage": f"leakage from a neighbouring band that is over {LEAKAGE_DB:g} dB stronger",
-        }[self.reason]
-        bands = some([hertz(centre) for centre in self.bands_hz], most=6)
-        return f"{self.quantity} in {self.condition} is {why} at {bands}"
+
+@dataclass(frozen=True)
+class BlindSpot:
+    """What keeps the rule from being applied to a condition."""
+
+    kind: Literal["no_estimate", "no_rows", "all_exempt", "no_interval"]
+    condition: str
+    level: JudgedLevel | None = None  # the first that has no interval
 
 
 @dataclass(frozen=True, eq=False)
-class Precision:
-    """The Precision verdict. `met` is None while there is no interval to judge."""
-
-    met: bool | None
-    target_half_width_db: float
-    worst: Band | None  # None if any judged interval is unknown, since that one may be the worst
+class StopVerdict:
+    widest: JudgedLevel | None  # for its target, among the intervals that are known
+    short: tuple[Activity, ...]  # of their minimum
+    blind_spots: tuple[BlindSpot, ...]
     exempt: tuple[Exemption, ...]
-    judged: Mapping[str, Mask]  # B×Q for each steady condition that has an estimate
+    judged: Mapping[str, Mask]  # R×Q for each steady condition that has an estimate
     half_width_db: Mapping[str, Real]
-    lacking: tuple[str, ...]
 
     @property
-    def worst_half_width_db(self) -> float | None:
-        return None if self.worst is None else self.worst.half_width_db
+    def met(self) -> bool | None:
+        """None while there is no interval to judge."""
+        if self.widest is None:
+            return None
+        return not (self.short or self.blind_spots) and self.widest.half_width_db <= self.widest.target_db
 
-    def to_dict(self) -> dict[str, object]:
-        return {
-            "met": self.met,
-            "worst_half_width_db": self.worst_half_width_db,
-            "target_half_width_db": self.target_half_width_db,
-            "worst": None if self.worst is None else asdict(self.worst),
-            "exempt": [asdict(item) | {"bands_hz": list(item.bands_hz)} for item in self.exempt],
-            "lacking": list(self.lacking),
-        }
+    @property
+    def worst(self) -> JudgedLevel | None:
+        """None if any judged interval is unknown, since that one may be the worst."""
+        return None if any(spot.level for spot in self.blind_spots) else self.widest
 
 
 def columns(progress: Progress, *kinds: str) -> Mask:
     return np.array([quantity.kind in kinds for quantity in progress.quantities], dtype=bool)
 
 
-def in_rule(progress: Progress) -> Mask:
-    """The quantities that the rule covers: all but the validation channels."""
-    return ~columns(progress, "validation")
-
-
-def exempt_bands(progress: Progress, levels: Levels) -> dict[ExemptReason, Mask]:
-    """B×Q masks that don't overlap. A level that is unknown is never exempt."""
+def exempt_rows(progress: Progress, condition: WindowSeries) -> dict[ExemptReason, Mask]:
+    """R×Q masks that don't overlap. An unknown level and a validation channel are never exempt."""
+    levels = condition.levels
+    assert levels is not None
     power = levels.mean_square
     buried = (power < 10 ** (MARGIN_DB / 10) * levels.background) & (levels.background > 0)
     loudest = np.max(power, axis=0, where=np.isfinite(power), initial=0.0)
@@ -105,112 +93,70 @@ def exempt_bands(progress: Progress, levels: Levels) -> dict[ExemptReason, Mask]
         "empty": empty,
         "background": buried,
         "weak": weak,
-        "leakage": _leakage(levels),
+        "leakage": _leakage(levels, len(power) - condition.orders),
     }
-    left = np.broadcast_to(in_rule(progress), power.shape)
+    left = np.broadcast_to(~columns(progress, "validation"), power.shape)
     for reason, mask in masks.items():
         masks[reason], left = mask & left, left & ~mask
     return masks
 
 
-def _leakage(levels: Levels) -> Mask:
+def _leakage(levels: Levels, bands: int) -> Mask:
     """Bands far below the next one, whose interval is mostly due to the taper."""
-    padded = np.pad(levels.mean_square, ((1, 1), (0, 0)))
-    dwarfed = levels.mean_square < np.maximum(padded[:-2], padded[2:]) * 10 ** (-LEAKAGE_DB / 10)
+    power = levels.mean_square[:bands]
+    padded = np.pad(power, ((1, 1), (0, 0)))
+    dwarfed = np.zeros(levels.mean_square.shape, dtype=bool)
+    dwarfed[:bands] = power < np.maximum(padded[:-2], padded[2:]) * 10 ** (-LEAKAGE_DB / 10)
     resolution = sum(source.variance for source in levels.sources if source.kind == "resolution")
     return np.asarray(dwarfed & (resolution > levels.variance / 2))
 
 
-def precision(progress: Progress) -> Precision:
+def precision(progress: Progress) -> StopVerdict:
     """Apply the stop rule to every steady condition."""
-    goal = progress.goal
     judged: dict[str, Mask] = {}
     widths: dict[str, Real] = {}
     exempt: list[Exemption] = []
+    widest: list[JudgedLevel] = []
+    spots: list[BlindSpot] = []
     for condition in progress.of_kind("steady"):
-        levels = condition.bands
+        name, levels = condition.name, condition.levels
         if levels is None:
+            spots.append(BlindSpot("no_estimate", name))
             continue
-        masks = exempt_bands(progress, levels)
-        judged[condition.name] = in_rule(progress) & ~np.any(list(masks.values()), axis=0)
-        widths[condition.name] = half_width_db(
-            levels.mean_square, levels.variances, levels.dof, goal.confidence
-        )
-        exempt += _exemptions(progress, condition.name, masks)
+        masks = exempt_rows(progress, condition)
+        exempt += [
+            Exemption(name, quantity.name, reason, tuple(np.flatnonzero(rows).tolist()))
+            for reason, mask in masks.items()
+            for quantity, rows in zip(progress.quantities, mask.T, strict=True)
+            if rows.any()
+        ]
+        judged[name] = ~columns(progress, "validation") & ~np.any(list(masks.values()), axis=0)
+        width = half_width_db(levels.mean_square, levels.variances, levels.dof, progress.goal.confidence)
+        widths[name] = width
+        if not judged[name].any():
+            spots.append(BlindSpot("all_exempt" if len(width) else "no_rows", name))
+        if unknown := levels_at(progress, condition, width, judged[name] & ~np.isfinite(width)):
+            spots.append(BlindSpot("no_interval", name, unknown[0]))
+        if (known := judged[name] & np.isfinite(width)).any():
+            share = width / progress.target_db(condition)
+            widest.append(levels_at(progress, condition, width, known & (share == share[known].max()))[0])
 
-    unknown = unknown_bands(progress, judged, widths)
-    widest = _widest(progress, judged, widths)
-    lacking = list(_short_of_minimum(progress))
-    if not lacking:
-        lacking += blind_spots(progress, judged, unknown)
-    if widest is not None and widest.half_width_db > goal.half_width_db:
-        lacking.append(f"{widest} is ±{widest.half_width_db:.2f} dB, against ±{goal.half_width_db:g} dB")
-    return Precision(
-        met=None if widest is None else not lacking,
-        target_half_width_db=goal.half_width_db,
-        worst=None if unknown else widest,
+    activities: tuple[Activity, ...] = (*progress.points, *progress.of_kind("steady"))
+    return StopVerdict(
+        widest=max(widest, key=lambda level: level.half_width_db / level.target_db, default=None),
+        short=tuple(filter(progress.lacking, activities)),
+        blind_spots=tuple(spots),
         exempt=tuple(exempt),
         judged=judged,
         half_width_db=widths,
-        lacking=tuple(lacking),
     )
 
 
-def band_at(progress: Progress, condition: str, band: int, column: int, width_db: float) -> Band:
-    centre_hz = float(progress.band_centre_hz[band])
-    return Band(condition, progress.quantities[column].name, centre_hz, float(width_db))
-
-
-def unknown_bands(progress: Progress, judged: Mapping[str, Mask], widths: Mapping[str, Real]) -> list[Band]:
-    """For each condition, the first judged band that has no interval."""
+def levels_at(progress: Progress, condition: WindowSeries, width_db: Real, where: Mask) -> list[JudgedLevel]:
+    target = progress.target_db(condition)
     return [
-        band_at(progress, name, band, column, np.nan)
-        for name, mask in judged.items()
-        for band, column in np.argwhere(mask & ~np.isfinite(widths[name]))[:1]
+        JudgedLevel(
+            condition.name, progress.quantities[q].name, r, float(width_db[r, q]), float(target[r, q])
+        )
+        for r, q in np.argwhere(where).tolist()
     ]
-
-
-def blind_spots(progress: Progress, judged: Mapping[str, Mask], unknown: list[Band]) -> list[str]:
-    """What keeps the rule from being applied, given that the minimum has been measured."""
-    if len(progress.band_centre_hz) == 0:
-        return ["no whole third-octave band lies inside band_hz: widen it"]
-    spots = [
-        f"{band} has no interval: look for a dead channel, or for points that the indicators can't tell apart"
-        for band in unknown
-    ]
-    for condition in progress.of_kind("steady"):
-        if condition.name not in judged:
-            spots.append(f"{condition.name} has no estimate")
-        elif not judged[condition.name].any():
-            spots.append(
-                f"no band of {condition.name} is {MARGIN_DB:g} dB above the background: "
-                "check that the machine ran, and that it was off for the background"
-            )
-    return spots
-
-
-def _exemptions(progress: Progress, condition: str, masks: dict[ExemptReason, Mask]) -> Iterator[Exemption]:
-    for reason, mask in masks.items():
-        for column in np.flatnonzero(mask.any(axis=0)):
-            bands_hz = tuple(progress.band_centre_hz[mask[:, column]].tolist())
-            yield Exemption(condition, progress.quantities[column].name, reason, bands_hz)
-
-
-def _widest(progress: Progress, judged: Mapping[str, Mask], widths: Mapping[str, Real]) -> Band | None:
-    candidates = []
-    for name, mask in judged.items():
-        known = np.where(mask & np.isfinite(widths[name]), widths[name], -1.0)
-        if (known >= 0).any():
-            band, column = divmod(int(known.argmax()), known.shape[1])
-            candidates.append(band_at(progress, name, band, column, known[band, column]))
-    return max(candidates, key=lambda candidate: candidate.half_width_db, default=None)
-
-
-def _short_of_minimum(progress: Progress) -> Iterator[str]:
-    short = [point for point in progress.points if progress.hits_lacking(point)]
-    if short:
-        least = max(point.hits + progress.hits_lacking(point) for point in short)
-        yield f"fewer than {counted(least, 'hit')} at {some([point.name for point in short])}"
-    for condition in progress.of_kind("steady"):
-        if lacking := progress.windows_lacking(condition):
-            yield f"{condition.name} has {condition.windows} of {condition.windows + lacking} windows"

@@ -12,10 +12,10 @@ from livetpa.processing.frfs.hit_sums import HitSums
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import WindowSums, squared
 from livetpa.processing.stopping.rule import WEAK_DB
-from livetpa.processing.stopping.wording import counted, hertz, some
 from livetpa.results.analysis import Analysis, forward_points
 from livetpa.results.checks.frfs import Layout
 from livetpa.results.status import Check, Verdict
+from livetpa.text import counted, hertz, some
 
 _SILENT = 1e-8  # of the power of the usual sensor of its kind
 _FAINT = 1e-4  # of the strongest force's loudest band: between tones there is only noise

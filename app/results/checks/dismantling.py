@@ -68,13 +68,11 @@ def _unsettled(analysis: Analysis, verification: Verification) -> Iterator[str]:
 def _short(analysis: Analysis, verification: Verification) -> Iterator[str]:
     """What the plan asks for and the job doesn't hold whole."""
     plan, state = analysis.plan, progress(analysis)
-    short = [
-        f"{p.name} ({p.hits} of {p.hits + more})" for p in state.points if (more := state.hits_lacking(p))
-    ]
+    short = [f"{p.name} ({p.hits} of {p.hits + more})" for p in state.points if (more := state.lacking(p))]
     if short:
         yield f"Too few hits at {listed(short, 60)}."
     for condition in state.conditions:
-        steady = condition.windows + state.windows_lacking(condition)
+        steady = condition.windows + state.lacking(condition)
         least = {
             "steady": steady,
             "background": min(LEAST_BACKGROUND, steady),

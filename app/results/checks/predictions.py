@@ -9,10 +9,10 @@ from livetpa.plan.model import Condition
 from livetpa.processing.arrays import Real
 from livetpa.processing.checks.validation import Comparison, compare
 from livetpa.processing.levels.levels import Levels
-from livetpa.processing.stopping.wording import counted, hertz
 from livetpa.results.analysis import Analysis
 from livetpa.results.checks.frfs import Layout
 from livetpa.results.status import Check
+from livetpa.text import counted, hertz
 
 _LEAST_LOAD = 0.3  # of a blow's largest: a shorter lever is mostly the operator's aim
 

@@ -8,10 +8,9 @@ from livetpa.plan.units import MOTION_ORDER
 from livetpa.processing.arrays import Real
 from livetpa.processing.checks import frfs as checks
 from livetpa.processing.frfs.virtual_point import impact_consistency, load_matrix
-from livetpa.processing.stopping.wording import hertz, some
 from livetpa.results.checks.frfs import Frfs, Layout
 from livetpa.results.status import Check
-from livetpa.text import counted
+from livetpa.text import counted, hertz, some
 
 _PASSIVE, _REVERSED = 0.75, 0.25
 _CORRELATION = 0.5

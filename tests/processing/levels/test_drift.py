@@ -48,7 +48,7 @@ def test_a_drift_in_one_band_is_found_there():
 
 
 def test_the_allowance_goes_to_the_windows_term_alone():
-    levels = state(level=3.0).conditions[0].bands
+    levels = state(level=3.0).conditions[0].levels
     history = powers(0, 32, drift_db=2.0, memory=16)[:, 2:]
     added = allow_for_drift(levels, history).variances - levels.variances
     assert not added[:4].any()
@@ -60,6 +60,6 @@ def test_the_allowance_goes_to_the_windows_term_alone():
     "history", [np.ones((40, 2)), np.zeros((40, 2)), np.full((40, 2), np.nan), np.ones((0, 2))]
 )
 def test_a_history_that_shows_nothing_changes_nothing(history):
-    levels = state().conditions[0].bands
+    levels = state().conditions[0].levels
     assert allow_for_drift(levels, history) is levels
     assert find_drift(history) is None

@@ -3,9 +3,10 @@
 import numpy as np
 
 from livetpa.processing.levels.levels import Levels, Scatter
-from livetpa.processing.stopping.progress import Condition, Goal, Point, Progress, Quantity
+from livetpa.processing.stopping.progress import Goal, HitSeries, Progress, Quantity, WindowSeries
+from livetpa.results.advice_text import Wording
 
-CENTRES_HZ = 10 ** (np.array([20, 21]) / 10)
+LABELS = ("100 Hz", "125 Hz")
 QUANTITIES = (
     Quantity("f1", "force"),
     Quantity("f2", "force"),
@@ -13,7 +14,7 @@ QUANTITIES = (
     Quantity("ear", "target"),
     Quantity("check", "validation"),
 )
-SHAPE = (len(CENTRES_HZ), len(QUANTITIES))
+SHAPE = (len(LABELS), len(QUANTITIES))
 FEET = {"a1": "a", "a2": "a", "b1": "b", "b2": "b"}
 
 
@@ -43,14 +44,18 @@ def state(
     sources.append(source("windows", 0, windows, min(windows, 8) - 1, window_scatter * level))
     quiet = []
     if background is not None:
-        quiet.append(Condition("off", "background", background_windows))
+        quiet.append(WindowSeries("off", "background", background_windows))
         if background_windows:
             sources.append(source("background", 0, background_windows, 3, background_scatter * level))
     noise = np.broadcast_to(background if quiet and background_windows else 0.0, SHAPE)
     levels = Levels(level, noise, level, tuple(sources)) if windows and all(hits) else None
-    points = [Point(name, hits[k], foot, k) for k, (name, foot) in enumerate(FEET.items())]
-    conditions = (Condition("idle", "steady", windows, levels, history), *quiet, *others)
-    return Progress(Goal(**goal), (*points, *extra_points), conditions, QUANTITIES, CENTRES_HZ, 0.8)
+    points = [HitSeries(name, hits[k], foot, k) for k, (name, foot) in enumerate(FEET.items())]
+    conditions = (WindowSeries("idle", "steady", windows, levels, history), *quiet, *others)
+    return Progress(Goal(**goal), (*points, *extra_points), conditions, QUANTITIES, 0.8)
+
+
+def words(progress):
+    return Wording(progress, {condition.name: LABELS for condition in progress.conditions})
 
 
 def only(band, column, value, elsewhere):

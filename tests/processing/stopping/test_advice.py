@@ -1,14 +1,13 @@
 import itertools
-import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from livetpa.processing.stopping.advice import Forecast, advise
-from livetpa.processing.stopping.progress import Condition, Point
+from livetpa.processing.stopping.advice import Advice, WorkLeft, advise
+from livetpa.processing.stopping.progress import HitSeries, WindowSeries
 from livetpa.processing.stopping.rule import precision
-from tests.processing.stopping.made_up_progress import FEET, SHAPE, only, source, state
+from tests.processing.stopping.made_up_progress import FEET, SHAPE, only, source, state, words
 
 
 def follow(hits=(0, 0, 0, 0), windows=0, background_windows=0, **fixed):
@@ -19,7 +18,6 @@ def follow(hits=(0, 0, 0, 0), windows=0, background_windows=0, **fixed):
         hits = [counts[name] for name in FEET]
         now = state(hits, windows=counts["idle"], background_windows=counts["off"], **fixed)
         advice = advise(now, last=last, recording=recording)
-        json.dumps(advice.to_dict(), allow_nan=False)
         if advice.action == "stop":
             return advice, [name for name, _ in itertools.groupby(done)], hits
         last, recording = advice.point or last, advice.condition
@@ -31,7 +29,7 @@ def follow(hits=(0, 0, 0, 0), windows=0, background_windows=0, **fixed):
 def test_a_fresh_test_begins_with_the_background_and_a_trial_run():
     advice, done, hits = follow(background=1e-4)
     assert done == ["off", "idle", "a1", "a2", "b1", "b2"]
-    assert (advice.to_dict()["reason"], hits) == ("met", [5, 5, 5, 5])
+    assert (advice.reason, hits) == ("met", [5, 5, 5, 5])
 
 
 def test_a_test_begun_with_hits_finishes_them_before_the_machine_runs():
@@ -42,22 +40,22 @@ def test_the_first_round_goes_on_from_where_the_operator_is():
     assert advise(state(hits=(0, 0, 5, 0)), last="b1").point == "b2"
     assert advise(state(hits=(0, 0, 0, 5)), last="b2").point == "b1"
     advice = advise(state(hits=(0, 0, 2, 0)), last="b1")
-    assert (advice.point, advice.hits, str(advice.forecast)) == ("b1", 3, "at least 18 more hits")
+    assert (advice.point, advice.hits, advice.forecast) == ("b1", 3, WorkLeft(18, 0, at_least=True))
 
 
 def test_a_job_with_hits_only_stops_at_the_minimum():
     def without_running(hits):
-        return replace(state(hits), conditions=(Condition("sweep", "runup", 0),))
+        return replace(state(hits), conditions=(WindowSeries("sweep", "runup", 0),))
 
     assert advise(without_running((5, 5, 5, 4))).point == "b2"
     advice = advise(without_running((5, 5, 5, 5)))
     assert advice.reason == "hits_only"
-    assert "not yet recorded: sweep" in advice.text
+    assert "not yet recorded: sweep" in words(without_running((5, 5, 5, 5))).next(advice).message
 
 
 def test_an_extra_point_gets_the_minimum_and_no_more():
-    assert advise(state(extra_points=[Point("housing", 1)])).to_dict()["hits"] == 4
-    assert advise(state(scatter=(0.3, 0, 0, 0), extra_points=[Point("housing", 5)])).point == "a1"
+    assert advise(state(extra_points=[HitSeries("housing", 1)])).hits == 4
+    assert advise(state(scatter=(0.3, 0, 0, 0), extra_points=[HitSeries("housing", 5)])).point == "a1"
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -98,7 +96,7 @@ def test_a_skipped_point_is_passed_over_and_named_at_the_end():
     assert advise(state(hits=(0, 0, 0, 0)), skipped=["a1"]).point == "a2"
     advice = advise(state(hits=(0, 5, 5, 5)), skipped=["a1"])
     assert advice.reason == "unreachable"
-    assert "skipped: a1" in advice.cause
+    assert "skipped: a1" in words(state()).next(advice).message
 
 
 def test_other_points_make_up_for_a_skipped_one():
@@ -109,19 +107,19 @@ def test_other_points_make_up_for_a_skipped_one():
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "text"),
     [
         ({"scatter": (0, 0, 3.0, 0)}, "hits at b1 scatter too much"),
         ({"window_scatter": 30.0}, "idle varies too much"),
         ({"half_width_db": 0.001}, "raise half_width_db"),
         ({"background": 0.5}, "no band of idle is 10 dB above the background"),
-        ({"level": only(0, 1, np.nan, 1)}, "f2 at 100 Hz in idle has no interval"),
+        ({"level": only(0, 1, np.nan, 1)}, "f2 at 100 Hz in idle has no confidence interval"),
     ],
 )
-def test_a_target_out_of_reach_is_said_after_the_first_round(change, words):
+def test_a_target_out_of_reach_is_said_after_the_first_round(change, text):
     advice, _, hits = follow(**change)
     assert (advice.reason, hits) == ("unreachable", [5, 5, 5, 5])
-    assert words in advice.cause
+    assert text in words(state(**change)).next(advice).message
 
 
 @pytest.mark.parametrize("scatter", np.linspace(0.4, 0.7, 7))
@@ -137,23 +135,40 @@ def test_the_minimum_outranks_a_lower_cap():
 
 
 def test_a_forecast_in_words():
-    assert str(Forecast(14, 17.6)) == "about 14 more hits and 20 s of running"
-    assert str(Forecast(1, 0)) == "about 1 more hit"
-    assert str(Forecast(0, 170, at_least=True)) == "at least 3 min of running"
+    def said(*work, **bound):
+        return words(state()).forecast(Advice("hit", forecast=WorkLeft(*work, **bound))).text
+
+    assert said(14, 17.6) == "about 14 more hits and 20 s of running"
+    assert said(1, 0) == "about 1 more hit"
+    assert said(0, 170, at_least=True) == "at least 3 min of running"
 
 
 def test_a_doubtful_target_is_warned_of_while_the_hits_go_on():
     advice = advise(state(scatter=(0.8, 0, 0, 0)))
     assert (advice.point, advice.forecast.at_least) == ("a1", True)
-    assert "may be out of reach" in advice.warning
-    assert advise(state(scatter=(0.5, 0, 0, 0))).warning is None
+    assert "may be out of reach" in words(state()).warning(advice)
+    assert advise(state(scatter=(0.5, 0, 0, 0))).cause is None
 
 
 def test_lines_too_far_apart_are_named_as_the_cause():
     now = state()
     idle = now.conditions[0]
     leakage = source("resolution", 0, 2, 10**6, only(0, 1, 0.3, 0))
-    idle = replace(idle, bands=replace(idle.bands, sources=(*idle.bands.sources, leakage)))
+    idle = replace(idle, levels=replace(idle.levels, sources=(*idle.levels.sources, leakage)))
     advice = advise(replace(now, conditions=(idle,)))
     assert advice.reason == "unreachable"
-    assert "longer block" in advice.cause
+    assert "longer block" in words(now).next(advice).message
+
+
+def test_the_work_follows_each_rows_own_target():
+    now = state(scatter=(only(0, 0, 0.5, 0), 0, only(1, 0, 0.2, 0), 0), window_scatter=0)
+    idle = replace(now.conditions[0], target_db=np.array([[5.0], [0.7]]))
+    advice = advise(replace(now, conditions=(idle,)))
+    # 4.343 t 0.2 / √n is 0.73 dB for 8 hits, and 0.67 dB for 9.
+    assert (advice.point, advice.hits, advice.forecast.hits) == ("b1", 4, 4)
+
+
+def test_a_tip_is_changed_only_when_its_hits_are_done():
+    now = state(hits=(5, 0, 0, 0))
+    points = tuple(replace(point, setup=tip) for point, tip in zip(now.points, "xyxy", strict=True))
+    assert advise(replace(now, points=points), last="a1").point == "b1"

@@ -1,17 +1,20 @@
-import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from livetpa.processing.stopping.progress import Condition, Point
+from livetpa.processing.stopping.progress import HitSeries, WindowSeries
 from livetpa.processing.stopping.rule import precision
-from tests.processing.stopping.made_up_progress import only, source, state
+from tests.processing.stopping.made_up_progress import only, source, state, words
 
 
 def scatter_in(band, column, value=1.0):
     return (only(band, column, value, 0.0), 0.0, 0.0, 0.0)
+
+
+def worded(now):
+    return words(now).precision(precision(now))
 
 
 def test_the_worst_band_decides():
@@ -19,24 +22,24 @@ def test_the_worst_band_decides():
     for target, met in [(expected * 1.001, True), (expected * 0.999, False)]:
         verdict = precision(state(scatter=scatter_in(1, 3, 0.2), window_scatter=0, half_width_db=target))
         assert verdict.met is met
-        assert verdict.worst_half_width_db == pytest.approx(expected, rel=1e-5)
-        assert str(verdict.worst) == "ear at 125 Hz in idle"
+        assert verdict.worst.half_width_db == pytest.approx(expected, rel=1e-5)
+        assert (verdict.worst.quantity, verdict.worst.row) == ("ear", 1)
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "text"),
     [
         ({"hits": (5, 4, 5, 5)}, "fewer than 5 hits at a2"),
         ({"windows": 31}, "idle has 31 of 32 windows"),
-        ({"extra_points": [Point("housing", 4)]}, "fewer than 5 hits at housing"),
-        ({"others": [Condition("full", "steady", 0)]}, "full has 0 of 32 windows"),
-        ({"others": [Condition("full", "steady", 40)]}, "full has no estimate"),
+        ({"extra_points": [HitSeries("housing", 4)]}, "fewer than 5 hits at housing"),
+        ({"others": [WindowSeries("full", "steady", 0)]}, "full has 0 of 32 windows"),
+        ({"others": [WindowSeries("full", "steady", 40)]}, "full has no estimate"),
     ],
 )
-def test_narrow_intervals_are_not_enough(change, words):
-    verdict = precision(state(**change))
+def test_narrow_intervals_are_not_enough(change, text):
+    verdict = worded(state(**change))
     assert verdict.met is False
-    assert verdict.lacking == (words,)
+    assert verdict.lacking == (text,)
 
 
 def test_every_steady_condition_is_judged():
@@ -47,15 +50,15 @@ def test_every_steady_condition_is_judged():
 
 def test_validation_channels_impacts_and_run_ups_stay_out():
     wide = replace(state(window_scatter=2.0).conditions[0], name="blow", kind="impact", windows=3)
-    assert precision(state(scatter=scatter_in(0, 4), others=[wide, Condition("sweep", "runup", 0)])).met
+    assert precision(state(scatter=scatter_in(0, 4), others=[wide, WindowSeries("sweep", "runup", 0)])).met
 
 
 @pytest.mark.parametrize(("margin_db", "met"), [(9.9, True), (10.1, False)])
 def test_a_band_near_the_background_is_exempt_and_listed(margin_db, met):
-    verdict = precision(state(scatter=scatter_in(0, 3), background=only(0, 3, 10 ** (-margin_db / 10), 1e-4)))
+    verdict = worded(state(scatter=scatter_in(0, 3), background=only(0, 3, 10 ** (-margin_db / 10), 1e-4)))
     assert verdict.met is met
     listed = ["ear in idle is less than 10 dB above the background at 100 Hz"]
-    assert [str(item) for item in verdict.exempt] == (listed if met else [])
+    assert list(verdict.exempt) == (listed if met else [])
 
 
 @pytest.mark.parametrize(
@@ -79,15 +82,14 @@ def test_a_force_that_is_mostly_noise_makes_no_other_weak():
 def test_an_unknown_number_is_never_met(change):
     verdict = precision(state(**change))
     assert verdict.met is False
-    assert json.loads(json.dumps(verdict.to_dict(), allow_nan=False))["worst_half_width_db"] is None
+    assert verdict.worst is None
 
 
 @pytest.mark.parametrize("change", [{"background": 0.5}, {"windows": 0}, {"hits": (0, 0, 0, 0)}])
 def test_with_nothing_to_judge_there_is_no_verdict(change):
     verdict = precision(state(**change))
     assert verdict.met is None
-    assert verdict.lacking
-    json.dumps(verdict.to_dict(), allow_nan=False)
+    assert worded(state(**change)).lacking
 
 
 @pytest.mark.parametrize("level", [1e-11, 0.0, -1e-20])
@@ -104,7 +106,21 @@ def test_a_band_is_leakage_only_if_it_is_far_down_and_the_taper_sets_its_interva
     now = state(level=only(0, 3, level, 1.0), scatter=scatter_in(0, 3, 0.5))
     idle = now.conditions[0]
     taper = source("resolution", 0, 2, 10**6, only(0, 3, bias * level, 0))
-    idle = replace(idle, bands=replace(idle.bands, sources=(*idle.bands.sources, taper)))
+    idle = replace(idle, levels=replace(idle.levels, sources=(*idle.levels.sources, taper)))
     verdict = precision(replace(now, conditions=(idle,)))
     assert verdict.met is exempt
-    assert ["leakage" in str(item) for item in verdict.exempt] == [True] * exempt
+    assert [item.reason for item in verdict.exempt] == ["leakage"] * exempt
+    assert not precision(replace(now, conditions=(replace(idle, orders=1),))).exempt
+
+
+def test_each_row_is_held_to_its_own_target():
+    now = state(scatter=(np.array([[0.5], [0.1]]), 0, 0, 0), window_scatter=0)  # ±2.7 and ±0.54 dB
+
+    def with_targets(*target_db):
+        idle = replace(now.conditions[0], target_db=np.array(target_db)[:, None])
+        return precision(replace(now, conditions=(idle,)))
+
+    assert with_targets(3.0, 0.6).met
+    assert with_targets(np.inf, 0.6).met
+    verdict = with_targets(3.0, 0.5)
+    assert (verdict.met, verdict.worst.row, verdict.worst.target_db) == (False, 1, 0.5)

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from livetpa.processing.levels.drift import find_drift
-from livetpa.processing.stopping.notices import knocks, notices
-from tests.processing.stopping.made_up_progress import only, state
+from livetpa.processing.stopping.caveats import caveats, knocks
+from livetpa.processing.stopping.rule import precision
+from tests.processing.stopping.made_up_progress import only, state, words
 
 
 def noise_power(seed, windows=64, lines=(10, 20)):
@@ -11,7 +12,8 @@ def noise_power(seed, windows=64, lines=(10, 20)):
 
 
 def kinds(**change):
-    return {notice.kind: notice.text for notice in notices(state(**{"background": 1e-4} | change))}
+    now = state(**{"background": 1e-4} | change)
+    return {caveat.kind: words(now).caveat(caveat) for caveat in caveats(now, precision(now))}
 
 
 def test_a_sound_test_has_no_notice():
