@@ -27,11 +27,14 @@ class Structure(Protocol):
 class Damping:
     alpha: float
     beta: float
+    shift: float = 0.0
+    """The share by which every mode has risen, at the same loss factor."""
 
     def receptance(self, natural: Real, frequency_hz: Real) -> Complex:
         """F×R: each mode's displacement for a unit modal force."""
-        omega = 2 * np.pi * frequency_hz[:, None]
-        return np.asarray(1 / (natural**2 - omega**2 + 1j * omega * (self.alpha + self.beta * natural**2)))
+        omega = 2 * np.pi * frequency_hz[:, None] / (1 + self.shift)
+        stiffness = natural**2 - omega**2 + 1j * omega * (self.alpha + self.beta * natural**2)
+        return np.asarray((1 + self.shift) ** -2 / stiffness)
 
 
 class Assembly:

@@ -1,6 +1,8 @@
 """The rig's linear part: the structure and its sensors, as the acquisition sees them."""
 
+import copy
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,8 +11,8 @@ from scipy import fft
 
 from livetpa.daq.records.spectra import band_lines
 from livetpa.daq.rig import generic, plates
-from livetpa.daq.rig.modal import Assembly, Structure
-from livetpa.daq.rig.spec import Complex, Real, RigSpec, Site
+from livetpa.daq.rig.modal import Assembly, Damping, Structure
+from livetpa.daq.rig.spec import Complex, Real, RigOptions, RigSpec, Site
 from livetpa.errors import InputError
 
 _DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
@@ -23,7 +25,9 @@ _ALL = slice(None)
 class Model:
     """Arrays over frequency hold every line of the block's DFT."""
 
-    def __init__(self, spec: RigSpec, structure: str, receiver: int, left_out_foot: bool) -> None:
+    def __init__(
+        self, spec: RigSpec, structure: str, receiver: int, left_out_foot: bool, damping: float
+    ) -> None:
         self.spec = spec
         self.frequency_hz: Real = np.arange(spec.block // 2 + 1) * spec.sample_rate_hz / spec.block
         self.lines = band_lines(spec.block, spec.sample_rate_hz, spec.band_hz)
@@ -36,15 +40,28 @@ class Model:
         if self.on_plates:
             self.source = plates.SOURCE.modes()
             self.receiver = (plates.RECEIVER_1 if receiver == 1 else plates.RECEIVER_2).modes()
-            self.damping, self.excitation, extra = plates.DAMPING, plates.EXCITATION, plates.EXTRA_FOOT
+            usual, self.excitation, extra = plates.DAMPING, plates.EXCITATION, plates.EXTRA_FOOT
         else:
             self.source = generic.GenericModes("source", spec)
             self.receiver = generic.GenericModes(f"receiver {receiver}", spec)
-            self.damping, self.excitation = generic.damping(spec), generic.EXCITATION
+            usual, self.excitation = generic.damping(spec), generic.EXCITATION
             extra = generic.EXTRA_FOOT
+        self.damping = Damping(damping * usual.alpha, damping * usual.beta)
         self.interface = (*spec.interface, extra) if left_out_foot else spec.interface
         self.assembly = Assembly(self.source, self.receiver, self.interface)
         self._seen: dict[bool, tuple[NDArray[np.float32], Real]] = {}
+
+    def shifted(self, share: float) -> "Model":
+        """With every resonance higher by that share."""
+        other = copy.copy(self)
+        other.damping, other._seen = replace(self.damping, shift=share), {}
+        return other.with_machine_frf(np.stack([other.frf(site) for site in self.excitation], axis=2))
+
+    def with_machine_frf(self, frf: Complex) -> "Model":
+        other = copy.copy(self)
+        other.machine_frf = frf
+        vars(other).pop("machine_filter", None)
+        return other
 
     @cached_property
     def per_displacement(self) -> Complex:
@@ -133,6 +150,9 @@ class Model:
         return np.asarray((total[high] - total[low]) / (high - low)[:, None])
 
 
-@lru_cache(maxsize=4)
-def model_for(spec: RigSpec, structure: str, receiver: int, left_out_foot: bool) -> Model:
-    return Model(spec, structure, receiver, left_out_foot)
+_model = lru_cache(maxsize=4)(Model)
+
+
+def model_for(spec: RigSpec, options: RigOptions) -> Model:
+    """The structure as it is hit."""
+    return _model(spec, options.structure, options.receiver, options.left_out_foot, options.damping)

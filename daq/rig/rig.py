@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from livetpa.daq.records.spectra import hann, window_hop
+from livetpa.daq.rig.faults import Miswiring, as_sensed, running_structure
 from livetpa.daq.rig.model import model_for
 from livetpa.daq.rig.signals import Dispenser, Signals, background, machine_for, running
 from livetpa.daq.rig.spec import Complex, Real, RigOptions, RigPoint, RigSpec, generator
@@ -27,7 +28,9 @@ class Rig:
     def __init__(self, spec: RigSpec, options: RigOptions) -> None:
         self.spec, self.options = spec, options
         self.sample_rate_hz, self.block = spec.sample_rate_hz, spec.block
-        self._model = model_for(spec, options.structure, options.receiver, options.left_out_foot)
+        self._model = model_for(spec, options)
+        self._running = as_sensed(running_structure(self._model, options.faults), options.faults)
+        self._miswiring = Miswiring(self._model, options.faults, options.seed)
         self.frequency_hz: Real = self._model.frequency_hz[self._model.lines]
         self._raw_per_si = np.array([channel.raw_per_si for channel in spec.channels])
         self._wiring = np.ones(len(spec.channels))
@@ -84,8 +87,8 @@ class Rig:
         if condition not in self._machines:
             machine = machine_for(self._model, wanted, self.options.source)
             random = generator(self.options.seed, "machine", condition)
-            self._machines[condition] = Dispenser(running(self._model, machine, random))
-        samples = self._machines[condition].take(count)
+            self._machines[condition] = Dispenser(running(self._running, machine, random))
+        samples = self._miswiring.apply(self._machines[condition].take(count))
         samples *= (self._wiring * self._raw_per_si).astype(np.float32)[:, None]
         return samples
 
@@ -158,6 +161,7 @@ class Rig:
         scatter_mm = self.options.foot_scatter_mm.get(point.foot, self.options.scatter_mm)
         miss = hand.normal(0, scatter_mm / 1000, 3)
         direction = np.array(point.site.direction)
+        miss[np.abs(direction).argmin()] += self.options.faults.misplaced_mm.get(point.name, 0.0) / 1000
         return np.asarray(miss - direction * (miss @ direction))
 
     @staticmethod

@@ -113,6 +113,35 @@ class RigSpec:
 
 
 @dataclass(frozen=True)
+class Faults:
+    """What is otherwise while the machine runs than when the structure is hit. Keys are names in the tables."""
+
+    gains: Mapping[str, float] = field(default_factory=dict)
+    """−1 is a reversed sensor, and 0 one that has fallen off."""
+    swapped: tuple[str, str] | None = None
+    turned: tuple[str, str, float] | None = None
+    """Two axes of one sensor, and the degrees by which the first has turned towards the second."""
+    since_s: float = 0.0
+    """The running time at which those three begin."""
+    loose_hz: Mapping[str, float] = field(default_factory=dict)
+    """The resonance of a loose sensor on its mounting."""
+    late_s: Mapping[str, float] = field(default_factory=dict)
+    shift: float = 0.0
+    """The share by which every resonance has risen; a warm structure's is negative."""
+    flanking_db: float | None = None
+    """What reaches the indicators past the feet, relative to what goes through them."""
+    misplaced_mm: Mapping[str, float] = field(default_factory=dict)
+    """How far from its mark a point is always hit."""
+    gain_spread: float = 0.0
+    cross_axis: float = 0.0
+    """The standard deviations of every sensor's change in gain, and in its pick-up across its axis."""
+
+
+IMPERFECTIONS = Faults(gain_spread=0.015, cross_axis=0.01, flanking_db=-35.0, shift=-0.001)
+"""What no real rig is free of."""
+
+
+@dataclass(frozen=True)
 class RigOptions:
     """The structure, the operator, the machine and any faults."""
 
@@ -132,6 +161,9 @@ class RigOptions:
     """Gives the machine one more foot than the plan knows of."""
     reversed: tuple[str, ...] = ()
     dead: tuple[str, ...] = ()
+    damping: float = 1.0
+    """A factor on the structure's damping."""
+    faults: Faults = field(default_factory=Faults)
 
     def __post_init__(self) -> None:
         choices = {
@@ -144,6 +176,8 @@ class RigOptions:
                 raise InputError(f"{name} is {getattr(self, name)!r}; choose from {allowed}")
         if self.seed < 0:
             raise InputError(f"seed is {self.seed}; give a whole number, zero or more")
+        if not 0 < self.damping < math.inf:
+            raise InputError(f"damping is {self.damping!r}; give a factor above 0")
         if not 0 <= self.bounce <= 1:
             raise InputError(f"bounce is {self.bounce!r}; give a chance from 0 to 1")
         for scatter in (self.scatter_mm, *self.foot_scatter_mm.values()):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from livetpa.daq.records.spectra import HANN_BANDWIDTH, hann, window_spectra
+from livetpa.daq.rig.faults import running_structure
 from livetpa.daq.rig.modal import Structure, receptance
 from livetpa.daq.rig.model import model_for
 from livetpa.daq.rig.rig import Rig
@@ -15,16 +16,16 @@ from livetpa.errors import InputError
 
 
 class Truth:
-    """SI units, on the F lines inside the band, without scatter, noise or faulty wiring.
+    """SI units, on the F lines inside the band, without scatter, noise or faulty sensors.
 
-    Forces are blocked forces, or contact forces if the test is classical. Rows are the M indicators and then
-    the L targets and validation channels.
+    The structure is as it is while the machine runs. Forces are blocked forces, or contact forces if the
+    test is classical. Rows are the M indicators and then the L targets and validation channels.
     """
 
     def __init__(self, rig: Rig) -> None:
         options = rig.options
         self._spec, self._source = rig.spec, options.source
-        self._model = model_for(rig.spec, options.structure, options.receiver, options.left_out_foot)
+        self._model = running_structure(model_for(rig.spec, options), options.faults)
         self._lines = self._model.lines
         self.frequency_hz: Real = rig.frequency_hz
         numbers = np.floor(10 * np.log10(self.frequency_hz) + 0.5)
