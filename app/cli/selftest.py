@@ -18,6 +18,7 @@ from livetpa.errors import LivetpaError
 from livetpa.hardware_profiles import DeviceProfile
 from livetpa.live import hardware
 from livetpa.plan.model import Plan
+from livetpa.plan.units import SI_UNIT
 from livetpa.terminal.console import table
 
 LISTEN_S = 1.0
@@ -29,7 +30,6 @@ QUIET_DB = 26.0
 
 _Item = tuple[Literal["problem", "warning", "note"], str]
 _NOT_CHECKED = "The hardware was not checked"
-_UNITS = {"force": "N", "acceleration": "m/s²", "velocity": "m/s", "displacement": "m", "pressure": "Pa"}
 _CURES = {
     "open": "is open: no current flows to its sensor. Check its cable and both plugs.",
     "shorted": "is shorted. Change its cable.",
@@ -199,7 +199,13 @@ def _check_stream(
         scale = info.full_scale[row] if info.full_scale else None
         share = f"{np.abs(samples[row]).max() / scale:.1%}" if scale else ""
         rows.append(
-            [channel.name, channel.input, f"{rms[row]:.3g} {_UNITS.get(channel.quantity, 'V')}", share, state]
+            [
+                channel.name,
+                channel.input,
+                f"{rms[row]:.3g} {SI_UNIT[channel.quantity].replace('2', '²')}",
+                share,
+                state,
+            ]
         )
     yield "note", f"Levels:\n{table(rows)}"
 

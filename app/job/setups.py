@@ -132,7 +132,8 @@ def _check_channels(plan: Plan, layout: Layout, ledger: Ledger) -> None:
             )
         known = [first, *(meta for meta in corrections if meta["channel"] == channel.name)]
         if not any(
-            meta["quantity"] == channel.quantity and math.isclose(meta["raw_per_si"], channel.raw_per_si)
+            (meta["unit"], meta["sensitivity"]) == (channel.unit, channel.sensitivity)
+            or (meta["quantity"] == channel.quantity and math.isclose(meta["raw_per_si"], channel.raw_per_si))
             for meta in known
         ):
             was = " ".join(str(part) for part in (first["sensitivity"], first["unit"]) if part)

@@ -11,11 +11,14 @@ from livetpa.errors import InputError
 from livetpa.plan import geometry, settings
 from livetpa.plan.lines import check_band
 from livetpa.plan.model import Channel, Condition, ConditionKind, Plan, Point, VirtualPoint
-from livetpa.plan.tables import Cells, read_channels, read_points
+from livetpa.plan.tables import Cells, read_channels, read_either, read_points
 from livetpa.plan.toml_file import Section, read_toml
 from livetpa.plan.units import MOTION_ORDER
 from livetpa.storage.readers.text import tidy
 from livetpa.text import listed, suggest
+
+MAX_FRFS = 50_000
+MAX_CONDITIONS = 1000
 
 _KEYS = (
     *("name", "band_hz", "acquisition", "target", "conditions", "virtual_points"),
@@ -32,7 +35,13 @@ def load_plan(folder: Path | str) -> Plan:
             raise InputError(f"{folder} is not a job. Leave out the \\ at the end of the folder's name.")
         raise InputError(f'{folder} is not a job: it has no plan.toml. Start one: livetpa init "{folder}"')
     top = read_toml(folder / "plan.toml").only(_KEYS)
-    channel_rows, point_rows = read_channels(folder / "channels.csv"), read_points(folder / "impacts.csv")
+    channel_rows = read_either(folder, "channels", read_channels)
+    point_rows = read_either(folder, "impacts", read_points)
+    if len(channel_rows) * len(point_rows) > MAX_FRFS:
+        raise InputError(
+            f"{folder}: {len(channel_rows)} channels and {len(point_rows)} impact points make more than "
+            f"{MAX_FRFS} FRFs, the limit for one job. Split the job."
+        )
     virtual = dict(top.section("virtual_points").sections())
 
     # A foot is the same foot however its letters are cased.
@@ -131,6 +140,8 @@ def _conditions(table: Section, channels: list[Channel], points: list[Point]) ->
     kinds: tuple[ConditionKind, ...] = get_args(ConditionKind)
     indicators = [channel.name for channel in channels if channel.role == "indicator"]
     references = [channel.name for channel in channels if channel.role == "reference"] + indicators
+    if len(table.values) > MAX_CONDITIONS:
+        raise table.fail("", f"there are more than {MAX_CONDITIONS}, the limit for one job. Split the job.")
     conditions: list[Condition] = []
     for name, section in table.sections():
         kind = section.word("kind", kinds, "steady")

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Literal
 
 from livetpa.errors import InputError
+from livetpa.storage.readers.units import Quantity as Quantity
 from livetpa.text import suggest
 
 Vector = tuple[float, float, float]
-Quantity = Literal["force", "acceleration", "velocity", "displacement", "pressure", "voltage"]
 ChannelRole = Literal["hammer", "indicator", "target", "validation", "reference", "tacho", "spare"]
 PointRole = Literal["interface", "source", "forward", "reciprocal"]
 ConditionKind = Literal["steady", "background", "runup", "impact"]

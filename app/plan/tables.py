@@ -1,8 +1,8 @@
-"""channels.csv and impacts.csv, row by row."""
+"""channels.csv and impacts.csv, or the workbooks of those names, row by row."""
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from livetpa.errors import InputError
 from livetpa.plan.directions import parse_direction
 from livetpa.plan.model import Channel, ChannelRole, Point, PointRole, Vector
 from livetpa.plan.units import scaling
-from livetpa.storage.readers.table import Row, Table, read_table
+from livetpa.storage.readers.table import Row, Table, read_table, table_files
 from livetpa.text import suggest
 
 MAX_ROWS = 2000
@@ -26,6 +26,7 @@ _CHANNEL_COLUMNS = (
 _POINT_COLUMNS = ("name", "role", *_PLACE, "direction", "hint", "sensor", "paired_with")
 
 Word = TypeVar("Word", bound=str)
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,24 @@ class Cells:
         return None
 
 
+def read_either(
+    folder: Path, stem: str, read: Callable[[Path], list[tuple[Cells, Item]]]
+) -> list[tuple[Cells, Item]]:
+    """The rows of `stem`.csv or `stem`.xlsx. A folder may have both only if they say the same."""
+    first, *others = table_files(folder, stem) or [folder / f"{stem}.csv"]
+    rows = read(first)
+    for other in others:
+        try:
+            agree = [item for _, item in read(other)] == [item for _, item in rows]
+        except InputError:
+            agree = False
+        if not agree:
+            raise InputError(
+                f"{first} and {other.name} differ. Rename or remove the one that is not in force."
+            )
+    return rows
+
+
 def read_channels(path: Path) -> list[tuple[Cells, Channel]]:
     rows = _rows(path, ("name", "role", "unit"), _CHANNEL_COLUMNS, {"axis": "axes", "direction": "axes"})
     _refuse_repeats(rows, "input", "Two channels can't share an input.")
@@ -91,6 +110,8 @@ def _channel(cells: Cells) -> Channel:
         quantity, raw_per_si = scaling(unit, sensitivity)
         if role == "hammer" and quantity != "force":
             raise InputError(f"a hammer measures force, and {unit!r} doesn't. Use N, lbf, mV/N or mV/lbf.")
+        if quantity == "speed" and role not in ("tacho", "spare"):
+            raise InputError(f"{unit!r} is a shaft's speed. Give the channel the role tacho.")
     range_v, calibration = cells.number("range_v"), cells.number("calibration_percent") or 0.0
     if range_v is not None and range_v <= 0:
         raise cells.fail("range_v", f"{range_v:g} is no input range. Give the peak voltage, such as 5.")
@@ -133,11 +154,9 @@ def _point(cells: Cells) -> Point:
 def _rows(
     path: Path, required: tuple[str, ...], known: tuple[str, ...], aliases: dict[str, str]
 ) -> list[Cells]:
-    table = _with_known_columns(read_table(path, required=required), known, aliases)
+    table = _with_known_columns(read_table(path, required=required, max_rows=MAX_ROWS), known, aliases)
     if not table.rows:
         raise InputError(f"{path} has no rows below its header. Add at least one.")
-    if len(table.rows) > MAX_ROWS:
-        raise InputError(f"{path} has {len(table.rows)} rows, and the limit is {MAX_ROWS}. Split the job.")
     rows = [Cells(table, row) for row in table.rows]
     if any(re.fullmatch(r"[\[(]?(mm|cm|m|in)[\])]?", rows[0].row.get(column)) for column in _PLACE[1:]):
         raise rows[0].fail(None, "this looks like a row of units. Remove it, and give positions in mm.")
@@ -157,12 +176,12 @@ def _with_known_columns(table: Table, known: tuple[str, ...], aliases: dict[str,
     for column in columns:
         if column in known:
             continue
-        close = difflib.get_close_matches(column, absent, n=1, cutoff=0.85)
+        close = difflib.get_close_matches(column[:40], absent, n=1, cutoff=0.85)
         if re.fullmatch(r"[xyz](_(m|cm|in))?", column) and f"{column[0]}_mm" in absent:
             close = [f"{column[0]}_mm"]
         if close:
             raise InputError(
-                f"{table.path}, line {table.header_line}: the column {column!r} is not known. Did you "
+                f"{table.where(Row(table.header_line, {}))}: the column {column!r} is not known. Did you "
                 f"mean {close[0]!r}? If it is a note of your own, give it a less similar name."
             )
     rows = tuple(Row(row.line, {names.get(k, k): v for k, v in row.cells.items()}) for row in table.rows)
@@ -175,4 +194,6 @@ def _refuse_repeats(rows: list[Cells], column: str, cure: str) -> None:
         text = cells.row.get(column)
         key = text.casefold().replace(" ", "") if column == "input" else text.casefold()
         if text and first_line.setdefault(key, cells.row.line) != cells.row.line:
-            raise cells.fail(column, f"{text!r} is a duplicate of line {first_line[key]}. {cure}")
+            raise cells.fail(
+                column, f"{text!r} is a duplicate of {cells.table.line_word} {first_line[key]}. {cure}"
+            )

@@ -13,6 +13,14 @@ from livetpa.text import suggest
 
 Word = TypeVar("Word", bound=str)
 
+_MAX_BYTES = 250_000
+_MAX_KEY_PARTS = 16
+# tomllib's time and memory grow with the square of a dotted key's length.
+_LONG_KEY = re.compile(
+    r"""(?:^|[\[{,])[ \t]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+)"""
+    f"{{{_MAX_KEY_PARTS}}}",
+    re.MULTILINE,
+)
 _SYNTAX_CURES = (
     (r"[“”„‘’]", 'Use plain quotes ("), not curly ones.'),
     (r"=\s*-?\d+,\d", "Write decimals with a point, as in 0.5."),
@@ -24,7 +32,12 @@ _SYNTAX_CURES = (
 
 
 def read_toml(path: Path) -> "Section":
-    text = decode(path).replace("\u00a0", " ")
+    text = decode(path, limit=_MAX_BYTES).replace("\u00a0", " ")
+    if long := _LONG_KEY.search(text):
+        number = text.count("\n", 0, long.end()) + 1
+        raise InputError(
+            f"{path}, line {number}: a key has more than {_MAX_KEY_PARTS} dotted parts. Is it the right file?"
+        )
     try:
         return Section(path, "", tomllib.loads(text))
     except RecursionError:

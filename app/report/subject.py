@@ -21,6 +21,9 @@ _REFERENCES: dict[Quantity, str] = {
     "displacement": "1 pm",
     "pressure": "20 µPa",
     "voltage": "1 µV",
+    "moment": "1 µN m",
+    "strain": "1 µm/m",
+    "speed": "1 rpm",
 }
 
 

@@ -20,8 +20,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+ZIP = b"PK\x03\x04"
 _NOT_TEXT = (
-    (b"PK\x03\x04", "a spreadsheet workbook (.xlsx, .ods) or another zip archive"),
+    (ZIP, "a spreadsheet workbook (.xlsx, .ods) or another zip archive"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook (.xls) or another Office document"),
     (b"{\\rtf", "a rich-text document"),
     (b"\x1f\x8b", "a gzip archive"),
@@ -50,7 +51,7 @@ def decode(path: Path, *, limit: int = MAX_TEXT_BYTES) -> str:
     encoding = _encoding(data, path, whole=len(data) <= limit)
     if len(data) > limit:
         raise InputError(
-            f"{path} is larger than {limit / 1e6:g} MB, the limit for a plan or table. Is it the right file?"
+            f"{path} is larger than {limit / 1e6:g} MB, the limit for such a file. Is it the right file?"
         )
     try:
         text = data.decode(encoding)

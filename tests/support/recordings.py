@@ -5,8 +5,8 @@ import pyuff
 from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat, wavfile
 
-from livetpa.storage.readers.recording import open_recordings
-from livetpa.storage.readers.source import ReadOptions
+from livetpa.storage.readers.signals.form import ReadOptions
+from livetpa.storage.readers.signals.survey import open_recordings
 
 SUFFIXES = ("csv", "wav", "npy", "npz", "mat", "uff", "tdms", "lvm")
 

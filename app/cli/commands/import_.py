@@ -12,7 +12,7 @@ from livetpa.errors import InputError
 from livetpa.exchange.importing import importer as importing
 from livetpa.exchange.importing.importer import Blow, Checked, Destination, Stream
 from livetpa.storage.readers.numbers import Mark, parse_number
-from livetpa.storage.readers.source import ReadOptions
+from livetpa.storage.readers.signals.form import ReadOptions
 from livetpa.terminal.console import say
 from livetpa.text import counted
 

@@ -12,9 +12,9 @@ from livetpa.errors import InputError
 from livetpa.exchange.importing.headings import is_unit, with_similar_names, with_trailing_unit
 from livetpa.plan.model import Channel, Plan
 from livetpa.plan.units import SI_UNIT, parse_unit
-from livetpa.storage.readers.labels import key
-from livetpa.storage.readers.recording import Recording
-from livetpa.storage.readers.source import Column, Samples
+from livetpa.storage.readers.signals.form import Column, Samples
+from livetpa.storage.readers.signals.labels import key
+from livetpa.storage.readers.signals.survey import Recording
 from livetpa.text import counted, listed, suggest
 
 Units = Literal["labels", "header", "table"]

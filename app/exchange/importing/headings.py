@@ -7,8 +7,8 @@ from dataclasses import replace
 from livetpa.errors import InputError
 from livetpa.plan.model import Channel
 from livetpa.plan.units import parse_unit
-from livetpa.storage.readers.labels import key
-from livetpa.storage.readers.source import Column
+from livetpa.storage.readers.signals.form import Column
+from livetpa.storage.readers.signals.labels import key
 
 _HAMMER_WORDS = frozenset(("hammer", "force", "kraft"))
 

@@ -23,8 +23,8 @@ from livetpa.job.intake import HitResult
 from livetpa.job.ledger import Hit, Ledger, Recording, Window
 from livetpa.plan.model import Plan
 from livetpa.plan.units import scaling
-from livetpa.storage.readers.recording import open_recordings
-from livetpa.storage.readers.source import ReadOptions
+from livetpa.storage.readers.signals.form import ReadOptions
+from livetpa.storage.readers.signals.survey import open_recordings
 from livetpa.text import listed
 
 Progress = Callable[[str, float], None]  # what is being done, and the share of it that is

@@ -9,7 +9,7 @@ import livetpa
 from livetpa.api import Job
 from livetpa.cli import main, progress
 from livetpa.job.intake import Recorder
-from livetpa.storage.readers import source
+from livetpa.storage.readers.signals import form as source
 from tests.support.recordings import SUFFIXES, csv_text, write_recording
 
 RATE, BLOCK, G = 2048, 512, 9.80665

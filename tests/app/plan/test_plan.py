@@ -36,15 +36,35 @@ VIRTUAL = PLAN + '[virtual_points.A]\ncentre_mm = [0, 0, 0]\ndofs = ["z", "rx", 
         ("g", None, "acceleration", 0.101971621),
         ("m / sec**2", None, "acceleration", 1),
         ("mV", None, "voltage", 1000),
+        ("Pounds", None, "force", 0.224808943),
+        ("millivolts per kilonewton", 3, "force", 3e-6),
+        ("Metres per second squared", None, "acceleration", 1),
+        ("inches/second", None, "velocity", 39.3700787),
+        ("M/S^2", None, "acceleration", 1),
+        ("Nm", None, "moment", 1),
+        ("nm", None, "displacement", 1e9),
+        ("mV/(N·m)", 5, "moment", 0.005),
+        ("Newton-metres", None, "moment", 1),
+        ("ft-lb", None, "moment", 0.737562149),
+        ("mN", None, "force", 1e3),
+        ("MN", None, "force", 1e-6),
+        ("mPa", None, "pressure", 1e3),
+        ("MPa", None, "pressure", 1e-6),
+        ("mV/µε", 50, "strain", 5e4),
+        ("microstrain", None, "strain", 1e6),
+        ("RPM", None, "speed", 1),
+        ("min⁻¹", None, "speed", 1),
+        ("rad/s", None, "speed", 0.104719755),
+        ("mV/rpm", 2, "speed", 0.002),
     ],
 )
 def test_units_as_people_type_them(unit, sensitivity, quantity, raw_per_si):
     assert scaling(unit, sensitivity) == (quantity, pytest.approx(raw_per_si, rel=1e-8))
 
 
-@pytest.mark.parametrize("unit", ["mN", "MN", "mPa", "MPa", "furlong", ""])
+@pytest.mark.parametrize("unit", ["mn", "NM", "mpa", "MPA", "furlong", ""])
 def test_a_unit_that_letter_case_alone_would_decide_is_not_guessed(unit):
-    with pytest.raises(InputError, match="not known"):
+    with pytest.raises(InputError, match=r"not known|letter case"):
         parse_unit(unit)
 
 
@@ -132,6 +152,7 @@ def test_a_driving_point_is_found_by_foot_or_by_place(tmp_path):
         ("channels.csv", "10,mV/g", "10,g", "line 3, column unit.*mV/g"),
         ("channels.csv", "10,mV/g", "10,pC/g", "charge amplifier"),
         ("channels.csv", "10,mV/g", "ten,mV/g", "line 3, column sensitivity"),
+        ("channels.csv", "10,mV/g", ",rpm", "line 3, column unit.*role tacho"),
         ("channels.csv", "2,mV/N", "2,mV/g", "hammer measures force"),
         ("channels.csv", "hammer,hammer", "hammer,spare", "no channel has the role hammer"),
         ("channels.csv", "sensitivity", "sensitivty", "line 1.*Did you mean 'sensitivity'"),

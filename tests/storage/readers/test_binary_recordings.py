@@ -13,10 +13,12 @@ from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat, wavfile
 
 from livetpa.errors import InputError
-from livetpa.storage.readers import delimited, lvm, source, timing, uff
-from livetpa.storage.readers.recording import open_recordings
-from livetpa.storage.readers.source import ReadOptions
-from livetpa.storage.readers.uff_functions import Values, find_functions
+from livetpa.storage.readers.formats import delimited, lvm, uff
+from livetpa.storage.readers.formats.uff_functions import Values, find_functions
+from livetpa.storage.readers.signals import form as source
+from livetpa.storage.readers.signals import timing
+from livetpa.storage.readers.signals.form import ReadOptions
+from livetpa.storage.readers.signals.survey import open_recordings
 from tests.support.recordings import SUFFIXES, read, write_recording, write_tdms
 
 SAMPLES = np.random.default_rng(2).normal(size=(2, 3000))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from livetpa.errors import InputError
-from livetpa.storage.readers import delimited
+from livetpa.storage.readers.formats import delimited
 from tests.support.recordings import csv_text, lvm_text, read
 
 SAMPLES = np.random.default_rng(1).normal(size=(2, 300)).round(5)

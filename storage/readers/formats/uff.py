@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.labels import plain_unit, seconds_in
-from livetpa.storage.readers.source import (
+from livetpa.storage.readers.formats.uff_functions import Function, Values, find_functions, too_short
+from livetpa.storage.readers.signals.form import (
     CHUNK_VALUES,
     Chunk,
     Column,
@@ -18,8 +18,8 @@ from livetpa.storage.readers.source import (
     only_or_selected,
     selected,
 )
+from livetpa.storage.readers.signals.labels import plain_unit, seconds_in
 from livetpa.storage.readers.text import open_binary
-from livetpa.storage.readers.uff_functions import Function, Values, find_functions, too_short
 
 _KINDS = {
     2: "an auto spectrum",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.source import Rate, ReadOptions
+from livetpa.storage.readers.signals.form import Rate, ReadOptions
 
 Times = NDArray[np.float64]
 

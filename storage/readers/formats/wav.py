@@ -8,7 +8,16 @@ from typing import BinaryIO
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.source import Chunk, Column, Rate, ReadOptions, Samples, Source, chunked, cut_off
+from livetpa.storage.readers.signals.form import (
+    Chunk,
+    Column,
+    Rate,
+    ReadOptions,
+    Samples,
+    Source,
+    chunked,
+    cut_off,
+)
 from livetpa.storage.readers.text import open_binary
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE

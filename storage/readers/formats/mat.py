@@ -14,9 +14,9 @@ from scipy.io import loadmat
 from scipy.io.matlab import MatReadError
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.source import ReadOptions, Source, as_float
+from livetpa.storage.readers.formats.variables import Read, Variable, is_samples, sources_from
+from livetpa.storage.readers.signals.form import ReadOptions, Source, as_float
 from livetpa.storage.readers.text import open_binary
-from livetpa.storage.readers.variables import Read, Variable, is_samples, sources_from
 
 _PLAIN = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
 _MATRIX, _COMPRESSED = 14, 15

@@ -17,9 +17,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.source import ReadOptions, Samples, Source, as_float
+from livetpa.storage.readers.formats.variables import Read, Variable, is_samples, sources_from
+from livetpa.storage.readers.signals.form import ReadOptions, Samples, Source, as_float
 from livetpa.storage.readers.text import open_binary
-from livetpa.storage.readers.variables import Read, Variable, is_samples, sources_from
 
 _LARGEST_SETTING_BYTES = 1 << 20
 

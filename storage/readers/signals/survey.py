@@ -12,9 +12,17 @@ from typing import IO
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers import timing
-from livetpa.storage.readers.labels import key, names_counter, names_time, seconds_in
-from livetpa.storage.readers.source import MAX_COLUMNS, Chunk, Column, Rate, ReadOptions, Samples, Source
+from livetpa.storage.readers.signals import timing
+from livetpa.storage.readers.signals.form import (
+    MAX_COLUMNS,
+    Chunk,
+    Column,
+    Rate,
+    ReadOptions,
+    Samples,
+    Source,
+)
+from livetpa.storage.readers.signals.labels import key, names_counter, names_time, seconds_in
 from livetpa.storage.readers.text import open_binary
 
 # Each reader is imported when it is needed: scipy.io and npTDMS are slow to load.
@@ -101,7 +109,7 @@ def open_recordings(
             "Save it as .csv, .txt, .wav, .npy, .npz, .mat, .uff, .tdms or .lvm."
         )
     module, function = _READERS[suffix]
-    sources = getattr(import_module(f"{__package__}.{module}"), function)(path, options)
+    sources = getattr(import_module(f"livetpa.storage.readers.formats.{module}"), function)(path, options)
     return [_survey(source, options, progress) for source in sources]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from livetpa.errors import InputError
 from livetpa.storage.readers.numbers import Mark, parse_number
-from livetpa.storage.readers.source import Samples
+from livetpa.storage.readers.signals.form import Samples
 from livetpa.storage.readers.table import split_line
 
 BATCH_CHARACTERS = 1 << 21

@@ -8,12 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.labels import column_from, key, looks_like_unit, names_counter, names_time
+from livetpa.storage.readers.formats.rows import CLOCK, NOT_FINITE, RowFormat, cells_of
 from livetpa.storage.readers.numbers import Mark, decimal_mark, is_number, reads_two_ways
-from livetpa.storage.readers.rows import CLOCK, NOT_FINITE, RowFormat, cells_of
-from livetpa.storage.readers.source import MAX_COLUMNS, Column, Rate, ReadOptions
+from livetpa.storage.readers.signals.form import MAX_COLUMNS, Column, Rate, ReadOptions
+from livetpa.storage.readers.signals.labels import (
+    column_from,
+    key,
+    looks_like_unit,
+    names_counter,
+    names_time,
+)
+from livetpa.storage.readers.signals.timing import is_ramp
 from livetpa.storage.readers.table import declared_separator
-from livetpa.storage.readers.timing import is_ramp
 
 _COMMENT = re.compile(r'\s*"?(#|%|//)+\s*')
 _RATE = re.compile(

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.source import Samples, cut_off
+from livetpa.storage.readers.signals.form import Samples, cut_off
 from livetpa.storage.readers.text import decode_label, open_binary
 
 _NUMBER = re.compile(rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d{1,3})?")

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.labels import column_from, key, names_time
-from livetpa.storage.readers.source import (
+from livetpa.storage.readers.signals.form import (
     Chunk,
     Column,
     Rate,
@@ -23,6 +22,7 @@ from livetpa.storage.readers.source import (
     only_or_selected,
     selected,
 )
+from livetpa.storage.readers.signals.labels import column_from, key, names_time
 
 Read = Callable[[int, int], Samples]
 _RATE = re.compile(r"fs|sr|(sampl(e|ing) ?)?rate( hz)?|sampl(e|ing) ?freq(uency)?( hz)?|fs hz")

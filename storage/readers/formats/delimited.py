@@ -6,9 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.layout import Layout, find_layout, is_comment, is_samples
-from livetpa.storage.readers.rows import BATCH_CHARACTERS, cells_of, parse_bulk, parse_row, stops_short
-from livetpa.storage.readers.source import Chunk, ReadOptions, Source, cut_off
+from livetpa.storage.readers.formats.rows import (
+    BATCH_CHARACTERS,
+    cells_of,
+    parse_bulk,
+    parse_row,
+    stops_short,
+)
+from livetpa.storage.readers.formats.text_layout import Layout, find_layout, is_comment, is_samples
+from livetpa.storage.readers.signals.form import Chunk, ReadOptions, Source, cut_off
 from livetpa.storage.readers.text import open_text
 
 _HEAD_LINES = 600

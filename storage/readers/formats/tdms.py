@@ -12,8 +12,7 @@ from nptdms import TdmsFile
 from nptdms.log import log_manager
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.labels import column_from, key
-from livetpa.storage.readers.source import (
+from livetpa.storage.readers.signals.form import (
     Chunk,
     Rate,
     ReadOptions,
@@ -25,6 +24,7 @@ from livetpa.storage.readers.source import (
     only_or_selected,
     selected,
 )
+from livetpa.storage.readers.signals.labels import column_from, key
 from livetpa.storage.readers.text import open_binary
 
 _DAMAGE = (ValueError, KeyError, IndexError, EOFError, RuntimeError, OverflowError, struct.error)

@@ -8,10 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.delimited import read_delimited
-from livetpa.storage.readers.labels import column_from
-from livetpa.storage.readers.numbers import Mark
-from livetpa.storage.readers.rows import (
+from livetpa.storage.readers.formats.delimited import read_delimited
+from livetpa.storage.readers.formats.rows import (
     BATCH_CHARACTERS,
     CLOCK,
     RowFormat,
@@ -19,7 +17,9 @@ from livetpa.storage.readers.rows import (
     parse_row,
     stops_short,
 )
-from livetpa.storage.readers.source import Chunk, Column, Rate, ReadOptions, Source, cut_off
+from livetpa.storage.readers.numbers import Mark
+from livetpa.storage.readers.signals.form import Chunk, Column, Rate, ReadOptions, Source, cut_off
+from livetpa.storage.readers.signals.labels import column_from
 from livetpa.storage.readers.text import open_text
 
 Header = dict[str, list[str]]

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from livetpa.storage.readers.source import Column
+from livetpa.storage.readers.signals.form import Column
 from livetpa.storage.readers.text import tidy
 
 _SECONDS = {

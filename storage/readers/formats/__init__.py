@@ -1,0 +1,1 @@
+"""A reader for each format of recording. Each gives the named signals that a file holds."""
