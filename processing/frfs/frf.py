@@ -13,19 +13,21 @@ from numpy.typing import ArrayLike
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, as_complex
 from livetpa.processing.frfs.virtual_point import as_transform
-from livetpa.processing.uncertainty.sources import Lines, Repeats, Source
-from livetpa.processing.uncertainty.uncertain import Redraw, Shifts, Uncertain, stated_source
+from livetpa.processing.uncertainty.sources import Lines, Repeats, ScatterSource
+from livetpa.processing.uncertainty.uncertain import Influence, Redraw, Shifts, Uncertain, stated_source
 
 # The changes Σ d[:, r] tᵀ of an M×N matrix, with each d F×R×M and each t F×N.
 Terms: TypeAlias = list[tuple[Complex, Complex]]
-TermsOf: TypeAlias = Callable[[Source, Lines, Complex], Terms]
+TermsOf: TypeAlias = Callable[[ScatterSource, Lines, Complex], Terms]
 
 
 class Frf(Uncertain):
     """An F×M×N matrix of M responses over N forces, with its uncertainty."""
 
-    def __init__(self, value: Complex, sources: Iterable[Source], terms: TermsOf, redraw: Redraw) -> None:
-        def influence(source: Source, lines: Lines, d: Complex) -> Complex:
+    def __init__(
+        self, value: Complex, sources: Iterable[ScatterSource], terms: TermsOf, redraw: Redraw
+    ) -> None:
+        def influence(source: ScatterSource, lines: Lines, d: Complex) -> Complex:
             total = np.zeros((*d.shape[:2], *value.shape[1:]), dtype=np.complex128)
             for column, row in terms(source, lines, d):
                 for n in np.flatnonzero(row.any(axis=0)):
@@ -65,20 +67,24 @@ class Frf(Uncertain):
         t = as_transform(transform, len(columns)).astype(np.complex128)
         repeats = [Repeats.of(column) for column in columns]
         rows = {
-            Source(data, name, active=False, count=data.shape[0]): row
+            ScatterSource(data, name, active=False, count=data.shape[0]): row
             for data, name, row in zip(repeats, labels, t, strict=True)
         }
         value = np.stack([data.mean for data in repeats], axis=2)
-        if transform is not None:
-            value = value @ t
+        return cls._of_points(value if transform is None else value @ t, rows)
 
-        def terms(source: Source, lines: Lines, d: Complex) -> Terms:
+    @classmethod
+    def _of_points(cls, value: Complex, rows: dict[ScatterSource, Complex]) -> "Frf":
+        """`rows` has each point's row of the transform."""
+        t: Complex = np.array(list(rows.values()))
+
+        def terms(source: ScatterSource, lines: Lines, d: Complex) -> Terms:
             return [(d, np.broadcast_to(rows[source], (len(d), t.shape[1])))]
 
         def redraw(lines: Lines, shifts: Shifts) -> Complex:
             return value[lines][:, None] + np.stack([shifts(source) for source in rows], axis=-1) @ t
 
-        return cls(value, rows, terms, redraw)
+        return cls(value, rows, terms, redraw).made_by(cls._of_points, value, rows)
 
     @classmethod
     def from_reciprocal(cls, hits: Iterable[ArrayLike], *, names: Sequence[str] | None = None) -> "Frf":
@@ -97,18 +103,28 @@ class Frf(Uncertain):
         """
         mean = as_complex(value, f"The value of {name}", "F×M×N")
         if covariance is None:
-            return cls(mean, (), lambda _, __, ___: [], lambda lines, _: mean[lines][:, None])
-        source = stated_source(mean, covariance, repeats, name, active=False)
+            return cls._stated(mean)
+        return cls._stated(mean, stated_source(mean, covariance, repeats, name, active=False))
 
+    @classmethod
+    def _stated(cls, mean: Complex, *sources: ScatterSource) -> "Frf":
         def unstack(d: Complex) -> Complex:
             return d.reshape(*d.shape[:2], *mean.shape[1:], order="F")
 
         return cls(
             mean,
-            [source],
+            sources,
             lambda _, __, d: column_terms(unstack(d)),
-            lambda lines, shifts: mean[lines][:, None] + unstack(shifts(source)),
-        )
+            lambda lines, shifts: sum((unstack(shifts(source)) for source in sources), mean[lines][:, None]),
+        ).made_by(cls._stated, mean, *sources)
+
+    @classmethod
+    def derived(
+        cls, value: Complex, sources: Iterable[ScatterSource], influence: Influence, redraw: Redraw
+    ) -> Uncertain:
+        if value.ndim != 3:
+            return Uncertain(value, sources, influence, redraw)
+        return Frf(value, sources, lambda source, lines, d: column_terms(influence(source, lines, d)), redraw)
 
     def split(self, indicators: int) -> tuple["Frf", "Frf"]:
         """The first rows and the rest: Y and H of the same hits, still correlated."""
@@ -125,7 +141,7 @@ class Frf(Uncertain):
             self.sources,
             lambda source, lines, d: [(a[:, :, i], t[:, j]) for a, t in self._terms(source, lines, d)],
             lambda lines, shifts: self.redraw(lines, shifts)[:, :, i][:, :, :, j],
-        )
+        ).made_by(self.take, *(None if index is None else tuple(index) for index in (rows, columns)))
 
     def transformed(self, left: ArrayLike | None = None, right: ArrayLike | None = None) -> "Frf":
         """`left @ self @ right`, for exact matrices that are constant or given per line."""
@@ -138,12 +154,13 @@ class Frf(Uncertain):
             b.shape[-2],
         ) != (m, n):
             raise InputError(f"Can't multiply shapes {a.shape}, {self.value.shape} and {b.shape}.")
+        given = a, b
         a, b = (np.broadcast_to(x, (count, *x.shape[-2:])) for x in (a, b))
         return through(
             a @ self.value @ b,
             [(self, a, b)],
             lambda lines, shifts: a[lines][:, None] @ self.redraw(lines, shifts) @ b[lines][:, None],
-        )
+        ).made_by(self.transformed, *given)
 
     def transposed(self) -> "Frf":
         return Frf(
@@ -151,7 +168,7 @@ class Frf(Uncertain):
             self.sources,
             lambda source, lines, d: column_terms(self.influence(source, lines, d).mT),
             lambda lines, shifts: self.redraw(lines, shifts).mT,
-        )
+        ).made_by(self.transposed)
 
     def on_lines(self, index: ArrayLike) -> "Frf":
         kept, views = self._views(index)
@@ -163,9 +180,9 @@ class Frf(Uncertain):
             back,
             lambda source, lines, d: self._terms(back[source], kept[lines], d),
             lambda lines, shifts: self.redraw(kept[lines], lambda source: shifts(views[source])),
-        )
+        ).made_by(self.on_lines, kept)
 
-    def terms(self, source: Source, lines: Lines, d: Complex) -> Terms:
+    def terms(self, source: ScatterSource, lines: Lines, d: Complex) -> Terms:
         """The influences as rank-one terms; none if the source doesn't enter."""
         return self._terms(source, lines, d) if source in self.sources else []
 
@@ -178,7 +195,7 @@ def as_frf(value: Frf | ArrayLike, name: str) -> Frf:
 def through(value: Complex, factors: Sequence[tuple[Frf, Complex, Complex]], redraw: Redraw) -> Frf:
     """A matrix whose differential is the sum of A δY B over its `factors` (Y, A, B)."""
 
-    def terms(source: Source, lines: Lines, d: Complex) -> Terms:
+    def terms(source: ScatterSource, lines: Lines, d: Complex) -> Terms:
         return [
             (column @ a[lines].mT, (row[:, None] @ b[lines])[:, 0])
             for frf, a, b in factors
@@ -192,7 +209,7 @@ def stacked(upper: Frf, lower: Frf) -> Frf:
     """The rows of one above those of the other."""
     rows = upper.value.shape[1], lower.value.shape[1]
 
-    def terms(source: Source, lines: Lines, d: Complex) -> Terms:
+    def terms(source: ScatterSource, lines: Lines, d: Complex) -> Terms:
         return [
             (np.pad(column, ((0, 0), (0, 0), room)), row)
             for frf, room in ((upper, (0, rows[1])), (lower, (rows[0], 0)))
@@ -204,7 +221,7 @@ def stacked(upper: Frf, lower: Frf) -> Frf:
 
     return Frf(
         np.concatenate([upper.value, lower.value], axis=1), upper.sources + lower.sources, terms, redraw
-    )
+    ).made_by(stacked, upper, lower)
 
 
 def column_terms(changes: Complex) -> Terms:

@@ -17,7 +17,7 @@ from livetpa.processing.levels.drift import hidden_variance, without_rounding
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES
 from livetpa.processing.tpa.force import predict, solve
 from livetpa.processing.uncertainty.intervals import half_width_db
-from livetpa.processing.uncertainty.sources import Source, Stated
+from livetpa.processing.uncertainty.sources import ScatterSource, Stated
 from livetpa.processing.uncertainty.uncertain import Uncertain
 
 
@@ -138,7 +138,7 @@ def _leakage(transfer: Complex, windows: Complex) -> Real:
     return HANN_LEAK * np.nan_to_num(bias)
 
 
-def _band_variance(power: Uncertain, source: Source, bands: Bands) -> Real:
+def _band_variance(power: Uncertain, source: ScatterSource, bands: Bands) -> Real:
     """B: each hit's influence is summed over the band and then squared.
 
     A stated covariance doesn't say how its lines go together, so the worst is assumed: that they all do.

@@ -26,7 +26,7 @@ _Solver: TypeAlias = Callable[[list[Complex], list[Complex]], tuple[Complex, lis
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Joining:
     parts: Sequence[Part]
     joints: list[tuple[_Dof, _Dof]]  # rigid
     springs: list[list[tuple[_Dof, _Dof]]]  # one list per mount
@@ -64,7 +64,7 @@ def couple(
             owners.setdefault(name, []).append(place)
     for mount in mounts:
         places([name for pair in mount.between for name in pair], list(owners), f"{mount.name}: no part has")
-    layout = _Layout(
+    layout = _Joining(
         parts,
         [((first, name), (other, name)) for name, (first, *rest) in owners.items() for other in rest],
         [[((owners[a][0], a), (owners[b][0], b)) for a, b in mount.between] for mount in mounts],
@@ -72,7 +72,14 @@ def couple(
         _chosen(inputs, [part.inputs for part in parts], "No part has the input"),
     )
     _check_joints(layout)
-    return _assemble(layout, impedances, _dual(layout) if method == "dual" else _primal(layout))
+    return Part(
+        _assemble(layout, impedances, _dual if method == "dual" else _primal),
+        lines,
+        [name for _, name in layout.outputs],
+        [name for _, name in layout.inputs],
+        quantity=[parts[p].quantities[parts[p].outputs.index(name)] for p, name in layout.outputs],
+        name="assembly",
+    )
 
 
 def decouple(
@@ -117,7 +124,7 @@ def _chosen(names: Sequence[str] | None, sides: list[tuple[str, ...]], lack: str
     return [every[i] for i in places(list(dict.fromkeys(held)) if names is None else names, held, lack)]
 
 
-def _check_joints(layout: _Layout) -> None:
+def _check_joints(layout: _Joining) -> None:
     pairs = layout.joints + [pair for spring in layout.springs for pair in spring]
     for place, name in (dof for pair in pairs for dof in pair):
         part = layout.parts[place]
@@ -141,8 +148,8 @@ def _check_joints(layout: _Layout) -> None:
             )
 
 
-def _assemble(layout: _Layout, impedances: list[Frf], solver: _Solver) -> Part:
-    frfs = [part.frf for part in layout.parts]
+def _assemble(layout: _Joining, impedances: list[Frf], method: Callable[[_Joining], _Solver]) -> Frf:
+    frfs, solver = [part.frf for part in layout.parts], method(layout)
     value, factors = solver([frf.value for frf in frfs], [z.value for z in impedances])
     warn_about((len(value), 1, 1), np.asarray(np.isnan(value).any(axis=(1, 2))))
 
@@ -152,16 +159,7 @@ def _assemble(layout: _Layout, impedances: list[Frf], solver: _Solver) -> Part:
         )[0]
 
     uncertain = [(frf, a, b) for frf, (a, b) in zip(frfs + impedances, factors, strict=True) if frf.sources]
-    return Part(
-        through(value, uncertain, redraw),
-        layout.parts[0].frequency_hz,
-        [dof for _, dof in layout.outputs],
-        [dof for _, dof in layout.inputs],
-        quantity=[
-            layout.parts[p].quantities[layout.parts[p].outputs.index(dof)] for p, dof in layout.outputs
-        ],
-        name="assembly",
-    )
+    return through(value, uncertain, redraw).made_by(_assemble, layout, impedances, method)
 
 
 def _selector(dofs: Sequence[_Dof], place: int, names: Sequence[str]) -> Real:
@@ -171,7 +169,7 @@ def _selector(dofs: Sequence[_Dof], place: int, names: Sequence[str]) -> Real:
     )
 
 
-def _dual(layout: _Layout) -> _Solver:
+def _dual(layout: _Joining) -> _Solver:
     """Y_C = Y − Y Bᵀ (B Y Bᵀ + C)⁻¹ B Y, where C holds the mounts' compliance."""
     pairs = layout.joints + [pair for spring in layout.springs for pair in spring]
     first, second = [a for a, _ in pairs], [b for _, b in pairs]
@@ -206,7 +204,7 @@ def _dual(layout: _Layout) -> _Solver:
     return solver
 
 
-def _primal(layout: _Layout) -> _Solver:
+def _primal(layout: _Joining) -> _Solver:
     """Y_C = (Lᵀ Y⁻¹ L)⁻¹, with the mounts' impedance added inside."""
     for part in layout.parts:
         if set(part.inputs) != set(part.outputs) or "pressure" in part.quantities:

@@ -1,6 +1,7 @@
 """The inverse step and the forward step of TPA. Equation numbers are those of Meggitt et al. 2020."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex
 from livetpa.processing.frfs.frf import Frf, Terms, as_frf, column_terms
 from livetpa.processing.inverse.methods import Inverse, Regularisation, invert, warn_about
-from livetpa.processing.uncertainty.sources import Lines, Source
+from livetpa.processing.uncertainty.sources import Lines, ScatterSource
 from livetpa.processing.uncertainty.uncertain import Shifts, Uncertain, as_uncertain
 
 
@@ -62,7 +63,7 @@ def solve(frf: Frf, inverse: Inverse, v: Uncertain, regularisation: Regularisati
     force = _times(inverse.p, v.value)
     residual = v.value - _times(frf.value, force)
 
-    def influence(source: Source, lines: Lines, d: Complex) -> Complex:
+    def influence(source: ScatterSource, lines: Lines, d: Complex) -> Complex:
         terms = frf.terms(source, lines, d)
         changes = _moved(inverse.on_lines(lines), terms, v.value[lines], force[lines], residual[lines])
         if source in v.sources:
@@ -72,7 +73,8 @@ def solve(frf: Frf, inverse: Inverse, v: Uncertain, regularisation: Regularisati
     def redraw(lines: Lines, shifts: Shifts) -> Complex:
         return _times(invert_draws(frf.redraw(lines, shifts), regularisation), v.redraw(lines, shifts))
 
-    return Uncertain(force, frf.sources + v.sources, influence, redraw)
+    again = partial(blocked_force, regularisation=regularisation)
+    return Uncertain(force, frf.sources + v.sources, influence, redraw).made_by(again, frf, v)
 
 
 def predict(forward: Frf | ArrayLike, force: Uncertain | ArrayLike) -> Uncertain:
@@ -83,7 +85,7 @@ def predict(forward: Frf | ArrayLike, force: Uncertain | ArrayLike) -> Uncertain
     """
     h, f = checked_pair(forward, force)
 
-    def influence(source: Source, lines: Lines, d: Complex) -> Complex:
+    def influence(source: ScatterSource, lines: Lines, d: Complex) -> Complex:
         total = f.influence(source, lines, d) @ h.value[lines].mT
         for column, row in h.terms(source, lines, d):
             total += column * (row * f.value[lines]).sum(axis=1)[:, None, None]
@@ -94,7 +96,7 @@ def predict(forward: Frf | ArrayLike, force: Uncertain | ArrayLike) -> Uncertain
         f.sources + h.sources,
         influence,
         lambda lines, shifts: _times(h.redraw(lines, shifts), f.redraw(lines, shifts)),
-    )
+    ).made_by(predict, h, f)
 
 
 def impedance(frf: Frf, *, regularisation: Regularisation | None = None) -> Frf:
@@ -103,7 +105,7 @@ def impedance(frf: Frf, *, regularisation: Regularisation | None = None) -> Frf:
     warn_about(frf.value.shape, inverse.failed)
     units = np.eye(frf.value.shape[1], dtype=np.complex128)
 
-    def terms(source: Source, lines: Lines, d: Complex) -> Terms:
+    def terms(source: ScatterSource, lines: Lines, d: Complex) -> Terms:
         here, moves = inverse.on_lines(lines), frf.terms(source, lines, d)
         columns = []
         for m, unit in enumerate(units):
@@ -116,7 +118,7 @@ def impedance(frf: Frf, *, regularisation: Regularisation | None = None) -> Frf:
         frf.sources,
         terms,
         lambda lines, shifts: invert_draws(frf.redraw(lines, shifts), regularisation),
-    )
+    ).made_by(partial(impedance, regularisation=regularisation), frf)
 
 
 def checked_pair(forward: Frf | ArrayLike, force: Uncertain | ArrayLike) -> tuple[Frf, Uncertain]:

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from livetpa.errors import InputError
-from livetpa.processing.arrays import Complex, Real, deinterleave
+from livetpa.processing.arrays import Real, deinterleave
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.tpa.force import checked_pair
 from livetpa.processing.uncertainty.polar import degrees_of_freedom
 from livetpa.processing.uncertainty.resampling import tail_probabilities
-from livetpa.processing.uncertainty.sources import Lines, Of, Source, square_root
-from livetpa.processing.uncertainty.uncertain import Shifts, Uncertain
+from livetpa.processing.uncertainty.sources import Of, square_root
+from livetpa.processing.uncertainty.uncertain import Uncertain
 
 # Student's distribution is the normal one, for all that draws can tell, from here on.
 _MANY_DOF = 1e6
@@ -37,17 +37,8 @@ def path_contributions(
     members = [[n] for n in range(count)] if groups is None else [list(group) for group in groups]
     if not members or not all(group and set(group) <= set(range(count)) for group in members):
         raise InputError(f"Each group must list some of the forces 0 to {count - 1}; got {members}.")
-    adder = np.array([[n in group for group in members] for n in range(count)], dtype=np.complex128)
-
-    def influence(source: Source, lines: Lines, d: Complex) -> Complex:
-        change = h.value[lines][:, None] * f.influence(source, lines, d)[:, :, None]
-        change += h.influence(source, lines, d) * f.value[lines][:, None, None]
-        return change @ adder
-
-    def redraw(lines: Lines, shifts: Shifts) -> Complex:
-        return (h.redraw(lines, shifts) * f.redraw(lines, shifts)[:, :, None]) @ adder
-
-    return Uncertain((h.value * f.value[:, None]) @ adder, f.sources + h.sources, influence, redraw)
+    adder = np.array([[n in group for group in members] for n in range(count)])
+    return (h[:] * f[None]) @ adder  # h[:] is no `Frf`, and so the result is none
 
 
 def rank_paths(

@@ -9,7 +9,7 @@ from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.inverse.methods import Regularisation, invert
-from livetpa.processing.uncertainty.sources import Of, Source
+from livetpa.processing.uncertainty.sources import Of, ScatterSource
 from livetpa.processing.uncertainty.uncertain import Uncertain
 
 # Up to this figure, from either check, linear standard uncertainties are good to about a tenth.
@@ -97,7 +97,7 @@ def tail_probabilities(confidence: float, draws: int = 2) -> tuple[float, float]
 
 def _draws(
     result: Uncertain, of: Of, draws: int, seed: int
-) -> Iterator[tuple[slice, dict[Source, Complex], Complex]]:
+) -> Iterator[tuple[slice, dict[ScatterSource, Complex], Complex]]:
     """Runs of lines, each source's shifts there, and the F×S×… values. All lines share a draw's hits."""
     rng = np.random.default_rng(seed)
     weights = {source: source.draw(rng, draws, of).astype(np.complex128) for source in result.sources}

@@ -6,6 +6,7 @@ pushes these through a calculation, so no Jacobian and no Kronecker product is e
 
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
+from uuid import uuid4
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +22,15 @@ Lines: TypeAlias = slice | Index
 _ROUNDING = 1e-5
 
 
+@dataclass(frozen=True)
+class _Keyed:
+    """Equal only to itself and its copies, so that correlations survive pickling."""
+
+    key: bytes = field(default_factory=lambda: uuid4().bytes, init=False, repr=False)
+
+
 @dataclass(frozen=True, eq=False)
-class Repeats:
+class Repeats(_Keyed):
     """F×D×R repeats of D complex numbers, and their F×D mean."""
 
     samples: Complex
@@ -47,7 +55,7 @@ class Repeats:
 
 
 @dataclass(frozen=True, eq=False)
-class Stated:
+class Stated(_Keyed):
     """An F×2D×2D covariance of D complex numbers."""
 
     covariance: Real
@@ -62,7 +70,7 @@ class Stated:
 
 
 @dataclass(frozen=True)
-class Source:
+class ScatterSource:
     """One independent source. Values that hold an equal source are correlated through it."""
 
     data: Repeats | Stated
@@ -87,9 +95,9 @@ class Source:
         """F×R×D."""
         return self.data.deviations(lines if self.kept is None else np.frombuffer(self.kept, np.intp)[lines])
 
-    def on_lines(self, index: Index) -> "Source":
+    def on_lines(self, index: Index) -> "ScatterSource":
         kept = index if self.kept is None else np.frombuffer(self.kept, np.intp)[index]
-        return Source(self.data, self.name, self.active, self.count, kept.tobytes())
+        return ScatterSource(self.data, self.name, self.active, self.count, kept.tobytes())
 
     def draw(self, rng: np.random.Generator, draws: int, of: Of) -> Real:
         """S×R weights on the deviations, each row one imagined repeat of the measurement.

@@ -6,42 +6,74 @@ Carlo all follow from those here. Work is done on demand, a few lines at a time.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeAlias
+from numbers import Number
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, as_complex, line_chunks
-from livetpa.processing.uncertainty.sources import Index, Lines, Of, Repeats, Source, Stated
+from livetpa.processing.uncertainty.arithmetic import DIFFERENTIALS, lined_up
+from livetpa.processing.uncertainty.sources import Index, Lines, Of, Repeats, ScatterSource, Stated
 
 # (source, lines, its F×R×D deviations) -> the F×R×… first-order changes of the value
-Influence: TypeAlias = Callable[[Source, Lines, Complex], Complex]
+Influence: TypeAlias = Callable[[ScatterSource, Lines, Complex], Complex]
 # source -> F×S×D departures from its mean, in S draws
-Shifts: TypeAlias = Callable[[Source], Complex]
+Shifts: TypeAlias = Callable[[ScatterSource], Complex]
 # (lines, shifts) -> the F×S×… values worked out afresh; S is 1 where nothing scatters
 Redraw: TypeAlias = Callable[[Lines, Shifts], Complex]
 
 _NUMBERS_AT_A_TIME = 2**18
 
 
+def _operator(operation: np.ufunc, *, reflected: bool = False) -> Callable[..., "Uncertain"]:
+    def method(self: "Uncertain", *other: object) -> Any:
+        return self.__array_ufunc__(operation, "__call__", *((*other, self) if reflected else (self, *other)))
+
+    return method
+
+
 class Uncertain:
     """A complex `value`, F×…, with its uncertainty.
 
-    Results keep their correlation with whatever they were worked out from. The arrays given are not
-    copied, so leave them unchanged while the results are in use.
+    Results keep their correlation with whatever they were worked out from, through arithmetic and through
+    pickling. The arrays given are not copied, so leave them unchanged while the results are in use.
 
     `of="mean"` asks for the uncertainty of the value itself, which shrinks as repeats are added.
     `of="single"` asks for the papers' scatter of one hit per point and one window.
     """
 
     def __init__(
-        self, value: Complex, sources: Iterable[Source], influence: Influence, redraw: Redraw
+        self, value: Complex, sources: Iterable[ScatterSource], influence: Influence, redraw: Redraw
     ) -> None:
         self.value = value
         self.sources = tuple(dict.fromkeys(sources))
         self._influence = influence
         self._redraw = redraw
+        self._recipe: tuple[Callable[..., Uncertain], tuple[object, ...]] | None = None
+
+    __add__, __radd__ = _operator(np.add), _operator(np.add, reflected=True)
+    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, reflected=True)
+    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, reflected=True)
+    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, reflected=True)
+    __pow__, __rpow__ = _operator(np.power), _operator(np.power, reflected=True)
+    __matmul__, __rmatmul__ = _operator(np.matmul), _operator(np.matmul, reflected=True)
+    __pos__, __neg__, __abs__ = _operator(np.positive), _operator(np.negative), _operator(np.absolute)
+    conj = conjugate = _operator(np.conjugate)
+
+    def __array_ufunc__(self, operation: np.ufunc, method: str, *operands: Any, **options: object) -> Any:
+        known = all(isinstance(x, Uncertain | Number | np.ndarray | list | tuple) for x in operands)
+        if not known or operation not in DIFFERENTIALS or method != "__call__" or options:
+            return NotImplemented
+        return _combined(
+            operation, *(x if isinstance(x, Uncertain) else np.array(x, complex) for x in operands)
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._recipe is None:
+            raise TypeError(f"{self!r} can't be pickled: the function that made it didn't call `made_by`.")
+        return self._recipe
 
     def __repr__(self) -> str:
         shape = "×".join(map(str, self.value.shape))
@@ -59,7 +91,7 @@ class Uncertain:
                 f"The effective number of {name} must be above 0 and at most {count}; got {effective}."
             )
         data = Repeats.of(samples)
-        return _measured(data.mean, Source(data, name, active=True, count=effective or count))
+        return _measured(data.mean, ScatterSource(data, name, active=True, count=effective or count))
 
     @classmethod
     def from_covariance(
@@ -76,7 +108,7 @@ class Uncertain:
         """
         mean = as_complex(value, f"The value of {name}", "F×M")
         if covariance is None:
-            return Uncertain(mean, (), lambda _, __, d: d, lambda lines, _: mean[lines][:, None])
+            return _measured(mean)
         return _measured(mean, stated_source(mean, covariance, repeats, name, active=True))
 
     def covariance(self, of: Of = "mean") -> Real:
@@ -122,8 +154,9 @@ class Uncertain:
     def __getitem__(self, index: Any) -> "Uncertain":
         """Entries of every line: `paths[0]` has the value `paths.value[:, 0]`."""
         places = np.arange(self.value[0].size).reshape(self.value.shape[1:])[index]
-        places = np.atleast_1d(places)
+        return self._picked(np.atleast_1d(places))
 
+    def _picked(self, places: Index) -> "Uncertain":
         def pick(a: Complex) -> Complex:
             return np.asarray(a.reshape(*a.shape[:2], -1)[:, :, places])
 
@@ -132,7 +165,7 @@ class Uncertain:
             self.sources,
             lambda source, lines, d: pick(self._influence(source, lines, d)),
             lambda lines, shifts: pick(self._redraw(lines, shifts)),
-        )
+        ).made_by(self._picked, places)
 
     def on_lines(self, index: ArrayLike) -> "Uncertain":
         """The same on some of the lines, given by their indices or by a mask."""
@@ -145,9 +178,21 @@ class Uncertain:
             back,
             lambda source, lines, d: self._influence(back[source], kept[lines], d),
             lambda lines, shifts: self._redraw(kept[lines], lambda source: shifts(views[source])),
-        )
+        ).made_by(self.on_lines, kept)
 
     # The rest is for the methods in this package.
+
+    def made_by(self, function: Callable[..., "Uncertain"], *arguments: object) -> Self:
+        """Note the call that gives this value from the same sources. A pickle holds it, and repeats it."""
+        self._recipe = function, arguments
+        return self
+
+    @classmethod
+    def derived(
+        cls, value: Complex, sources: Iterable[ScatterSource], influence: Influence, redraw: Redraw
+    ) -> "Uncertain":
+        """A result of arithmetic, of this class if its shape allows."""
+        return Uncertain(value, sources, influence, redraw)
 
     def chunks(self, draws: int = 0) -> Iterator[slice]:
         """Runs of lines on which all the influences, or that many draws, fit the processor's cache."""
@@ -155,12 +200,12 @@ class Uncertain:
         numbers = sum(max(repeats, draws) * max(size, self.value[0].size) for repeats, size in shapes)
         return line_chunks(len(self.value), math.ceil(_NUMBERS_AT_A_TIME / max(numbers, 1)))
 
-    def influences(self, lines: Lines, of: Of) -> Iterator[tuple[Source, Complex]]:
+    def influences(self, lines: Lines, of: Of) -> Iterator[tuple[ScatterSource, Complex]]:
         """Each source's F×R×… influences, scaled so that their outer products add up to the covariance."""
         for source in self.sources:
             yield source, self._influence(source, lines, source.deviations(lines)) * source.share(of) ** 0.5
 
-    def influence(self, source: Source, lines: Lines, d: Complex) -> Complex:
+    def influence(self, source: ScatterSource, lines: Lines, d: Complex) -> Complex:
         """F×R×…: the first-order change for each of a source's deviations; zero if it doesn't enter."""
         if source in self.sources:
             return self._influence(source, lines, d)
@@ -169,7 +214,7 @@ class Uncertain:
     def redraw(self, lines: Lines, shifts: Shifts) -> Complex:
         return self._redraw(lines, shifts)
 
-    def _views(self, index: ArrayLike) -> tuple[Index, dict[Source, Source] | None]:
+    def _views(self, index: ArrayLike) -> tuple[Index, dict[ScatterSource, ScatterSource] | None]:
         every = np.arange(len(self.value))
         kept = np.atleast_1d(every[np.asarray(index)])
         if np.array_equal(kept, every):
@@ -194,7 +239,7 @@ def as_uncertain(value: "Uncertain | ArrayLike", name: str) -> Uncertain:
 
 def stated_source(
     value: Complex, covariance: ArrayLike, repeats: float, name: str, *, active: bool
-) -> Source:
+) -> ScatterSource:
     stated = np.asarray(covariance)
     shape = (len(value), 2 * value[0].size, 2 * value[0].size)
     if stated.shape != shape or stated.dtype.kind not in "fiu":
@@ -204,12 +249,54 @@ def stated_source(
         )
     if not 0 < repeats < np.inf:
         raise InputError(f"`repeats` must be above 0; got {repeats}.")
-    return Source(Stated(np.asarray(stated, dtype=np.float64), name), name, active, repeats)
+    return ScatterSource(Stated(np.asarray(stated, dtype=np.float64), name), name, active, repeats)
 
 
-def _measured(mean: Complex, source: Source) -> Uncertain:
+def _measured(mean: Complex, *sources: ScatterSource) -> Uncertain:
+    """With one source, or exact with none."""
     return Uncertain(
-        mean, [source], lambda _, __, d: d, lambda lines, shifts: mean[lines][:, None] + shifts(source)
+        mean,
+        sources,
+        lambda _, __, d: d,
+        lambda lines, shifts: sum(map(shifts, sources), mean[lines][:, None]),
+    ).made_by(_measured, mean, *sources)
+
+
+def _combined(operation: np.ufunc, *operands: Uncertain | Complex) -> Uncertain:
+    arrays = [x.value if isinstance(x, Uncertain) else x for x in operands]
+    uncertain = {k: x for k, x in enumerate(operands) if isinstance(x, Uncertain)}
+    shapes, (count, *shape) = lined_up(
+        operation, [a.shape for a in arrays], [k in uncertain for k in range(len(arrays))]
+    )
+    values = [
+        np.broadcast_to(a.reshape(-1, 1, *s), (count, 1, *s)) for a, s in zip(arrays, shapes, strict=True)
+    ]
+
+    def lined(k: int, a: Complex) -> Complex:
+        return a.reshape(*a.shape[:2], *shapes[k])
+
+    def result(*given: Complex) -> Complex:
+        out = np.asarray(operation(*given), dtype=np.complex128)
+        return out.reshape(*out.shape[:2], *shape)
+
+    def influence(source: ScatterSource, lines: Lines, d: Complex) -> Complex:
+        total = np.zeros((*d.shape[:2], *shape), dtype=np.complex128)
+        for k, x in uncertain.items():
+            if source in x.sources:
+                change = DIFFERENTIALS[operation][k](
+                    lined(k, x.influence(source, lines, d)), *(v[lines] for v in values)
+                )
+                total += change.reshape(total.shape) if operation is np.matmul else change
+        return total
+
+    def redraw(lines: Lines, shifts: Shifts) -> Complex:
+        drawn = {k: lined(k, x.redraw(lines, shifts)) for k, x in uncertain.items()}
+        return result(*(drawn.get(k, v[lines]) for k, v in enumerate(values)))
+
+    kind = next((type(x) for x in uncertain.values() if type(x) is not Uncertain), Uncertain)
+    sources = [source for x in uncertain.values() for source in x.sources]
+    return kind.derived(result(*values)[:, 0], sources, influence, redraw).made_by(
+        _combined, operation, *operands
     )
 
 
