@@ -11,8 +11,10 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks import coverage
 from benchmarks.simulated_test import Case, SimulatedTest, over_seeds
 from livetpa.daq.rig import RigOptions
+from livetpa.processing.arrays import Real
 from livetpa.processing.stopping.advice import advise
 from livetpa.processing.stopping.rule import precision
 
@@ -23,6 +25,11 @@ CASES = (
         "3.9 mm at one foot", RigOptions(foot_scatter_mm={"rear-right": 3.9}), half_width_db=0.5, block=BLOCK
     ),
 )
+FORECAST_CASES = (
+    Case("random source, ±0.7 dB", RigOptions(source="random"), half_width_db=0.7, block=BLOCK),
+    next(case for case in coverage.CASES if case.name == "drifting"),
+)
+MOMENTS = ("after the first round", "as the recording resumes", "half way through it")
 OUT_OF_REACH = Case("4 mm, ±0.25 dB", RigOptions(scatter_mm=4.0), half_width_db=0.25)
 MAX_HITS = 200  # so high that both ways reach the target, and are compared at it
 
@@ -42,7 +49,7 @@ class Pair:
 
     advised: Effort
     equal: Effort
-    forecasts: Sequence[tuple[float, float, float, float]]  # hits said and then needed; seconds likewise
+    forecasts: Real
 
 
 def effort(test: SimulatedTest, met: bool) -> Effort:
@@ -57,15 +64,29 @@ def started(case: Case, seed: int) -> SimulatedTest:
     return test
 
 
+def followed(test: SimulatedTest) -> Real:
+    """Run to the stop. For each of `MOMENTS`: hits said and then needed, and seconds likewise; NaN if it never came."""
+    every, running = [], []
+    for progress, advice in test.steps():
+        if advice.forecast and not any(map(progress.lacking, progress.points)):
+            every.append((advice.forecast.hits, -test.hits, advice.forecast.seconds, -test.seconds))
+            running += every[-1:] if advice.condition else []
+    chosen = (every, running, running[len(running) // 2 :])
+    return np.array([said[0] if said else [np.nan] * 4 for said in chosen]) + np.array(
+        [0, test.hits, 0, test.seconds]
+    )
+
+
+def forecasts(case: Case, seed: int) -> Real:
+    return followed(started(case, seed))
+
+
 def both_ways(case: Case, seed: int) -> Pair:
     test = started(case, seed)
-    said = []
-    for progress, advice in test.steps():
-        if advice.forecast and not any(progress.lacking(point) for point in progress.points):
-            said.append((advice.forecast.hits, test.hits, advice.forecast.seconds, test.seconds))
-    forecasts = [(hits, test.hits - done, seconds, test.seconds - run) for hits, done, seconds, run in said]
+    said = followed(test)
     windows = {name: sums.count for name, sums in test.sums.items()}
-    return Pair(effort(test, advice.reason == "met"), equal_hits(started(case, seed), windows), forecasts)
+    advised = effort(test, bool(precision(test.progress()).met))
+    return Pair(advised, equal_hits(started(case, seed), windows), said)
 
 
 def equal_hits(test: SimulatedTest, windows: dict[str, int]) -> Effort:
@@ -116,15 +137,22 @@ def effort_row(case: Case, pairs: Sequence[Pair]) -> str:
     return f"| {case.name} | {' | '.join(cells)} | {np.mean([p.advised.runs for p in pairs]):.1f} | {met} |"
 
 
-def forecast_rows(case: Case, pairs: Sequence[Pair]) -> list[str]:
+def time_ratios(said: Real) -> Real:
+    """Seconds said over seconds needed, of the T×4 forecasts where either is above zero."""
+    asked, needed = said[said[:, 2] + said[:, 3] > 0, 2:].T
+    with np.errstate(divide="ignore"):
+        return asked / needed
+
+
+def forecast_rows(case: Case, found: Sequence[Real]) -> list[str]:
     rows = []
-    for when, share in (("after the first round", 0.0), ("half way from there", 0.5)):
-        said = np.array([p.forecasts[int(share * len(p.forecasts))] for p in pairs if p.forecasts])
-        cells = [
-            f"{forecast.mean():.0f} | {needed.mean():.0f} | {np.median(np.abs(forecast - needed)):.0f}"
-            for forecast, needed in (said.T[:2], said.T[2:])
-        ]
-        rows.append(f"| {case.name} | {when} | {' | '.join(cells)} |")
+    for when, said in zip(MOMENTS, np.swapaxes(found, 0, 1), strict=True):
+        ratios, means = time_ratios(said), np.nanmean(said, axis=0)
+        low, middle, high = np.quantile(ratios, [0.25, 0.5, 0.75], method="nearest")
+        rows.append(
+            f"| {case.name} | {when} | {means[0]:.0f} / {means[1]:.0f} | {means[2]:.0f} / {means[3]:.0f} "
+            f"| {middle:.2f} ({low:.2f} to {high:.2f}) | {np.median(np.abs(ratios - 1)):.0%} |"
+        )
     return rows
 
 
@@ -138,7 +166,7 @@ def until_given_up(seed: int) -> tuple[int, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=60, help="per case")
-    parser.add_argument("--seed", type=int, default=400_000, help="of the first test")
+    parser.add_argument("--seed", type=int, default=500_000, help="of the first test")
     parser.add_argument("--workers", type=int, default=1)
     args = parser.parse_args()
     seeds = range(args.seed, args.seed + args.tests)
@@ -146,13 +174,15 @@ def main() -> None:
     print(
         f"| Case | Hits | Saved | Moves between feet | Seconds recorded | Recordings | Met |\n{'|---' * 7}|"
     )
-    forecasts = []
+    rows = []
     for case in CASES:
         pairs = measure(case, seeds, args.workers)
         print(effort_row(case, pairs), flush=True)
-        forecasts += forecast_rows(case, pairs)
-    print("\n| Case | Forecast | Hits said | Needed | Median error | Seconds said | Needed | Median error |")
-    print("|---" * 8 + "|", *forecasts, sep="\n")
+        rows += forecast_rows(case, [pair.forecasts for pair in pairs])
+    for case in FORECAST_CASES:
+        rows += forecast_rows(case, over_seeds(partial(forecasts, case), seeds, args.workers))
+    print("\nSaid / needed\n\n| Case | Forecast | Hits | Seconds | Median ratio (quartiles) | Median error |")
+    print("|---" * 6 + "|", *rows, sep="\n")
     told, stopped = np.array(over_seeds(until_given_up, seeds, args.workers)).T
     print(
         f"\nOut of reach ({OUT_OF_REACH.name}): said after {np.median(told):.0f} hits (at most {told.max()}), "

@@ -22,12 +22,17 @@ from livetpa.processing.stopping.rule import (
 from livetpa.results.status import Forecast, Next, Precision
 from livetpa.text import counted, duration, some
 
+_LEAST_RUN_S = 5.0  # a shorter recording may not hold one whole window
 _EXEMPT = {
     "background": f"less than {MARGIN_DB:g} dB above the background",
     "weak": f"more than {WEAK_DB:g} dB below the strongest of its kind",
     "empty": f"more than {EMPTY_DB:g} dB below its own strongest band",
     "leakage": f"leakage from a neighbouring band that is over {LEAKAGE_DB:g} dB stronger",
 }
+
+
+def _running(seconds: float) -> str:
+    return duration(max(seconds, _LEAST_RUN_S))
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class Wording:
             begun = any(point.hits for point in progress.points if point.name == advice.point)
             text = f"Hit {advice.point}: {counted(advice.hits, 'more hit' if begun else 'hit')}"
         elif advice.action == "record":
-            text = f"Record {advice.condition} for {duration(advice.windows * progress.window_s)}"
+            text = f"Record {advice.condition} for {_running(advice.windows * progress.window_s)}"
             if any(condition.name == advice.condition for condition in progress.of_kind("background")):
                 text += ", with the machine off"
         else:
@@ -73,7 +78,7 @@ class Wording:
             return None
         parts = [counted(left.hits, "more hit")] if left.hits else []
         if left.seconds:
-            parts.append(f"{duration(left.seconds)} of running")
+            parts.append(f"{_running(left.seconds)} of running")
         return Forecast(left.hits, left.seconds, f"{'at least' if left.at_least else 'about'} {some(parts)}")
 
     def warning(self, advice: Advice) -> str | None:

@@ -5,10 +5,10 @@ variance of each of C bands. Minimising the cost under one limit per band gives
 `count ∝ sqrt(Σ weight · scatter / cost)`, with one Lagrange weight per band (Neyman allocation).
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from livetpa.processing.arrays import Real
@@ -21,28 +21,31 @@ _DOUBT = 0.005  # chance that one source's scatter is overestimated by more than
 @dataclass(frozen=True, eq=False)
 class Work:
     scatter: Real  # A×C: relative variance of the mean, times the count
+    chance: Real  # A×C: the part of `scatter` that is an error of its estimate, which new samples dilute
     lasting: Real  # A×C: the activities' relative variance that their count doesn't lower
     fixed: Real  # C: relative variance that belongs to no activity
     count: Real  # A: measured so far
     least: Real  # A
     most: Real  # A
-    step: Real  # A: the smallest amount worth asking for
-    is_hits: NDArray[np.bool_]  # A: hits gain degrees of freedom, but the number of batches stays
-    dof: Real  # A
+    batches: Real  # A: the most samples that a variance is taken from; infinite for hits
     confidence: float
+
+    def dof(self, count: Real) -> Real:
+        return np.asarray(np.maximum(np.minimum(count, self.batches) - 1, 1.0))
 
     def half_width_db(self, count: Real, scale: Real | float = 1.0) -> Real:
         """The C half-widths that these counts would give, with each activity's scatter times `scale`."""
-        terms = (scale / count)[:, None] * self.scatter + np.reshape(scale, (-1, 1)) ** 2 * self.lasting
+        kept = self.count / count
+        scatter = self.scatter - (1 - kept)[:, None] * self.chance
+        terms = (scale / count)[:, None] * scatter + np.reshape(scale, (-1, 1)) ** 2 * self.lasting
         variance = terms.sum(axis=0) + self.fixed
-        dof = np.maximum(np.where(self.is_hits, count - 1, self.dof), 1.0)
-        effective = variance**2 / np.maximum((1 / dof) @ terms**2, 1e-300)
+        effective = variance**2 / np.maximum((1 / self.dof(count)) @ terms**2, 1e-300)
         factor = student(np.maximum(effective, 1.0), self.confidence)
         return np.asarray(DB_PER_RELATIVE_POWER * factor * np.sqrt(variance))
 
     def best_case(self) -> Real:
         """The C half-widths at the caps, if what is still to be measured scatters as little as it may."""
-        dof = np.maximum(self.dof, 1.0)
+        dof = self.dof(self.count)
         seen = self.count / self.most
         return self.half_width_db(self.most, seen + (1 - seen) * dof / chdtri(dof, _DOUBT))
 
@@ -57,15 +60,29 @@ def allocate(work: Work, limit_db: Real, cost: Real) -> Real:
     for _ in range(_ROUNDS):
         count = np.clip(np.sqrt(scaled @ weight / cost), work.least, work.most)
         weight *= np.clip(work.half_width_db(count) / limit_db, 0.3, 3.0) ** 2.5
-    count = work.least + np.floor((count - work.least) / work.step) * work.step
-    return _top_up(work, count, limit_db, cost)
+    count = _top_up(work, np.floor(count), limit_db, cost)
+    for activity in np.flatnonzero(np.isfinite(work.batches)):
+        count[activity] = _fewest(work, count, int(activity), limit_db)
+    return count
+
+
+def _fewest(work: Work, count: Real, activity: int, limit_db: Real) -> float:
+    """The fewest windows that will do: whole hits leave some slack, which shortens the recording."""
+    trial = count.copy()
+
+    def enough(windows: int) -> bool:
+        trial[activity] = windows
+        return bool((work.half_width_db(trial) <= limit_db).all())
+
+    least, planned = int(work.least[activity]), int(count[activity])
+    return least + bisect_left(range(least, planned), True, key=enough)
 
 
 def _top_up(work: Work, count: Real, limit_db: Real, cost: Real) -> Real:
     """Add the step that helps the failing bands most per second, until none fails."""
     while True:
         excess = np.maximum(work.half_width_db(count) / limit_db - 1, 0.0)
-        step = np.minimum(np.maximum(work.step, count // 20), work.most - count)
+        step = np.minimum(np.maximum(1, count // 20), work.most - count)
         if not excess.any() or not step.any():
             return count
         relative = work.scatter @ (excess / np.maximum((1 / count) @ work.scatter, 1e-300))

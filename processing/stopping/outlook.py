@@ -1,20 +1,22 @@
 """What is left to do: hits per point and windows per condition, or why no amount would be enough."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import polygamma
 
 from livetpa.processing.arrays import Real
+from livetpa.processing.levels.drift import LEAST_WINDOWS
+from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES
 from livetpa.processing.stopping.allocation import Work, allocate
 from livetpa.processing.stopping.progress import Activity, HitSeries, Progress, WindowSeries
-from livetpa.processing.stopping.rule import BlindSpot, JudgedLevel, StopVerdict, levels_at
+from livetpa.processing.stopping.rule import BlindSpot, JudgedLevel, Mask, StopVerdict, levels_at
 
 HIT_S = 10.0  # what a hit is taken to cost, against seconds of running
-_LEAST_RUN_S = 5.0  # the shortest further recording worth asking for
 LEAST_BACKGROUND = 8  # windows; with fewer, a planned background counts as not yet recorded
 _STAY = 0.85  # price of the work at hand against work that needs a move
+_BATCHES = {"windows": BATCHES, "background": BACKGROUND_BATCHES}
 _NEAR_FLOOR = 1.05  # a band that can't reach the target is given up this close to the best it can reach
 
 
@@ -42,6 +44,8 @@ def outlook(
         return Outlook(needs, complete=True)
     if verdict.blind_spots:
         return Outlook(needs, complete=False, cause=None if needs else verdict.blind_spots[0])
+    if any(isinstance(a, WindowSeries) and 0 < a.windows < LEAST_WINDOWS and a not in skipped for a in needs):
+        return Outlook(needs, complete=False)  # So few windows say too little of their scatter.
 
     activities, failing, work = _work(progress, verdict, needs)
     if not failing:
@@ -106,8 +110,9 @@ def _work(
     points = {point.source: point for point in progress.points}
     background = _background(progress)
     scatter: dict[Activity, Real] = {}
+    chance: dict[Activity, Real] = {}
     lasting: dict[Activity, Real] = {}
-    measured: dict[Activity, tuple[int, int]] = {}
+    measured: dict[Activity, tuple[int, float]] = {}
     fixed = np.zeros(len(failing))
     start = 0
     for condition in progress.of_kind("steady"):
@@ -126,23 +131,50 @@ def _work(
             share = np.broadcast_to(source.lasting, mask.shape)[mask]
             row[own] = relative[index] * (1 - share) * source.count
             lasting.setdefault(activity, np.zeros(len(failing)))[own] = relative[index] * share
-            measured[activity] = (source.count, source.dof)
+            luck = chance.setdefault(activity, np.zeros(len(failing)))
+            if source.kind == "windows":
+                likely = _likely_share(condition, index, verdict.judged[condition.name])
+                luck[own] = row[own] * (1 - likely[mask])
+            measured[activity] = (source.count, _BATCHES.get(source.kind, np.inf))
         start = own.stop
 
     activities = [activity for activity in scatter if measured[activity][0] > 0]
-    count, dof = np.array([measured[activity] for activity in activities], dtype=float).T
+    count, batches = np.array([measured[activity] for activity in activities], dtype=float).T
     least = count + [minimum.get(activity, 0) for activity in activities]
     is_hits = np.array([isinstance(activity, HitSeries) for activity in activities])
     work = Work(
         scatter=np.array([scatter[activity] for activity in activities]),
+        chance=np.array([chance[activity] for activity in activities]),
         lasting=np.array([lasting[activity] for activity in activities]),
         fixed=fixed,
         count=count,
         least=least,
         most=np.maximum(least, np.where(is_hits, goal.max_hits, goal.max_windows)),
-        step=np.where(is_hits, 1.0, math.ceil(_LEAST_RUN_S / progress.window_s)),
-        is_hits=is_hits,
-        dof=dof,
+        batches=batches,
         confidence=goal.confidence,
     )
     return activities, failing, work
+
+
+def _likely_share(condition: WindowSeries, source: int, judged: Mask) -> Real:
+    """R×Q: the windows' likely true variance, over the one that their few batches show.
+
+    The widest of many noisy variances is mostly an overestimate. The indicators' band powers are known
+    window by window, so their variance is the surer. Each level's ratio to it is drawn towards the mean
+    ratio, as far as the ratios differ by no more than chance (empirical Bayes).
+    """
+    levels, history = condition.levels, condition.history
+    assert levels is not None
+    share = np.ones(judged.shape)
+    if history is None or len(history) < 2:
+        return share
+    bands, dof = history.shape[1], levels.sources[source].dof
+    with np.errstate(divide="ignore", invalid="ignore"):
+        guide = history.var(axis=0) / history.mean(axis=0) ** 2
+        ratio = (levels.variances[source] / levels.mean_square**2)[:bands] / guide[:, None]
+    known = judged[:bands] & np.isfinite(ratio) & (ratio > 0)
+    if known.sum() > 1:
+        logs = np.log(ratio[known])
+        pull = min(polygamma(1, dof / 2) / max(logs.var(), 1e-12), 1.0)
+        share[:bands][known] = np.exp(pull * (logs.mean() - logs))
+    return share

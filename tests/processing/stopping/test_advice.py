@@ -80,7 +80,17 @@ def test_running_is_advised_where_the_windows_scatter():
     advice = advise(state(window_scatter=1.0))
     assert (advice.condition, advice.forecast.hits) == ("idle", 0)
     assert precision(state(window_scatter=1.0, windows=32 + advice.windows)).met
-    assert not precision(state(window_scatter=1.0, windows=32 + advice.windows - 8)).met
+    assert not precision(state(window_scatter=1.0, windows=32 + advice.windows - 1)).met
+
+
+def test_the_forecast_counts_on_the_degrees_of_freedom_that_further_windows_bring():
+    # 4.343 t / √n is 1 dB at n = 105.5 with 7 degrees of freedom; with 1, it would take 3045.
+    assert advise(state(scatter=(0,) * 4, window_scatter=1.0, windows=2, min_windows=2)).windows == 104
+
+
+def test_a_few_windows_are_told_only_their_minimum():
+    advice = advise(state(window_scatter=1.0, windows=2))
+    assert (advice.windows, advice.forecast.at_least) == (30, True)
 
 
 def test_more_background_is_advised_where_that_scatters():

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks import advice, coverage
-from benchmarks.simulated_test import Case, true_mean_square
+from benchmarks.simulated_test import Case, SimulatedTest, true_mean_square
 from livetpa.daq.rig import RigOptions
+from livetpa.processing.stopping.advice import advise
 
 CASES = {case.name: case for case in coverage.CASES}
 
@@ -52,8 +53,24 @@ def test_advice_saves_hits_and_moves_where_one_foot_is_hard_to_reach():
     assert all(pair.advised.met and pair.equal.met for pair in pairs)
     assert advice.saving(pairs)[0] > 0.25
     assert max(pair.advised.moves for pair in pairs) <= 10
-    said, needed = np.sum([pair.forecasts[0][:2] for pair in pairs], axis=0)
+    said, needed = np.sum([pair.forecasts[0, :2] for pair in pairs], axis=0)
     assert 0.5 < said / needed < 2
+
+
+def test_the_forecast_of_running_time_is_within_a_quarter_at_the_median():
+    said = np.array([advice.forecasts(advice.FORECAST_CASES[0], seed) for seed in range(16)])
+    assert 0.75 < np.median(advice.time_ratios(said.reshape(-1, 4))) < 1.25
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_few_windows_ask_for_no_long_recording(seed):
+    test = SimulatedTest(CASES["1.3 mm, 40 dB"], seed)
+    for point in test.points * 5:
+        test.hit(point.name)
+    test.record("background", 32)
+    for more in (2, 1, 5, 8):
+        test.record("running", more)
+        assert advise(test.progress(), recording="running").forecast.seconds < 30  # about 15 s are needed
 
 
 def test_a_target_out_of_reach_is_said_after_the_first_round():
