@@ -36,6 +36,14 @@ def read(path: Path, offset: int = 0) -> bytes:
         return b""
 
 
+def names(folder: Path) -> list[str]:
+    """What a folder holds. An absent folder is empty."""
+    try:
+        return os.listdir(folder)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
 def write(path: Path, data: bytes, mode: str, *, sync: bool = True) -> None:
     """Write `data` to the file opened in `mode`. The name of a new file also needs `sync_folder`."""
     with patiently(lambda: path.open(mode)) as file:

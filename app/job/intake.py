@@ -147,7 +147,7 @@ class Intake:
             rows, gains = self.view.scaling(self.view.ledger.last_id + 1)
             column = self.view.column_of(capture.samples[[self.order[row] for row in rows]] * gains[:, None])
             query = resemblance.query(self.view, point, column)
-        meta = self.meta(point=name, query=query and query.question, **_judged(verdict, capture))
+        meta = self.meta(point=name, query=query and query.question, **judged(verdict, capture))
         result = _result(
             self.records.store.add_hit(self.layout, self._block(capture), meta).id, name, verdict
         )
@@ -160,7 +160,7 @@ class Intake:
         verdict = judge(capture, hit_setup(self.view, self.rate, full_scale))
         lines = check_band(plan, self.rate, self.layout.block)
         spectrum = blow_spectra(capture.samples, plan.hammer_row, length=lines.length, lines=lines.span)
-        fields = {"condition": name, "reference": None, **_judged(verdict, capture)}
+        fields = {"condition": name, "reference": None, **judged(verdict, capture)}
         window = NewWindow(0, lines.length, lines.first, spectrum.T[self.order], fields)
         meta = self.meta(condition=name, blow=True, overlap=0.0)
         _, (kept,) = self.records.store.add_recording(self.layout, self._block(capture), meta, [window])
@@ -172,7 +172,7 @@ class Intake:
         return np.pad(capture.samples[self.order], ((0, 0), (0, lacking)), constant_values=np.nan)
 
 
-def _judged(verdict: Judgement, capture: Capture) -> dict[str, Any]:
+def judged(verdict: Judgement, capture: Capture) -> dict[str, Any]:
     return {
         "accepted": verdict.accepted,
         "reasons": [finding.message for finding in verdict.refusals],

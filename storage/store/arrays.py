@@ -74,13 +74,18 @@ class ChunkFile:
     size: int
     crc32c: int
 
+    @property
+    def path(self) -> str:
+        return self.array.chunk_path(self.index)
+
 
 class BadChunk(Exception):
     """A chunk file is not the one that was confirmed. The message says how."""
 
 
-# The journal's folder poses as an empty array, because zarr warns of any other stranger in a group.
+# These folders pose as empty arrays, because zarr warns of any other stranger in a group.
 JOURNAL = Array("journal", "float32", (1,), ("journal_files",), 0)
+RECEIPTS = Array("receipts", "float32", (1,), ("journal_files",), 0)
 
 
 def hit_array(layout: Layout) -> Array:
@@ -134,18 +139,23 @@ def encode(array: Array, values: NDArray[Any]) -> tuple[bytes, int]:
     return packed + checksum.to_bytes(4, "little"), checksum
 
 
-def read_checked(root: Path, chunk: ChunkFile) -> bytes:
-    """The chunk's file, if it is the very one that was confirmed. Else raises `BadChunk`."""
+def is_whole(data: bytes) -> bool:
+    """Whether a chunk's file ends in its own checksum."""
     import google_crc32c
 
-    name = chunk.array.chunk_path(chunk.index)
+    return len(data) > 4 and bool(google_crc32c.value(data) == _CRC32C_RESIDUE)
+
+
+def read_checked(root: Path, chunk: ChunkFile) -> bytes:
+    """The chunk's file, if it is the very one that was confirmed. Else raises `BadChunk`."""
+    name = chunk.path
     try:
         data = disk.patiently((root / name).read_bytes)
     except FileNotFoundError:
         raise BadChunk(f"{name} is missing") from None
     except OSError as error:
         raise BadChunk(f"{name} can't be read ({error.strerror or error})") from error
-    if google_crc32c.value(data) != _CRC32C_RESIDUE:
+    if not is_whole(data):
         raise BadChunk(f"{name} fails its checksum")
     if len(data) != chunk.size or int.from_bytes(data[-4:], "little") != chunk.crc32c:
         raise BadChunk(f"{name} is not the file that was stored")

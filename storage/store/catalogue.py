@@ -23,6 +23,7 @@ from livetpa.storage.records import (
 from livetpa.storage.store import arrays
 from livetpa.storage.store.arrays import Array, ChunkFile
 from livetpa.storage.store.journal import FORMAT, Journal
+from livetpa.storage.store.lines import Bodies
 
 
 def layout_fields(layout: Layout) -> dict[str, Any]:
@@ -44,6 +45,7 @@ class Catalogue:
         self.root = root
         self.journal = Journal(root / arrays.JOURNAL.path)
         self.layout: Layout | None = None
+        self.readings = 0  # from the start
         self._layout_id = 0
         self.lost: list[Lost] = []
         # By id, from 0. None stands for a line that callers need not see.
@@ -66,14 +68,14 @@ class Catalogue:
         """The first reading."""
         try:
             document = arrays.read_document(self.root)
-            has_data = any((self.root / name).exists() for name in (arrays.HITS, arrays.RECORDINGS))
+            names = {name.lower() for name in disk.names(self.root)}
             has_journal = self.journal.exists()
         except OSError as error:
             raise disk.read_error(self.root, error) from error
         match document:
             case {"attributes": {"livetpa_format": int(version)}} if version > FORMAT:
                 raise self._newer(f"{arrays.METADATA} names format {version}")
-        if has_data and not has_journal:
+        if names & {arrays.HITS, arrays.RECORDINGS} and not has_journal:
             raise StorageError(
                 f"{self.root}: there are records but no journal to say what they are. "
                 f"Restore the folder '{arrays.JOURNAL.path}' from a backup, or copy the whole job again."
@@ -85,14 +87,20 @@ class Catalogue:
         with self._refreshing:
             finished = False
             try:
-                bodies, last_id = self.journal.read() or self._read_again()
-                self._take([bodies.get(id) for id in range(self.last_id + 1, last_id + 1)])
+                added = self._added(self.journal.read())
+                if added is None or None in added:  # A receipt may hold what the logs have skipped.
+                    added = self._added(self._read_again())
+                self._take(added or [])
                 finished = True
             except OSError as error:
                 raise disk.read_error(self.root, error) from error
             finally:
                 if not finished:  # Lines that were read but not taken must not pass for lost.
                     self.journal.lose_place()
+
+    def named_chunks(self) -> list[ChunkFile]:
+        streams = [chunk for stream in list(self.streams.values()) for chunk in list(stream.values())]
+        return [*list(self.chunks.values()), *streams]
 
     def extent(self, path: str, upto: int | None = None) -> int:
         """The length of an array along its growing axis, now or just after the entry `upto`."""
@@ -107,6 +115,8 @@ class Catalogue:
         )
         documents = {".": arrays.group_document({"livetpa_format": FORMAT, **described})}
         documents[arrays.JOURNAL.path] = arrays.JOURNAL.document(0)
+        if self.journal.receipts.folder.is_dir() and upto is None:
+            documents[arrays.RECEIPTS.path] = arrays.RECEIPTS.document(0)
         for path in paths:
             if upto is None or self._growth[path][0][0] <= upto:
                 for group in reversed(PurePosixPath(path).parents):
@@ -114,8 +124,12 @@ class Catalogue:
                 documents[path] = self.arrays[path].document(self.extent(path, upto))
         return documents
 
-    def _read_again(self) -> tuple[dict[int, bytes], int]:
+    def _added(self, read: tuple[Bodies, int] | None) -> list[bytes | None] | None:
+        return read and [read[0].get(id) for id in range(self.last_id + 1, read[1] + 1)]
+
+    def _read_again(self) -> tuple[Bodies, int]:
         """Read from the start, and make sure that it is still the journal that we know."""
+        self.readings += 1
         self.journal.rewind()
         bodies, last_id = self.journal.read() or ({}, 0)
         lost = {entry.id for entry in self.lost}

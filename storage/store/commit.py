@@ -1,10 +1,9 @@
 """Making records durable, and putting a store in order after a kill or a failed write.
 
-The order is: chunks, their folders, the journal (this is the commit), its copy, the zarr metadata, the head.
-So the journal never names a chunk that is not there, and zarr never shows one that the journal doesn't name.
+The order is: chunks, their folders, the journal (this is the commit), its copy, the receipt, the zarr
+metadata, the head. So the journal never names a chunk that is not there, and zarr never shows an unnamed one.
 """
 
-import os
 import threading
 import uuid
 from collections.abc import Iterable, Iterator
@@ -19,14 +18,13 @@ from livetpa.errors import InputError
 from livetpa.storage import disk
 from livetpa.storage.errors import StorageError
 from livetpa.storage.records import Meta
-from livetpa.storage.store import arrays
+from livetpa.storage.store import arrays, strays
 from livetpa.storage.store.arrays import Array
 from livetpa.storage.store.catalogue import Catalogue
-from livetpa.storage.store.journal import COPY, FORMAT, MAIN, frame, to_json
+from livetpa.storage.store.journal import COPY, FORMAT, MAIN
+from livetpa.storage.store.lines import Bodies, frame, to_json
 from livetpa.storage.store.lock import WriterLock
 from livetpa.version import __version__
-
-UNCLAIMED = "unclaimed"
 
 
 class Commit:
@@ -35,15 +33,15 @@ class Commit:
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
         self._next_row: dict[str, int] = {}
-        self.lines: list[bytes] = []
+        self.lines: Bodies = {}
         self.files: list[Path] = []
         self.grown: set[str] = set()
 
     def add_line(self, type: str, fields: dict[str, Any]) -> int:
-        id = self._catalogue.last_id + len(self.lines) + 1
-        self.lines.append(
-            frame(to_json({"id": id, "format": FORMAT, "type": type, **fields}).encode("ascii"))
-        )
+        first = self._catalogue.last_id + 1
+        id = first + len(self.lines)
+        line = {"id": id, "format": FORMAT, "type": type, **({"commit": first} if self.lines else {})}
+        self.lines[id] = to_json(line | fields).encode("ascii")
         return id
 
     def add_entry(self, type: str, fields: dict[str, Any], meta: Meta) -> int:
@@ -66,18 +64,18 @@ class Commit:
         path = self._catalogue.root / array.chunk_path(index)
         disk.make_folder(path.parent)
         if path.exists():
-            self._set_aside(path)
+            strays.set_aside(self._catalogue.root, path)
+        self._catalogue.journal.receipts.announce(array.chunk_path(index))
         self.files.append(path)
         disk.write(path, data, "xb")
         self.grown.add(array.path)
         return {"index": index, "size": len(data), "crc32c": checksum}
 
-    def _set_aside(self, path: Path) -> None:
-        """Keep a chunk that the journal doesn't name. Most likely a kill left it, but we can't be sure."""
-        folder = self._catalogue.journal.folder / UNCLAIMED
-        disk.make_folder(folder)
-        name = "-".join((uuid.uuid4().hex[:8], *path.relative_to(self._catalogue.root).parts))
-        disk.patiently(lambda: os.rename(path, folder / name))
+    def clear(self, group: str) -> None:
+        """Set aside the arrays that lie where a new group belongs, each in one piece."""
+        folder = self._catalogue.root / group
+        for name in disk.names(folder):
+            strays.set_aside(self._catalogue.root, folder / name)
 
 
 class Committer:
@@ -87,6 +85,7 @@ class Committer:
         self.catalogue = catalogue
         self._turn = threading.Lock()
         self._in_order = False
+        self._for_receipt: Bodies = {}  # the lines that have none, and the one before them
         self._published: dict[str, dict[str, Any]] = {}
         arrays.load_codecs()
         try:
@@ -104,26 +103,51 @@ class Committer:
     @contextmanager
     def commit(self) -> Iterator[Commit]:
         """Gather a commit. It is durable, and in the catalogue, once the block has ended without error."""
+        with self.turn():
+            commit = Commit(self.catalogue)
+            try:
+                yield commit
+                for folder in {path.parent for path in commit.files}:
+                    disk.sync_folder(folder)
+            except BaseException:
+                for path in commit.files:
+                    with suppress(OSError):
+                        path.unlink()
+                raise
+            self._confirm(commit)
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """The store, in order, for this thread alone. The folder may have been changed since the last turn."""
+        catalogue = self.catalogue
         with self._turn:
             if self._lock is None:
-                raise InputError(f"{self.catalogue.root}: the job has been closed. Open it again to write.")
+                raise InputError(f"{catalogue.root}: the job has been closed. Open it again to write.")
             try:
                 self._wrote = True
-                if not self._in_order:
+                self._lock.renew()
+                known = catalogue.last_id, catalogue.readings
+                catalogue.refresh()
+                changed = (
+                    known != (catalogue.last_id, catalogue.readings) or catalogue.journal.testimony.missing
+                )
+                if changed or not self._in_order:
                     self._recover()
-                commit = Commit(self.catalogue)
-                try:
-                    yield commit
-                    for folder in {path.parent for path in commit.files}:
-                        disk.sync_folder(folder)
-                except BaseException:
-                    for path in commit.files:
-                        with suppress(OSError):
-                            path.unlink()
-                    raise
-                self._confirm(commit)
+                yield
             except OSError as error:
-                raise disk.write_error(self.catalogue.root, error) from error
+                raise disk.write_error(catalogue.root, error) from error
+
+    def mend(self) -> None:
+        """Beyond what any writer does: put chunks back, and replace receipts that are damaged or foreign."""
+        catalogue, journal = self.catalogue, self.catalogue.journal
+        with self.turn():
+            strays.put_back(catalogue)
+            # The latest first: without those before it, a foreign receipt could pass for the journal's own.
+            for receipt in [*reversed(journal.testimony.foreign), *journal.receipts.damaged()]:
+                strays.set_aside(catalogue.root, receipt.path)
+            journal.lose_place()
+            self._recover()
+            self._issue_receipt({})
 
     def close(self) -> None:
         with self._turn:
@@ -138,7 +162,7 @@ class Committer:
                 self._lock = None
 
     def _confirm(self, commit: Commit) -> None:
-        journal, lines = self.catalogue.journal, b"".join(commit.lines)
+        journal, lines = self.catalogue.journal, b"".join(map(frame, commit.lines.values()))
         self._in_order = False
         try:
             journal.append(MAIN, lines)
@@ -148,9 +172,16 @@ class Committer:
         # The records are safe. Whatever fails from here on is made good before the next commit.
         with suppress(OSError):
             journal.append(COPY, lines)
+            self._issue_receipt(commit.lines)
             self._publish(commit.grown)
             journal.advance_head(self.catalogue.last_id)
             self._in_order = True
+
+    def _issue_receipt(self, lines: Bodies) -> None:
+        if bodies := self._for_receipt | lines:
+            self.catalogue.journal.receipts.issue(bodies)
+            self.catalogue.journal.testimony.covered.update(bodies)
+            self._for_receipt = {max(bodies): bodies[max(bodies)]}
 
     def _try_to_recover(self) -> None:
         """A job on a full disk must still open and close. The next commit tries again, and reports."""
@@ -160,13 +191,17 @@ class Committer:
 
     def _recover(self) -> None:
         """Bring the journal's copies, the metadata and the head into line. A sound store is not touched."""
-        catalogue = self.catalogue
+        catalogue, journal = self.catalogue, self.catalogue.journal
+        self._in_order = False
         catalogue.refresh()
-        catalogue.journal.mend_copies(keep_torn=bool(catalogue.lost))
+        bodies = journal.mend_copies(catalogue.last_id, keep_torn=bool(catalogue.lost))
         catalogue.refresh()
+        first = min(bodies.keys() - journal.testimony.covered, default=catalogue.last_id + 1)
+        self._for_receipt = {id: body for id, body in bodies.items() if id >= first - 1}
+        strays.clear_unconfirmed(catalogue)
         self._published.clear()
         self._publish(list(catalogue.arrays))
-        catalogue.journal.mend_head(catalogue.last_id)
+        journal.mend_head(catalogue.last_id)
         self._in_order = True
 
     def _publish(self, paths: Iterable[str]) -> None:

@@ -1,60 +1,22 @@
 """The journal's files: numbered, checksummed lines, kept twice, and a note of the last number.
 
-A line is `CRC {"id":N,...}`. Damage is judged by the numbers, not by the look of a line: a line that fails
-its checksum is passed over, and an id that neither copy holds is lost. The head file tells a journal that
-was cut from one that simply ends there. It is written last, so it may lag but never leads.
+Damage is judged by the numbers, not by the look of a line: an id that neither copy nor any receipt holds is
+lost. The head file tells a journal that was cut from one that simply ends there. It is written last, so it
+may lag but never leads.
 """
 
 import json
 import os
-import re
-import zlib
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from livetpa.errors import InputError
 from livetpa.storage import disk
 from livetpa.storage.errors import StorageError
+from livetpa.storage.store import arrays
+from livetpa.storage.store.lines import Bodies, frame, scan
+from livetpa.storage.store.receipts import Receipt, Receipts, Testimony, consult
 
 FORMAT = 1
 MAIN, COPY, HEAD = "entries.log", "copy.log", "head"
-
-_START = re.compile(rb'([0-9a-f]{8}) \{"id":(\d{1,18})[,}]')
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    raise TypeError(f"{type(value).__name__} is not JSON")
-
-
-def to_json(fields: dict[str, Any]) -> str:
-    """Strict JSON in ASCII, on one line. It has no word for NaN or infinity, so they become null."""
-    try:
-        text = json.dumps(fields, separators=(",", ":"), default=_plain)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"A record's details can't be stored: {error}.") from error
-    if "NaN" in text or "Infinity" in text:
-        text = json.dumps(json.loads(text, parse_constant=lambda _: None), separators=(",", ":"))
-    return text
-
-
-def frame(body: bytes) -> bytes:
-    """The line that holds a JSON object whose first key is `id`."""
-    return b"%08x %s\n" % (zlib.crc32(body), body)
-
-
-def scan(data: bytes) -> dict[int, bytes]:
-    """The JSON of each whole and sound line, by id."""
-    bodies: dict[int, bytes] = {}
-    for line in data.split(b"\n")[:-1]:
-        start = _START.match(line)
-        body = line[9:].rstrip(b"\r")
-        if start and int(start[1], 16) == zlib.crc32(body):
-            bodies.setdefault(int(start[2]), body)
-    return bodies
 
 
 class _Follower:
@@ -82,10 +44,15 @@ class Journal:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.receipts = Receipts(folder.parent / arrays.RECEIPTS.path)
+        self.testimony = Testimony()  # of the receipts, at the last reading from the start
+        self._from_start = False
         self._followers: tuple[_Follower, _Follower] | None = None
 
     def exists(self) -> bool:
-        return any((self.folder / name).exists() for name in (MAIN, COPY, HEAD))
+        return any((self.folder / name).exists() for name in (MAIN, COPY, HEAD)) or bool(
+            self.receipts.listed()
+        )
 
     def head(self) -> int | None:
         """The last id that is known to have been confirmed, or None if the head file is unsound."""
@@ -96,24 +63,40 @@ class Journal:
     def rewind(self) -> None:
         """Have the next `read` start from the beginning."""
         self._followers = _Follower(self.folder / COPY), _Follower(self.folder / MAIN)
+        self._from_start = True
 
     def lose_place(self) -> None:
         """Have `read` give None until the next `rewind`."""
         self._followers = None
 
-    def read(self) -> tuple[dict[int, bytes], int] | None:
+    def read(self) -> tuple[Bodies, int] | None:
         """The lines added since the last call and the last id known, or None if it needs a `rewind`."""
         if self._followers is None:
             return None
         # In the reverse of the order of writing, so that a live writer never seems to have lost a line.
+        receipts = self.witnesses() if self._from_start else []
         head = self.head() or 0
         copy, main = (follower.new_lines() for follower in self._followers)
         if copy is None or main is None:
             return None
-        bodies = scan(main) if main == copy else self._merge(scan(main), scan(copy))
+        copied = scan(copy)
+        bodies = copied if main == copy else self._merge(scan(main), copied)
+        if self._from_start:
+            self.testimony, self._from_start = consult(receipts, bodies), False
+            bodies = bodies | self.testimony.missing
+            for id in _after_a_tear(bodies, max([head, *copied, *self.testimony.covered])):
+                del bodies[id]
+        else:
+            for id in self.testimony.missing.keys() & bodies.keys():
+                del self.testimony.missing[id]
         return bodies, max(head, max(bodies, default=0))
 
-    def holdings(self) -> dict[str, dict[int, bytes]]:
+    def witnesses(self) -> list[Receipt]:
+        """The receipts, and the logs that a sync client has kept under other names."""
+        others = [name for name in disk.names(self.folder) if ".log" in name and name not in (MAIN, COPY)]
+        return [*(Receipt(self.folder, name) for name in sorted(others)), *self.receipts.listed()]
+
+    def holdings(self) -> dict[str, Bodies]:
         """What each copy holds now."""
         return {name: scan(disk.read(self.folder / name)) for name in (COPY, MAIN)}
 
@@ -134,30 +117,31 @@ class Journal:
             disk.replace(self.folder / HEAD, line)
             disk.sync_folder(self.folder)
 
-    def mend_copies(self, *, keep_torn: bool) -> None:
-        """Drop a torn last line, or close it if it may be evidence, and give each copy what it lacks."""
-        contents = {}
+    def mend_copies(self, last_id: int, *, keep_torn: bool) -> Bodies:
+        """Give each copy the lines that it lacks, and return them all.
+
+        What a torn commit left is dropped, but a torn last line is closed if it may be evidence.
+        """
+        held = {}
         for name in (MAIN, COPY):
-            path = self.folder / name
-            data = disk.read(path)
-            whole = data.rfind(b"\n") + 1
-            if whole < len(data) and keep_torn:
+            data = disk.read(self.folder / name)
+            held[name] = scan(data)
+            surplus = [data.index(held[name].pop(id)) for id in list(held[name]) if id > last_id]
+            whole = data.rfind(b"\n", 0, min(surplus, default=len(data))) + 1
+            if whole < len(data) and keep_torn and not surplus:
                 self.append(name, b"\n")
-                whole, data = len(data) + 1, data + b"\n"
             elif whole < len(data):
-                os.truncate(path, whole)
-            contents[name] = data[:whole]
-        if not all((self.folder / name).exists() for name in contents):
+                os.truncate(self.folder / name, whole)
+                self.append(name, b"")  # for its sync: the old lines must not come back among new ones
+        if not all((self.folder / name).exists() for name in held):
             self.create()
-        if contents[MAIN] == contents[COPY]:
-            return
-        held = {name: scan(data) for name, data in contents.items()}
-        bodies = self._merge(held[MAIN], held[COPY])
+        bodies = self.testimony.missing | self._merge(held[MAIN], held[COPY])
         for name in held:
             if lacking := sorted(bodies.keys() - held[name].keys()):
                 self.append(name, b"".join(frame(bodies[id]) for id in lacking))
+        return bodies
 
-    def _merge(self, main: dict[int, bytes], copy: dict[int, bytes]) -> dict[int, bytes]:
+    def _merge(self, main: Bodies, copy: Bodies) -> Bodies:
         for id, body in main.items():
             if copy.get(id, body) != body:
                 raise StorageError(
@@ -165,3 +149,13 @@ class Journal:
                     "jobs. Restore the whole folder from one backup."
                 )
         return copy | main
+
+
+def _after_a_tear(bodies: Bodies, confirmed: int) -> list[int]:
+    """A power cut can keep the later lines of an unconfirmed commit and drop earlier ones. They don't count."""
+    last = max(bodies, default=0)
+    first = json.loads(bodies[last]).get("commit", last) if last > confirmed else last
+    if first <= confirmed:
+        return []
+    hole = next((id for id in range(first, last) if id not in bodies), last)
+    return [id for id in range(hole + 1, last + 1) if id in bodies]

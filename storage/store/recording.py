@@ -62,6 +62,7 @@ def require_inside(window: NewWindow, stream_length: int) -> None:
 def put_start(commit: Commit, layout: Layout, dtype: str, chunk_samples: int, meta: Meta) -> int:
     fields = {**layout_fields(layout), "dtype": dtype, "chunk_samples": chunk_samples}
     id = commit.add_entry("recording", fields, meta)
+    commit.clear(f"{arrays.RECORDINGS}/{id}")
     commit.grown.add(arrays.stream_array(layout, id, dtype, chunk_samples).path)
     return id
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from livetpa.errors import InputError
+from livetpa.storage import disk
 from livetpa.storage.errors import DamagedRecord
 from livetpa.storage.records import (
     Entry,
@@ -22,12 +23,13 @@ from livetpa.storage.records import (
     RecordingEntry,
     WindowEntry,
 )
-from livetpa.storage.store import arrays, lock
+from livetpa.storage.store import arrays, lock, strays
 from livetpa.storage.store import recording as streams
 from livetpa.storage.store.catalogue import Catalogue, layout_fields
 from livetpa.storage.store.commit import Committer
+from livetpa.storage.store.place import locate
 from livetpa.storage.store.recording import RecordingWriter
-from livetpa.storage.store.verify import Verification, verify
+from livetpa.storage.store.verify import Problem, Verification, findings, verify
 
 E = TypeVar("E", HitEntry, Note, RecordingEntry, WindowEntry)
 
@@ -46,9 +48,10 @@ class Store:
     def __init__(self, path: str | os.PathLike[str], mode: Literal["r", "a"] = "r") -> None:
         if mode not in ("r", "a"):
             raise InputError(f'The mode must be "r" to read or "a" to add, not {mode!r}.')
-        self.path = Path(path).absolute()
+        self.path = locate(Path(path).absolute())
         self.mode = mode
         self._catalogue = Catalogue(self.path)
+        self._findings: dict[tuple[int, int], tuple[Problem, ...]] = {}
         self._committer = Committer(self._catalogue) if mode == "a" else None
         if mode == "r":
             self._catalogue.load()
@@ -150,7 +153,30 @@ class Store:
         """Read everything from the disk again, the journal too. `progress` gets (chunks done, chunks)."""
         return verify(self.path, progress)
 
+    def findings(self) -> tuple[Problem, ...]:
+        """What is on the disk and not in the journal: the part of `verify` that costs next to nothing."""
+        state = self._catalogue.readings, len(self._catalogue.journal.testimony.missing)
+        if (found := self._findings.get(state)) is None:
+            try:
+                found = tuple(findings(self._catalogue))
+            except OSError as error:
+                raise disk.read_error(self.path, error) from error
+            self._findings = {} if found else {state: found}
+        return found
+
     # Writing
+
+    def mend(self) -> None:
+        """Mend all that needs no new record."""
+        self._writer().mend()
+
+    def claim_strays(self) -> list[strays.Stray]:
+        """The samples that no entry names, moved out of the way so that they can be stored again.
+
+        One is no longer a stray once an entry has its `key` as the field `recovered` of its `meta`.
+        """
+        with self._writer().turn():
+            return strays.claim(self._catalogue)
 
     def add_hit(self, layout: Layout, samples: ArrayLike, meta: Meta) -> HitEntry:
         """Store one block of samples, channels × block."""

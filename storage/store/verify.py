@@ -1,31 +1,37 @@
 """Reading a whole store back from the disk, against its checksums."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+import json
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from livetpa.storage import disk
-from livetpa.storage.records import HitEntry, RecordingEntry, WindowEntry
-from livetpa.storage.store import arrays
+from livetpa.storage.records import HitEntry, RecordingEntry, Stamped, WindowEntry
+from livetpa.storage.store import arrays, strays
 from livetpa.storage.store.catalogue import Catalogue
 from livetpa.storage.store.journal import HEAD
+from livetpa.storage.store.lines import scan
+from livetpa.storage.store.place import other_stores
 
 _CURE = "No data is lost, and the next command that writes to the job mends it."
+_REPAIR = "`livetpa verify --repair`"
 
 
 @dataclass(frozen=True)
 class Problem:
     """One fault. `id` is the record that has it, and `windows` are those cut from damaged samples.
 
-    A `repairable` fault has cost no data, and the next writer mends it.
+    A `repairable` fault has cost no data, and `verify --repair` mends it. A `recoverable` one is about records
+    that are on the disk and not in the journal, which it brings back.
     """
 
     message: str
     id: int | None = None
     windows: tuple[int, ...] = ()
     repairable: bool = False
+    recoverable: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,8 +58,10 @@ def verify(root: Path, progress: Callable[[int, int], None] | None = None) -> Ve
         head = catalogue.journal.head()
         catalogue.load()
         if not catalogue.journal.exists():
-            return Verification(0, ())
-        problems = [*_journal_problems(catalogue, head), *_metadata_problems(catalogue, head)]
+            return Verification(0, tuple(findings(catalogue)))
+        problems = [*findings(catalogue), *_journal_problems(catalogue, head)]
+        if not any(problem.recoverable and not problem.repairable for problem in problems):
+            problems += _metadata_problems(catalogue, head)
     except OSError as error:
         raise disk.read_error(root, error) from error
 
@@ -79,6 +87,60 @@ def verify(root: Path, progress: Callable[[int, int], None] | None = None) -> Ve
         if progress:
             progress(done, len(steps))
     return Verification(len(records), tuple(problems))
+
+
+def findings(catalogue: Catalogue) -> Iterator[Problem]:
+    """What is on the disk and not in the journal. It is quick, since no named chunk is read."""
+    testimony = catalogue.journal.testimony
+    if missing := sorted(testimony.missing):
+        yield Problem(
+            f"The journal is older than the records: it lacks {_entries(missing)}, as when an older copy is "
+            "put over a job. They were read from spare copies, and count. Check that the plan and tables "
+            f"are the latest, and mend the journal with {_REPAIR}.",
+            recoverable=True,
+        )
+    if testimony.foreign:
+        yield Problem(
+            "Two copies of this job were measured on, and then mixed. The other copy's entries don't count "
+            f"({_foreign_entries(catalogue)}). {_REPAIR} brings back the records whose samples are still "
+            "here. Corrections must be made again.",
+            recoverable=True,
+        )
+    if found := strays.find(catalogue):
+        records = _counted("hit" if stray.recording is None else "recording" for stray in found)
+        confirmed = strays.were_confirmed(found)
+        cause = (
+            "so the journal is older than the records"
+            if confirmed
+            else "left by a stop in mid-write, or by a journal that is older than the records"
+        )
+        yield Problem(
+            f"The disk holds {records} that no journal entry names, {cause}. Such records don't count until "
+            f"{_REPAIR} brings them back.",
+            repairable=not confirmed,
+            recoverable=True,
+        )
+    for other in other_stores(catalogue.root, is_empty=not catalogue.last_id):
+        yield Problem(
+            f"The records in {other} are not read. If they are this job's, that folder must take the place "
+            f"of {catalogue.root}."
+        )
+
+
+def _entries(ids: list[int]) -> str:
+    return f"entry {ids[0]}" + (f" and {len(ids) - 1} more" if len(ids) > 1 else "")
+
+
+def _foreign_entries(catalogue: Catalogue) -> str:
+    own = {entry.uuid for entry in catalogue.entries if isinstance(entry, Stamped)}
+    files = (scan(disk.read(receipt.path)) for receipt in catalogue.journal.testimony.foreign)
+    lines = [json.loads(body) for body in {body for bodies in files for body in bodies.values()}]
+    kinds = [line.get("type") for line in lines if line.get("uuid") not in own]
+    return _counted(kind for kind in sorted(kinds) if kind in ("hit", "recording", "note")) or "samples"
+
+
+def _counted(words: Iterable[str]) -> str:
+    return " and ".join(f"{count} {word}{'s' * (count > 1)}" for word, count in Counter(words).items())
 
 
 def _fault(root: Path, chunk: arrays.ChunkFile | None) -> str | None:
@@ -117,12 +179,18 @@ def _journal_problems(catalogue: Catalogue, head: int | None) -> Iterator[Proble
     if head is None and catalogue.last_id and catalogue.journal.head() is None:
         yield Problem(f"{folder}/{HEAD} is missing or damaged. {_CURE}", repairable=True)
     confirmed = set(range(1, (head or 0) + 1)) - {entry.id for entry in catalogue.lost}
+    confirmed -= catalogue.journal.testimony.missing.keys()
     for name, held in catalogue.journal.holdings().items():
         if lacking := sorted(confirmed - held.keys()):
-            which = f"entry {lacking[0]}" + (f" and {len(lacking) - 1} more" if len(lacking) > 1 else "")
             yield Problem(
-                f"{folder}/{name} is damaged at {which}; its twin is sound. {_CURE}", repairable=True
+                f"{folder}/{name} is damaged at {_entries(lacking)}; its twin is sound. {_CURE}",
+                repairable=True,
             )
+    for receipt in catalogue.journal.receipts.damaged():
+        yield Problem(
+            f"{arrays.RECEIPTS.path}/{receipt.name}, a spare copy of journal lines, is damaged. No data is lost.",
+            repairable=True,
+        )
 
 
 def _metadata_problems(catalogue: Catalogue, head: int | None) -> Iterator[Problem]:
@@ -130,17 +198,13 @@ def _metadata_problems(catalogue: Catalogue, head: int | None) -> Iterator[Probl
     if not head:
         return
     oldest = catalogue.documents(list(catalogue.arrays), head)
+    if (catalogue.root / arrays.RECEIPTS.path / arrays.METADATA).exists():  # Earlier releases wrote none.
+        oldest[arrays.RECEIPTS.path] = {}
     found = {path: arrays.read_document(catalogue.root / path) for path in oldest}
     catalogue.refresh()
     newest = catalogue.documents(list(catalogue.arrays))
     for path, document in found.items():
         if document == newest[path] or (document and _is_between(catalogue, path, document, head)):
-            continue
-        if _was_longer(catalogue, path, document):
-            yield Problem(
-                f"{path} holds more than the journal names, so the journal is older than the records. "
-                "Restore the whole job from one backup, or copy it again, before writing to it."
-            )
             continue
         name = f"{path}/{arrays.METADATA}".removeprefix("./")
         yield Problem(
@@ -153,14 +217,3 @@ def _is_between(catalogue: Catalogue, path: str, document: Any, head: int) -> bo
     return any(
         document == catalogue.documents(paths, upto).get(path) for upto in range(head, catalogue.last_id + 1)
     )
-
-
-def _was_longer(catalogue: Catalogue, path: str, document: Any) -> bool:
-    """Whether the metadata, which never leads the journal, shows an unnamed chunk that is really there."""
-    array = catalogue.arrays.get(path)
-    match document:
-        case {"shape": [int(), int(), *_] as shape} if array and shape[array.axis] > catalogue.extent(path):
-            last = (shape[array.axis] - 1) // array.chunk_shape[array.axis]
-            is_named = last * array.chunk_shape[array.axis] < catalogue.extent(path)
-            return not is_named and (catalogue.root / array.chunk_path(last)).exists()
-    return False

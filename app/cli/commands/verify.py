@@ -9,7 +9,8 @@ from pathlib import Path
 from livetpa.api import Job
 from livetpa.cli.progress import ProgressLine
 from livetpa.errors import InputError
-from livetpa.job.records import STORE
+from livetpa.job.records import STORE, Records
+from livetpa.job.recovery import UNKNOWN, BroughtBack, bring_back
 from livetpa.plan.load import load_plan
 from livetpa.results.checks.dismantling import Readiness, readiness
 from livetpa.storage import records as stored
@@ -23,23 +24,24 @@ from livetpa.text import counted
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The exit status is 1 if any data is damaged or lost. An unfinished test is no damage."
     parser.add_argument("job", metavar="JOB", type=Path, help="the job's folder")
-    parser.add_argument("--repair", action="store_true", help="mend the faults that have cost no data")
+    parser.add_argument(
+        "--repair", action="store_true", help="mend the journal, and bring back what it lacks"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
 def run(args: argparse.Namespace) -> int:
-    path = args.job if args.job.name == STORE else args.job / STORE
+    path = args.job if args.job.name.lower() == STORE else args.job / STORE
     if not path.is_dir():
         load_plan(path.parent)  # It says so if this is no job at all.
-    verification, mended = _verified(path), 0
-    # A writer would also hide the signs of a journal that is too old, so worse damage is left as it is.
-    if args.repair and verification.problems and not _has_loss(verification):
-        open_store(path, "a").close()
+    verification, mended, brought = _verified(path), [], []
+    if args.repair and any(p.repairable or p.recoverable or p.id for p in verification.problems):
+        brought = _repaired(path)
         before, verification = verification, _verified(path)
-        mended = len(before.problems) - len(verification.problems)
+        mended = [problem for problem in before.problems if problem not in verification.problems]
     if not args.json:
         with open_store(path) as store:
-            say("\n".join(_findings(store, verification, mended)))
+            say("\n".join([*_repairs(mended, brought), *_findings(store, verification)]))
     ready, trouble = None, None
     try:
         with Job(path.parent) as job:
@@ -47,7 +49,8 @@ def run(args: argparse.Namespace) -> int:
     except InputError as error:
         trouble = f"The job can't be held against its plan: {error}"
     if args.json:
-        print(json.dumps(_as_json(verification, ready, trouble), indent=1, allow_nan=False))
+        repairs = {"mended": list(map(asdict, mended)), "brought_back": list(map(asdict, brought))}
+        print(json.dumps(_as_json(verification, ready, trouble) | repairs, indent=1, allow_nan=False))
     elif ready:
         say("\n".join(_verdict(ready)))
     else:
@@ -68,14 +71,44 @@ def _has_loss(verification: Verification) -> bool:
     return not all(problem.repairable for problem in verification.problems)
 
 
-def _findings(store: Store, verification: Verification, mended: int) -> Iterator[str]:
-    serious = [problem for problem in verification.problems if not problem.repairable]
-    harmless = [problem for problem in verification.problems if problem.repairable]
-    read = f"Read {counted(verification.checked, 'record')} from the disk"
-    yield f"{read}, and found DAMAGE:" if serious else f"{read}, and all are whole."
-    yield from (wrapped(problem.message + _filed_as(store, problem), "  - ") for problem in serious)
+def _repaired(path: Path) -> list[BroughtBack]:
+    """The journal needs no plan to be mended. Records that are stored anew do."""
+    with open_store(path, "a") as store:
+        store.mend()
+        if not any(problem.recoverable for problem in store.findings()):
+            return []
+    records = Records(load_plan(path.parent), "a")
+    with records.store:
+        return bring_back(records)
+
+
+def _repairs(mended: list[Problem], brought: list[BroughtBack]) -> Iterator[str]:
     if mended:
-        yield f"Mended {counted(mended, 'fault')}."
+        yield f"Mended {counted(len(mended), 'fault')}:"
+        yield from (
+            wrapped(problem.message.partition(". ")[0].rstrip(".") + ".", "  - ") for problem in mended
+        )
+    if brought:
+        yield f"Brought back {counted(len(brought), 'record')}, not yet in use:"
+        for record in brought:
+            place = "" if record.filed_as == UNKNOWN else f", recorded as {record.filed_as}"
+            yield f"  - {record.word} {record.id}{place}"
+        yield wrapped(
+            "Check each, and whether a correction applied to it. Then give it its point or condition with "
+            "`livetpa fix --reassign`, and use it with `livetpa fix --restore`.",
+            "",
+        )
+
+
+def _findings(store: Store, verification: Verification) -> Iterator[str]:
+    serious = [problem for problem in verification.problems if not problem.repairable]
+    unnamed = [problem for problem in verification.problems if problem.repairable and problem.recoverable]
+    harmless = [
+        problem for problem in verification.problems if problem.repairable and not problem.recoverable
+    ]
+    verdict = "found DAMAGE:" if serious else "found more:" if unnamed else "all are whole."
+    yield f"Read {counted(verification.checked, 'record')} from the disk, and {verdict}"
+    yield from (wrapped(problem.message + _filed_as(store, problem), "  - ") for problem in serious + unnamed)
     if harmless:
         yield "Faults that have cost no data" + (":" if serious else " (--repair mends them now):")
         yield from (wrapped(problem.message, "  - ") for problem in harmless)

@@ -165,6 +165,7 @@ def test_damaged_samples_leave_their_spectra_usable(folder):
 def test_a_correction_cut_from_both_journals_is_never_lost_in_silence(folder):
     with livetpa.open(folder) as job:
         id = job.ledger.last_id
+    shutil.rmtree(folder / "data.zarr/receipts")
     for name in (MAIN, COPY):
         cut(folder / "data.zarr" / name)
     ran = command("verify", folder, "--repair")
@@ -181,6 +182,7 @@ def test_the_report_tells_of_every_kind_of_loss(folder):
     flip(folder / "data.zarr" / HIT)
     remove(folder / "data.zarr" / SPECTRUM)
     flip(folder / "data.zarr" / STREAM)
+    shutil.rmtree(folder / "data.zarr/receipts")
     for name in (MAIN, COPY):
         cut(folder / "data.zarr" / name)
     ran = command("report", folder, folder / "report.html")
@@ -191,6 +193,7 @@ def test_the_report_tells_of_every_kind_of_loss(folder):
 
 @pytest.mark.parametrize("line", range(11))
 def test_any_one_entry_may_be_lost_and_the_job_still_answers(folder, line):
+    shutil.rmtree(folder / "data.zarr/receipts")
     for name in (MAIN, COPY):
         path = folder / "data.zarr" / name
         lines = path.read_bytes().splitlines(keepends=True)

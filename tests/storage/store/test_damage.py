@@ -23,6 +23,13 @@ def path(sound, tmp_path):
     return shutil.copytree(sound.path, tmp_path / "data.zarr")
 
 
+@pytest.fixture
+def bare(path):
+    """With no receipts to fall back on."""
+    shutil.rmtree(path / "receipts")
+    return path
+
+
 def flip(file, offset, bit=0):
     data = bytearray(file.read_bytes())
     data[offset] ^= 1 << bit
@@ -150,6 +157,7 @@ def test_a_torn_last_line_is_dropped(path, sound):
     assert (path / "journal" / LOGS[0]).read_bytes() == (path / "journal" / LOGS[1]).read_bytes()
 
 
+@pytest.mark.usefixtures("bare")
 def test_any_line_lost_from_both_copies_is_named_and_the_rest_is_usable(path, sound):
     original = snapshot(path / "journal")
     for id in range(1, sound.last_id + 1):
@@ -176,6 +184,7 @@ def test_any_line_lost_from_both_copies_is_named_and_the_rest_is_usable(path, so
         lambda lines: [*lines[:-1], lines[-1].replace(b"hit", b"hiu")],
     ],
 )
+@pytest.mark.usefixtures("bare")
 def test_the_end_lost_from_both_copies_is_found_and_its_ids_and_chunks_are_spared(path, sound, edit):
     chunks = {name: data for name, data in snapshot(path).items() if name.name.startswith("c.")}
     edit_lines(path, LOGS, edit)
@@ -194,6 +203,7 @@ def test_a_journal_rolled_back_whole_is_found_and_no_chunk_is_destroyed(path, tm
     old = shutil.copytree(path / "journal", tmp_path / "old")
     with open_store(path, "a") as store:
         add_hit(store, 8)
+    shutil.rmtree(path / "receipts")
     chunk = (path / "hits" / "c.4.0.0").read_bytes()
     shutil.copytree(old, path / "journal", dirs_exist_ok=True)
     (problem,) = open_store(path).verify().problems
@@ -205,6 +215,7 @@ def test_a_journal_rolled_back_whole_is_found_and_no_chunk_is_destroyed(path, tm
     assert list(snapshot(path / "journal" / "unclaimed").values()) == [chunk]
 
 
+@pytest.mark.usefixtures("bare")
 def test_windows_outlive_their_recording_s_entry(path):
     spoil_line(path, 5)
     store = open_store(path)
@@ -212,6 +223,7 @@ def test_windows_outlive_their_recording_s_entry(path):
 
 
 @pytest.mark.parametrize("mode", "ra")
+@pytest.mark.usefixtures("bare")
 def test_records_without_a_journal_do_not_pass_for_an_empty_job(path, mode):
     shutil.rmtree(path / "journal")
     before = snapshot(path)

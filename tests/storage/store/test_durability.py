@@ -256,7 +256,7 @@ def test_the_chunk_and_its_name_are_synced_before_the_line_that_commits_it(path,
             os, "fsync", lambda fd: synced.append(Path(os.readlink(f"/proc/self/fd/{fd}")).name)
         )
         add_hit(store, 1)
-    assert synced == ["c.1.0.0", "hits", "entries.log", "copy.log", "zarr.json.partial"]
+    assert synced == ["c.1.0.0", "hits", "entries.log", "copy.log", "pending", "zarr.json.partial"]
 
 
 def test_on_windows_a_refused_replace_is_tried_again_and_no_folder_is_synced(path, monkeypatch):

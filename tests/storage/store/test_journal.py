@@ -5,7 +5,8 @@ import json
 from hypothesis import given
 from hypothesis import strategies as st
 
-from livetpa.storage.store.journal import COPY, MAIN, Journal, frame, scan, to_json
+from livetpa.storage.store.journal import COPY, MAIN, Journal
+from livetpa.storage.store.lines import frame, scan, to_json
 
 values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False, allow_infinity=False) | st.text(),
