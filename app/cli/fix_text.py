@@ -77,11 +77,17 @@ def _coverage(view: View, note: Note) -> Iterator[str]:
         return
     if note.kind == "swap":
         mend, leave = "Put the two cables into their right inputs", "Leave the cables as they are"
+    elif note.kind == "gain":
+        mend, leave = "Put the gain right", "Leave the gain as it is"
+    elif note.kind == "turn":
+        mend, leave = "Turn the sensor back", "Leave the sensor as it is"
     else:
         mend, leave = "Turn the sensor round", "Leave the sensor as it is"
     if last is None:
         yield f"{leave}, and don't make the same change in channels.csv."
         return
+    if last < max((records[-1].id for records in (ledger.hits, ledger.recordings) if records), default=0):
+        return  # Later records are sound without it, so the fault has gone.
     onwards = "all" if first == 1 else f"{first}-"
     yield (
         f"{mend} before you measure again, if that is not done yet. If the fault stays, or files that have "
@@ -97,7 +103,8 @@ def _repeats(ledger: Ledger, note: Note) -> Iterator[str]:
         if other.kind == note.kind != "sensitivity" and channels(other) == channels(note):
             both = (other.meta, note.meta)
             if max(meta["first"] for meta in both) <= min(meta["last"] or math.inf for meta in both):
-                yield f"Correction {other.id} did the same, so the two CANCEL in the records that both cover."
+                effect = "CANCEL" if note.kind in ("sign", "swap") else "BOTH APPLY"
+                yield f"Correction {other.id} did the same, so the two {effect} in the records that both cover."
 
 
 def _sensitivities(before: View, after: View, tables: Plan) -> Iterator[str]:

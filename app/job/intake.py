@@ -144,8 +144,8 @@ class Intake:
         verdict = judge(capture, hit_setup(self.view, self.rate, full_scale))
         query = None
         if verdict.accepted and self.view.ledger.used_hits:
-            rows, gains = self.view.scaling(self.view.ledger.last_id + 1)
-            column = self.view.column_of(capture.samples[[self.order[row] for row in rows]] * gains[:, None])
+            samples = self.view.corrected(self.view.ledger.last_id + 1, capture.samples[self.order])
+            column = self.view.column_of(samples)
             query = resemblance.query(self.view, point, column)
         meta = self.meta(point=name, query=query and query.question, **judged(verdict, capture))
         result = _result(

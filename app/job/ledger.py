@@ -12,7 +12,8 @@ Origin = Mapping[str, Any]
 T = TypeVar("T")
 
 RECORD_CORRECTIONS = ("exclude", "restore", "reassign")
-CHANNEL_CORRECTIONS = ("sensitivity", "sign", "swap")
+WIRING_CORRECTIONS = ("sign", "swap", "gain", "turn")  # these can begin within a recording
+CHANNEL_CORRECTIONS = ("sensitivity", *WIRING_CORRECTIONS)
 CORRECTIONS = (*RECORD_CORRECTIONS, *CHANNEL_CORRECTIONS, "recut", "acknowledge", "undo")
 
 
@@ -85,8 +86,11 @@ class Ledger:
         # For each record, the id of the last correction that named it, and what that said.
         self._use: dict[int, tuple[int, bool]] = {}
         self._name: dict[int, tuple[int, str]] = {}
+        self.onsets: dict[int, list[int]] = {}  # by recording, the samples at which a correction begins
         for note in self.corrections:
-            if note.kind == "reassign":
+            if note.meta.get("since"):
+                self.onsets.setdefault(note.meta["first"], []).append(note.meta["since"])
+            elif note.kind == "reassign":
                 self._name |= dict.fromkeys(note.meta["ids"], (note.id, note.meta["to"]))
             elif note.kind in RECORD_CORRECTIONS:
                 self._use |= dict.fromkeys(note.meta["ids"], (note.id, note.kind == "restore"))
@@ -176,7 +180,8 @@ class Ledger:
             return
         reasons = tuple(entry.meta["reasons"])
         condition, straddles = self._condition_of(recording, entry)
-        used = self._is_used(recording, entry, straddles)
+        split = any(0 < onset - entry.start < entry.length for onset in self.onsets.get(recording.id, ()))
+        used = not split and self._is_used(recording, entry, straddles)
         window = Window(entry.id, condition, recording.id, entry.start, entry.length, used, reasons)
         self.by_id[entry.id] = window
         self.windows.append(window)

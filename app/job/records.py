@@ -1,6 +1,9 @@
 """A job's stored records as the plan sees them: in the table's order, in SI units, and corrected."""
 
+import itertools
+import math
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -61,48 +64,60 @@ class View:
     def stored_names(self) -> tuple[str, ...]:
         return self.layout.channels if self.layout else self.plan.channel_names
 
-    def _covering(self, id: int, kind: str) -> list[dict[str, Any]]:
-        return [
-            note.meta
-            for note in self.channel_corrections
-            if note.kind == kind and note.meta["first"] <= id <= (note.meta["last"] or id)
-        ]
+    def _covering(self, id: int, sample: int, *kinds: str) -> Iterator[stored.Note]:
+        for note in self.channel_corrections:
+            meta = note.meta
+            begun = (meta["first"], meta.get("since", 0)) <= (id, sample)
+            if note.kind in kinds and begun and id <= (meta["last"] or id):
+                yield note
 
     def _channels_at(self, id: int) -> list[Channel]:
         channels = {channel.name: channel for channel in self.first_plan.channels}
-        for meta in self._covering(id, "sensitivity"):
+        for meta in (note.meta for note in self._covering(id, 0, "sensitivity")):
             channels[meta["channel"]] = setups.calibrated(channels[meta["channel"]], meta)
         return list(channels.values())
 
-    def scaling(self, id: int, *, raw: bool = False) -> tuple[list[int], Real]:
-        """For each row of channels.csv, its row in record `id`, and the factor that makes that SI.
+    def corrected(self, id: int, values: NDArray[Any], *, sample: int = 0, raw: bool = False) -> NDArray[Any]:
+        """Rows as record `id` stores them, made SI and corrected as at that sample, in the table's order.
 
-        With `raw`, the rows are only put in order: nothing is corrected or scaled.
+        They may be samples or spectra. With `raw` they are only put in order.
         """
-        rows = {name: row for row, name in enumerate(self.stored_names)}
+        rows, names = {name: row for row, name in enumerate(self.stored_names)}, self.plan.channel_names
         if raw:
-            return [rows[name] for name in self.plan.channel_names], np.ones(len(rows))
-        for meta in self._covering(id, "swap"):
-            a, b = meta["channels"]
+            return np.asarray(values[[rows[name] for name in names]] * np.ones((1, 1)))
+        for note in self._covering(id, sample, "swap"):
+            a, b = note.meta["channels"]
             rows[a], rows[b] = rows[b], rows[a]
-        gains = {channel.name: 1 / channel.raw_per_si for channel in self._channels_at(id)}
-        for meta in self._covering(id, "sign"):
-            gains[meta["channel"]] *= -1
-        return [rows[name] for name in gains], np.array(list(gains.values()))
+        gains = np.array([[1 / channel.raw_per_si] for channel in self._channels_at(id)])
+        si: NDArray[Any] = values[[rows[name] for name in names]] * gains
+        for note in self._covering(id, sample, "sign", "gain", "turn"):
+            if note.kind == "turn":
+                pair, angle = (
+                    list(map(names.index, note.meta["channels"])),
+                    math.radians(note.meta["degrees"]),
+                )
+                cos, sin = math.cos(angle), math.sin(angle)
+                si[pair] = np.array([[cos, -sin], [sin, cos]]) @ si[pair]
+            else:
+                si[names.index(note.meta["channel"])] *= note.meta["factor"] if note.kind == "gain" else -1
+        return si
 
     def hit(self, id: int, *, raw: bool = False) -> Real:
         """Channels × time. A hit that was cut short has fewer samples than the block."""
         samples = self.store.read_hit(id)
         entry = self.store.entry(id)
         assert isinstance(entry, stored.HitEntry)
-        return self._scaled(id, samples[:, : entry.meta["samples"]], raw)
+        return self.corrected(id, samples[:, : entry.meta["samples"]], raw=raw)
 
     def recording(self, id: int, start: int = 0, stop: int | None = None, *, raw: bool = False) -> Real:
-        return self._scaled(id, self.store.read_stream(id, start, stop), raw)
-
-    def _scaled(self, id: int, samples: NDArray[Any], raw: bool) -> Real:
-        rows, gains = self.scaling(id, raw=raw)
-        return np.asarray(samples[rows] * gains[:, None])
+        samples = self.store.read_stream(id, start, stop)
+        onsets = (onset - start for onset in self.ledger.onsets.get(id, ()))
+        edges = [0, *sorted(onset for onset in onsets if 0 < onset < samples.shape[1]), samples.shape[1]]
+        parts = [
+            self.corrected(id, samples[:, first:last], sample=start + first, raw=raw)
+            for first, last in itertools.pairwise(edges)
+        ]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def column(self, id: int) -> Complex:
         """A hit's FRF column, F×(M+L)."""
@@ -129,10 +144,10 @@ class View:
         else:  # the band has been widened since, or this is a blow and the window length has changed
             samples = self.store.read_stream(entry.recording, entry.start, entry.start + entry.length)
             spectrum = self._spectrum(samples, entry, blow)
-        rows, gains = self.scaling(entry.recording, raw=raw)
-        if blow:
-            gains[self.plan.hammer_row] = abs(gains[self.plan.hammer_row])
-        scaled: Complex = np.multiply(spectrum[:, rows], gains, dtype=np.complex128)
+        scaled: Complex = self.corrected(entry.recording, spectrum.T, sample=entry.start, raw=raw).T.copy()
+        hammer = self.plan.hammer_row
+        if blow and not raw and self._channels_at(entry.recording)[hammer].raw_per_si < 0:
+            scaled[:, hammer] *= -1  # its pulse was made positive when it was cut
         reference = next((c.reference for c in self.plan.conditions if c.name == window.condition), "")
         return rotate(scaled, self.plan.channel_names.index(reference)) if reference else scaled
 

@@ -11,7 +11,7 @@ from livetpa.cli.progress import ProgressLine
 from livetpa.errors import InputError
 from livetpa.job.corrections.selection import is_refused, parse_id, parse_ranges, parse_scope, select
 from livetpa.job.corrections.text import id_ranges
-from livetpa.job.ledger import CHANNEL_CORRECTIONS, CORRECTIONS
+from livetpa.job.ledger import CHANNEL_CORRECTIONS, CORRECTIONS, WIRING_CORRECTIONS
 from livetpa.storage.readers.numbers import parse_number
 from livetpa.terminal.console import say
 from livetpa.terminal.status_text import wrapped
@@ -34,6 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     option("--reassign", "file records under the point or condition given by --to", "IDS")
     option("--swap", "two sensors' cables were in each other's inputs", "A", "B")
     option("--sign", "a sensor pointed the other way", "CHANNEL")
+    option("--gain", "multiply a sensor's readings", "CHANNEL", "FACTOR")
+    option("--turn", "a sensor's axis A was turned towards its axis B", "A", "B", "DEGREES")
     option("--sensitivity", "the right sensitivity; none if the samples are in --unit", "CHANNEL", "VALUE")
     option("--recut", "cut the recordings into windows of this many samples", "LENGTH")
     option("--undo", "take back a correction", "ID")
@@ -44,7 +46,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--records",
         metavar="WHICH",
         help="what a channel correction covers: all, so-far, future, 12-40 or 12-. "
-        "Default: all for --sensitivity, and so-far for --sign and --swap",
+        "Default: all for --sensitivity, and otherwise so-far",
+    )
+    parser.add_argument(
+        "--since",
+        metavar="SECONDS",
+        help="the time in the first of --records, a recording, at which it begins",
     )
 
 
@@ -71,7 +78,13 @@ def _asked(args: argparse.Namespace) -> tuple[str, list[str]]:
         )
     if kind == "reassign" and args.to is None:
         raise InputError("--reassign needs --to NAME, the point or condition that the records belong to.")
-    for name, kinds in (("to", ("reassign",)), ("unit", ("sensitivity",)), ("records", CHANNEL_CORRECTIONS)):
+    goes_with = {
+        "to": ("reassign",),
+        "unit": ("sensitivity",),
+        "records": CHANNEL_CORRECTIONS,
+        "since": WIRING_CORRECTIONS,
+    }
+    for name, kinds in goes_with.items():
         if getattr(args, name) is not None and kind not in kinds:
             raise InputError(f"--{name} goes with --{' or --'.join(kinds)}, not with --{kind}.")
     return kind, [value for values in given for value in values]
@@ -85,6 +98,8 @@ def _correct(
     how: dict[str, Any] = {"why": args.why}
     if args.records is not None:
         how["scope"] = parse_scope(args.records, view.ledger.last_id)
+    if args.since is not None:
+        how["since_s"] = parse_number(args.since.removesuffix("s"), where="--since")
     match kind:
         case "exclude":
             fix.exclude([r.id for r in select(view, parse_ranges(values, option)).records], **how)
@@ -101,6 +116,10 @@ def _correct(
             fix.swap(values[0], values[1], **how)
         case "sign":
             fix.sign(values[0], **how)
+        case "gain":
+            fix.gain(values[0], parse_number(values[1], where=option), **how)
+        case "turn":
+            fix.turn(values[0], values[1], parse_number(values[2].removesuffix("°"), where=option), **how)
         case "sensitivity":
             value = None if values[1].casefold() == "none" else parse_number(values[1], where=option)
             fix.sensitivity(values[0], value, args.unit, **how)

@@ -20,6 +20,7 @@ Ids = int | Iterable[int]
 Scope = tuple[int, int | None]  # the first and last hit or recording covered; None includes all to come
 
 MAX_REASON = 2000
+MAX_GAIN = 1e6
 
 
 class Amendments:
@@ -84,11 +85,47 @@ class Amendments:
         was = {"sensitivity": old.sensitivity, "unit": old.unit}
         return self._log("sensitivity", why, channel=channel, was=was, **fields, **self._covered(scope))
 
-    def sign(self, channel: str, *, why: str, scope: Scope | None = None) -> int:
-        """Reverse a sensor, by default in the records so far."""
-        return self._log("sign", why, channel=self._sensor(channel).name, **self._covered(scope))
+    def sign(self, channel: str, *, why: str, scope: Scope | None = None, since_s: float = 0) -> int:
+        """Reverse a sensor, by default in the records so far.
 
-    def swap(self, first: str, second: str, *, why: str, scope: Scope | None = None) -> int:
+        Here and below, `since_s` is the time in the scope's first record, a recording, at which it begins.
+        """
+        return self._log("sign", why, channel=self._sensor(channel).name, **self._covered(scope, since_s))
+
+    def gain(
+        self, channel: str, factor: float, *, why: str, scope: Scope | None = None, since_s: float = 0
+    ) -> int:
+        """Multiply a sensor's readings, by default in the records so far."""
+        if not 1 / MAX_GAIN <= abs(factor) <= MAX_GAIN:
+            raise InputError(
+                f"{channel}: {factor:g} is no gain. Give the factor on its readings, such as 2 or -0.5, "
+                f"from {1 / MAX_GAIN:g} to {MAX_GAIN:g} in size."
+            )
+        name = self._sensor(channel).name
+        return self._log("gain", why, channel=name, factor=float(factor), **self._covered(scope, since_s))
+
+    def turn(
+        self,
+        first: str,
+        second: str,
+        degrees: float,
+        *,
+        why: str,
+        scope: Scope | None = None,
+        since_s: float = 0,
+    ) -> int:
+        """Turn back a sensor whose axis `first` was turned towards `second`, by default in the records so far."""
+        a, b = self._sensor(first), self._sensor(second)
+        if a == b or a.quantity != b.quantity:
+            raise InputError(f"{first} and {second} are not two axes of one sensor. Name two that are.")
+        if not abs(degrees) <= 360:
+            raise InputError(f"A sensor is turned by -360 to 360 degrees, not by {degrees:g}.")
+        covered = self._covered(scope, since_s)
+        return self._log("turn", why, channels=[first, second], degrees=float(degrees), **covered)
+
+    def swap(
+        self, first: str, second: str, *, why: str, scope: Scope | None = None, since_s: float = 0
+    ) -> int:
         """Exchange two cables, by default in the records so far. Each sensor keeps its sensitivity."""
         a, b = self._sensor(first), self._sensor(second)
         if a == b:
@@ -97,7 +134,7 @@ class Amendments:
             raise InputError(
                 f"{first} and {second} were not recorded in the same kind of unit, so they can't be swapped."
             )
-        return self._log("swap", why, channels=[first, second], **self._covered(scope))
+        return self._log("swap", why, channels=[first, second], **self._covered(scope, since_s))
 
     def recut(self, length: int, *, why: str, progress: Progress | None = None) -> int:
         """Cut every recording again into windows of `length` samples. The FRFs move to the same lines."""
@@ -137,7 +174,7 @@ class Amendments:
             raise InputError(f"{name} is the hammer, whose pulse is found and made positive. Name a sensor.")
         return channel
 
-    def _covered(self, scope: Scope | None) -> dict[str, int | None]:
+    def _covered(self, scope: Scope | None, since_s: float = 0) -> dict[str, int | None]:
         view = self._records.view()
         ledger = view.ledger
         first, last = scope or (1, max(ledger.last_id, 1))
@@ -151,7 +188,7 @@ class Amendments:
             if not ledger.is_blow(first):
                 raise InputError(
                     f"Record {first} is a window, and a channel is corrected in whole recordings. Start at "
-                    f"its recording, {window.recording}, or at the next hit or recording."
+                    f"its recording, {window.recording}, if need be with --since, or at the next hit or recording."
                 )
             first = window.recording
         records: list[Hit | Recording] = [*ledger.hits, *ledger.recordings]
@@ -159,7 +196,7 @@ class Amendments:
             raise InputError(
                 f"There is no hit or recording from {first} to {last}. `livetpa records` lists them."
             )
-        return {"first": first, "last": last}
+        return {"first": first, "last": last} | ({"since": _onset(view, first, since_s)} if since_s else {})
 
     def _log(self, kind: str, why: str, progress: Progress | None = None, /, **fields: Any) -> int:
         view, store = self._records.view(), self._records.store
@@ -183,6 +220,22 @@ class Amendments:
             recut.cut_again(view, lines, progress)
         self._records.setup_id()
         return store.add_note(kind, meta).id
+
+
+def _onset(view: View, id: int, seconds: float) -> int:
+    """The sample of a recording at which a correction begins."""
+    recording = view.ledger.by_id.get(id)
+    if not isinstance(recording, Recording) or recording.blow:
+        raise InputError(
+            f"--since is a time in the first record covered, and {id} is no running recording. "
+            "Begin --records with one: `livetpa records` lists them."
+        )
+    rate = view.lines.sample_rate_hz
+    if not 0 <= seconds < (length_s := view.store.stream_length(id) / rate):
+        raise InputError(
+            f"Recording {id} lasts {length_s:.4g} s, so nothing can begin at {seconds:g} s in it."
+        )
+    return round(seconds * rate)
 
 
 def _listed(ids: Ids) -> list[int]:

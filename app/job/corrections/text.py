@@ -72,11 +72,16 @@ def _what(view: View, note: stored.Note, notes: Mapping[int, stored.Note]) -> st
             return f"Reassigned {_records(view, meta['ids'])} to {meta['to']}"
         case "sensitivity":
             change = f"from {calibration_text(meta['was'])} to {calibration_text(meta)}"
-            return f"Changed the sensitivity of {meta['channel']} {change} in {_scope(meta)}"
+            return f"Changed the sensitivity of {meta['channel']} {change} in {_scope(view, meta)}"
         case "sign":
-            return f"Reversed the sign of {meta['channel']} in {_scope(meta)}"
+            return f"Reversed the sign of {meta['channel']} in {_scope(view, meta)}"
         case "swap":
-            return f"Swapped {' and '.join(meta['channels'])} in {_scope(meta)}"
+            return f"Swapped {' and '.join(meta['channels'])} in {_scope(view, meta)}"
+        case "gain":
+            return f"Multiplied {meta['channel']} by {meta['factor']:g} in {_scope(view, meta)}"
+        case "turn":
+            turned = f"{meta['degrees']:g}° from {' towards '.join(meta['channels'])}"
+            return f"Took back a sensor's turn of {turned} in {_scope(view, meta)}"
         case "recut":
             spacing = (view.sample_rate_hz or 0) / meta["length"]
             return f"Cut the recordings into windows of {meta['length']} samples, with lines {spacing:.4g} Hz apart"
@@ -101,8 +106,14 @@ def _undone(view: View, undo: stored.Note, notes: Mapping[int, stored.Note]) -> 
     return f"{first}, which {'takes back' if depth % 2 else 'brings back'} correction {root.id} ({what})"
 
 
-def _scope(meta: Mapping[str, Any]) -> str:
-    first, last = meta["first"], meta["last"]
+def _scope(view: View, meta: Mapping[str, Any]) -> str:
+    records = _id_range(meta["first"], meta["last"])
+    if not meta.get("since"):
+        return records
+    return f"{records}, since {meta['since'] / view.lines.sample_rate_hz:.6g} s of recording {meta['first']}"
+
+
+def _id_range(first: int, last: int | None) -> str:
     if last is None:
         return "all records, past and future" if first == 1 else f"records from {first} on, future ones too"
     return f"record {first}" if first == last else f"records {first}-{last}"

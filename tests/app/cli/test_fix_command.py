@@ -242,3 +242,41 @@ def test_listed_ids_can_be_typed_back(ids, separator, dash):
 )
 def test_scopes(text, scope):
     assert parse_scope(text, 50) == scope
+
+
+def test_a_gain_begins_within_a_recording_and_the_windows_across_that_moment_are_left_out(folder):
+    with livetpa.open(folder) as job:
+        samples, ids = job.read_recording(7), job.window_ids("idle")
+        windows, hit_before = [job.read_window(id) for id in ids], job.read_hit(2)
+    onset = BLOCK + BLOCK // 2  # the first two windows end by then, and the fourth begins there
+    words = fix(folder, "--gain", "a2", "2,5", "--records", "7", "--since", f"{onset / RATE:.6f}s")
+    assert "Multiplied a2 by 2.5 in record 7, since" in words
+    samples[2, onset:] *= 2.5
+    with livetpa.open(folder) as job:
+        assert job.window_ids("idle") == [*ids[:2], *ids[3:]]
+        assert_allclose(job.read_recording(7), samples)
+        assert_allclose(job.read_recording(7, onset - 5, onset + 5), samples[:, onset - 5 : onset + 5])
+        assert_allclose(job.read_window(ids[1]), windows[1])
+        assert_allclose(job.read_window(ids[3]), windows[3] * [1, 1, 2.5, 1, 1], atol=1e-12)
+        assert_allclose(job.read_hit(2), hit_before)
+    fix(folder, "--undo", undo_id(words))
+    with livetpa.open(folder) as job:
+        assert job.window_ids("idle") == ids
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--gain a1 0", "is no gain"),
+        ("--gain a1 6dB", "is not a number"),
+        ("--gain hammer 2", "Name a sensor"),
+        ("--turn a1 a1 30", "not two axes of one sensor"),
+        ("--turn a1 a2 400", "-360 to 360 degrees"),
+        ("--sign a1 --since 0.1", "1 is no running recording"),
+        ("--sign a1 --records 7- --since 99", "nothing can begin at 99 s"),
+        ("--sensitivity a1 5 --since 1", "--since goes with"),
+    ],
+)
+def test_a_wiring_correction_that_makes_no_sense_is_refused(folder, options, message):
+    ran = command("fix", folder, *options.split(), "--why", "because")
+    assert ran.code != 0 and message in " ".join(ran.err.split())

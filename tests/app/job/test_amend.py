@@ -5,9 +5,23 @@ import pytest
 from numpy.testing import assert_allclose
 
 import livetpa
-from tests.support.filters import BLOCK, PLAN, RATE, edit, fill, hit, running, snapshot, true_frf, write_job
+from tests.support.filters import (
+    BLOCK,
+    PLAN,
+    RATE,
+    RAW_PER_SI,
+    edit,
+    fill,
+    hit,
+    running,
+    snapshot,
+    true_frf,
+    write_job,
+)
 
 NAMES = ("frf", "windows", "force", "force_cov", "force_level_db", "response_half_width_db")
+TURN = np.eye(5)
+TURN[1:3, 1:3] = [[0.8, 0.6], [-0.6, 0.8]]
 
 
 @pytest.fixture
@@ -36,8 +50,13 @@ def assert_same(arrays, expected):
             lambda x: x * [[1], [1], [1], [1 / 9.80665], [1]],
             lambda fix: fix.sensitivity("a3", None, "g", why="g"),
         ),
+        (lambda x: x * [[1], [1], [-0.25], [1], [1]], lambda fix: fix.gain("a2", -4, why="range")),
+        (
+            lambda x: TURN * np.divide.outer(RAW_PER_SI, RAW_PER_SI) @ x,
+            lambda fix: fix.turn("a1", "a2", np.degrees(np.arctan2(3, 4)), why="glued askew"),
+        ),
     ],
-    ids=["swap", "sign", "sensitivity", "hammer", "unit"],
+    ids=["swap", "sign", "sensitivity", "hammer", "unit", "gain", "turn"],
 )
 def test_a_channel_correction_mends_every_result_and_can_be_undone(folder, clean, wiring, correct):
     faulty = fill(folder, wiring=wiring)
