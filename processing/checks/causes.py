@@ -1,0 +1,251 @@
+"""Which single change removes a misfit.
+
+A gain, a swap and a turn each multiply the indicators by a real matrix T. The misfit that is then left,
+Σ tr(Q T S Tᴴ), is a quadratic form in T's entries, so all sensors and pairs are tried at little cost.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from livetpa.processing.arrays import Complex, Real, hermitian
+from livetpa.processing.checks.misfit import Indices, Misfit
+from livetpa.processing.inverse.methods import invert
+
+MOST_SHIFT = 0.06
+_EXPLAINS = 0.4  # a cause leaves at most this share of the misfit
+_CLEARLY = 2.0  # a cause with more freedom must leave this many times less
+_ROUGH = 0.06  # a gain that leaves no more than this is cure enough
+_IMPERFECT = 1e-3  # the misfit of any real rig, as a share of the power: no line is trusted further
+_MOST_GAIN = 300.0  # beyond this there is no signal left to restore
+_LEAST_DEGREES = 2.0
+
+
+@dataclass(frozen=True)
+class WrongGain:
+    sensor: int
+    factor: float  # what it reads, over what it read when hit
+
+
+@dataclass(frozen=True)
+class SwappedPair:
+    first: int
+    second: int
+    ratio: float  # the second's sensitivity over the first's
+
+
+@dataclass(frozen=True)
+class TurnedSensor:
+    """Undone by taking back each turn in order: the first axis had turned towards the second by those degrees."""
+
+    turns: tuple[tuple[int, int, float], ...]
+
+
+@dataclass(frozen=True)
+class OddSensor:
+    """The others agree without it, but no constant gain mends it."""
+
+    sensor: int
+
+
+@dataclass(frozen=True)
+class MovedResonances:
+    share: float  # positive if they are higher when running
+
+
+Miswired = WrongGain | SwappedPair | TurnedSensor
+Cause = Miswired | OddSensor | MovedResonances
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What could have been mixed up among the M indicators."""
+
+    sensitivity: Real  # M
+    swaps: Indices  # pairs×2
+    axes: Indices  # pairs×2: those that may be two axes of one sensor
+    triaxials: Sequence[tuple[int, int, int]] = ()
+
+
+def mending(cause: Miswired, indicators: int) -> Real:
+    """The M×M matrix that makes the readings what they were when hit."""
+    matrix = np.eye(indicators)
+    match cause:
+        case WrongGain(sensor, factor):
+            matrix[sensor] /= factor
+        case SwappedPair(first, second, ratio):
+            matrix[[first, second]] = matrix[[second, first]] * np.array([[ratio], [1 / ratio]])
+        case TurnedSensor(turns):
+            for first, second, degrees in turns:
+                matrix[[first, second]] = _rotations(np.radians(degrees)) @ matrix[[first, second]]
+    return matrix
+
+
+class Suspects:
+    """The misfit pooled over all lines, each weighted by how little a sound test would leave there.
+
+    S S / tr S stands in for the cross-spectrum S. It keeps the machine's responses and little of any noise.
+    """
+
+    def __init__(self, misfit: Misfit) -> None:
+        self.misfit = misfit
+        csd, scale = misfit.csd, misfit.scale
+        power = np.einsum("fmm->f", csd).real + csd.shape[1] * misfit.noise
+        self._per_power = 1 / np.where(power > 0, power, np.inf)
+        purity = np.vecdot(csd, csd).real.sum(axis=1) * self._per_power**2
+        usual = misfit.band_sum(power) / np.maximum(misfit.band_sum(np.ones_like(power)), 1e-300)
+        sound = (
+            misfit.floor + misfit.noise / 4 + _IMPERFECT * (power + usual[misfit.data.band]) / csd.shape[1]
+        )
+        self.weight: Real = np.minimum(purity, 1) ** 4 / np.where(sound > 0, sound, np.inf)
+        # In SI units: F×M×M responses side by side, and the weighted projector.
+        self.responses = scale[:, :, None] * csd * np.sqrt(self.weight * self._per_power)[:, None, None]
+        self._q = misfit.projector / (scale[:, :, None] * scale[:, None, :])
+        self._unexplained = self._q @ self.responses
+        self.total = float(np.vecdot(self.responses, self._unexplained).real.sum())
+
+    def cause(self, wiring: Wiring, frf_at: Callable[[Real], Complex] | None = None) -> Cause | None:
+        """The simplest cause that explains the misfit about as well as any.
+
+        `frf_at` gives the FRFs at that share of each line's frequency, NaN where unknown. Without it, no shift
+        of the resonances is tried.
+        """
+        if not self.total > 0:
+            return None
+        tried = [*self._gains(), *self._swaps(wiring), *self._turns(wiring.axes)]
+        tried += [] if frf_at is None else self._shifts(frf_at)
+        left, best = min(tried, key=lambda each: each[0], default=(math.inf, None))
+        for freer_left, freer in (*self._triaxial_turns(wiring.triaxials), *self._odd_sensors()):
+            margin = _ROUGH if isinstance(freer, OddSensor) else _IMPERFECT
+            if _CLEARLY * freer_left < left - margin or (left > _EXPLAINS >= freer_left):
+                left, best = freer_left, freer
+        return best if left <= _EXPLAINS else None
+
+    def stand_in(self, sensor: int, cross: Complex) -> int | None:
+        """Which of L other channels holds this sensor's signal, given their F×L×M cross-spectra with all M."""
+        misfit = self.misfit
+        size = np.sqrt(self.weight * self._per_power)[:, None, None]
+        change = np.nan_to_num(cross) / misfit.scale[:, None, :] * size - self.responses[:, [sensor]]
+        linear = np.vecdot(change, self._unexplained[:, [sensor]]).real
+        square = np.vecdot(change, change).real * self._q[:, [sensor], sensor].real
+        left = 1 + (2 * linear + square).sum(axis=0) / self.total
+        return int(left.argmin()) if left.size and left.min() <= _EXPLAINS / _CLEARLY else None
+
+    def shares(self, spectra: Complex) -> Real:
+        """W: the unexplained share of each of F×M×W windows, with the lines weighted as here."""
+        spectra = np.nan_to_num(spectra)
+        unexplained = (spectra.conj() * (self._q @ spectra)).real.sum(axis=1)
+        power = self.weight @ (np.abs(spectra / self.misfit.scale[:, :, None]) ** 2).sum(axis=1)
+        return np.asarray(self.weight @ unexplained / np.where(power > 0, power, np.inf))
+
+    @cached_property
+    def _s(self) -> Complex:
+        return np.asarray(self.responses @ hermitian(self.responses))
+
+    @cached_property
+    def _slope(self) -> Real:
+        """M×M: half the misfit's derivative by each entry of T."""
+        return np.asarray((self._unexplained @ hermitian(self.responses)).real.sum(axis=0))
+
+    def _form(self, groups: Indices) -> tuple[Real, Real]:
+        """For G groups of K sensors, b (G×K²) and H (G×K²×K²): T = I + x leaves 1 + 2 b·x + x·H x."""
+        count, size = groups.shape
+        rows, columns = groups[:, :, None], groups[:, None, :]
+        q, s = (a[:, rows, columns].reshape(-1, count, size**2) for a in (self._q, self._s))
+        product = (q.transpose(1, 2, 0) @ s.conj().transpose(1, 0, 2)).real
+        square = product.reshape(count, *[size] * 4).swapaxes(2, 3).reshape(count, size**2, size**2)
+        return self._slope[rows, columns].reshape(count, -1) / self.total, square / self.total
+
+    def _left(self, groups: Indices, matrices: Real) -> Real:
+        """G×J: the share of the misfit that each group leaves under its J matrices, G×J×K×K."""
+        linear, square = self._form(groups)
+        x = (matrices - np.eye(groups.shape[1])).reshape(*matrices.shape[:2], -1)
+        return np.asarray(1 + np.vecdot(x, 2 * linear[:, None] + x @ square))
+
+    def _gains(self) -> Iterator[tuple[float, Cause]]:
+        linear, square = (part.ravel() for part in self._form(np.arange(self._q.shape[1])[:, None]))
+        step = -linear / np.where(square > 0, square, np.inf)
+        left, size = 1 + linear * step, np.abs(1 + step)
+        left[(size > _MOST_GAIN) | (size < 1 / _MOST_GAIN)] = math.inf
+        if np.isfinite(left[sensor := int(left.argmin())]):
+            yield float(left[sensor]), WrongGain(sensor, float(1 / (1 + step[sensor])))
+
+    def _swaps(self, wiring: Wiring) -> Iterator[tuple[float, Cause]]:
+        if not len(pairs := wiring.swaps):
+            return
+        ratio = wiring.sensitivity[pairs[:, 1]] / wiring.sensitivity[pairs[:, 0]]
+        matrices = np.zeros((len(pairs), 1, 2, 2))
+        matrices[:, 0, 0, 1], matrices[:, 0, 1, 0] = ratio, 1 / ratio
+        left = self._left(pairs, matrices)[:, 0]
+        best = left.argmin()
+        yield float(left[best]), SwappedPair(int(pairs[best, 0]), int(pairs[best, 1]), float(ratio[best]))
+
+    def _turns(self, pairs: Indices) -> Iterator[tuple[float, Cause]]:
+        if not len(pairs):
+            return
+        degrees = np.arange(-179.0, 181.0)
+        left = self._left(pairs, _rotations(np.radians(degrees))[None])
+        pair, angle = np.unravel_index(left.argmin(), left.shape)
+        turn = (int(pairs[pair, 0]), int(pairs[pair, 1]), float(degrees[angle]))
+        yield float(left[pair, angle]), TurnedSensor((turn,))
+
+    def _triaxial_turns(self, triaxials: Sequence[tuple[int, int, int]]) -> Iterator[tuple[float, Cause]]:
+        """About any axis: the rotation that is nearest to the best of all 3×3 matrices."""
+        if not triaxials:
+            return
+        groups = np.array(triaxials)
+        linear, square = self._form(groups)
+        free = np.eye(3) - (np.linalg.pinv(square) @ linear[:, :, None]).reshape(-1, 3, 3)
+        u, _, vt = np.linalg.svd(free)
+        u[:, :, 2] *= np.sign(np.linalg.det(u @ vt))[:, None]
+        left = self._left(groups, (u @ vt)[:, None])[:, 0]
+        best = int(left.argmin())
+        (x, y, z), r = triaxials[best], (u @ vt)[best]
+        about_x = math.atan2(r[2, 1], r[2, 2])
+        r[:, 1:] = r[:, 1:] @ _rotations(-about_x)
+        angles = about_x, math.atan2(-r[2, 0], r[2, 2]), math.atan2(-r[0, 1], r[1, 1])
+        turns = zip((y, z, x), (z, x, y), np.degrees(angles).round(1).tolist(), strict=True)
+        if kept := tuple(turn for turn in turns if abs(turn[2]) >= _LEAST_DEGREES / 4):
+            yield float(left[best]), TurnedSensor(kept)
+
+    def _odd_sensors(self) -> Iterator[tuple[float, Cause]]:
+        """Leave each sensor out. With one spare that explains anything, so give it a complex gain per band."""
+        misfit, own = self.misfit, np.einsum("fmm->fm", self._q).real
+        if misfit.spare > 1:
+            removed = np.vecdot(self._unexplained, self._unexplained).real / np.where(own > 0, own, np.inf)
+            left = (1 - removed.sum(axis=0) / self.total) * misfit.spare / (misfit.spare - 1)
+        else:
+            member = misfit.data.band == np.arange(misfit.bands)[:, None]
+            linear = member @ np.vecdot(self.responses, self._unexplained)
+            square = member @ (own * np.einsum("fmm->fm", self._s).real)
+            left = 1 - (np.abs(linear) ** 2 / np.where(square > 0, square, np.inf)).sum(axis=0) / self.total
+        first, second = np.argsort(left)[:2]
+        if (1.5 if misfit.spare > 1 else 2.5) * left[first] < left[second]:
+            yield float(left[first]), OddSensor(int(first))
+
+    def _shifts(self, frf_at: Callable[[Real], Complex]) -> Iterator[tuple[float, Cause]]:
+        scale = self.misfit.scale[:, :, None]
+        responses = self.responses / scale
+
+        def per_line(share: float) -> Real:
+            y = frf_at(np.full(len(scale), 1 / (1 + share))) / scale
+            rest = responses - y @ (invert(y).p @ responses)
+            return np.asarray(np.vecdot(rest, rest).real.sum(axis=1))
+
+        shares = np.linspace(-MOST_SHIFT, MOST_SHIFT, 25)
+        coarse = np.array([per_line(share) for share in shares])
+        known = np.isfinite(coarse).all(axis=0)
+        sums = coarse[:, known].sum(axis=1)
+        if not (unshifted := sums[len(shares) // 2]) > 0:
+            return
+        fine = np.clip(shares[sums.argmin()] + np.linspace(-0.004, 0.004, 9), -MOST_SHIFT, MOST_SHIFT)
+        left = np.array([np.nansum(per_line(share)[known]) for share in fine]) / unshifted
+        yield float(left.min()), MovedResonances(float(fine[left.argmin()]))
+
+
+def _rotations(radians: Real | float) -> Real:
+    cos, sin = np.cos(radians), np.sin(radians)
+    return np.moveaxis(np.array([[cos, -sin], [sin, cos]]), (0, 1), (-2, -1))
