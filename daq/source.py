@@ -4,7 +4,8 @@ A source is opened once, read until its stream ends, and closed. One thread read
 volts where a channel has a sensitivity, and otherwise the channel's own unit.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
@@ -14,6 +15,8 @@ from livetpa.errors import LivetpaError
 
 Samples = NDArray[np.floating[Any]]
 """Channels × time, raw."""
+Flags = Mapping[str, NDArray[np.bool_]]
+"""Those of `overload`, `open_lead` and `shorted` that a device gives, each with a boolean per channel."""
 
 
 class SourceError(LivetpaError):
@@ -44,6 +47,15 @@ class ChannelRequest:
     """None leaves this to the source's profile, as it does for the range and the coupling."""
     range_v: float | None = None
     coupling: Literal["ac", "dc"] | None = None
+    limit_v: float | None = None
+    """The highest output that the sensor is rated for, where that is known."""
+
+    @property
+    def powered(self) -> bool:
+        """Hammers, accelerometers and microphones take IEPE power unless the table says not; nothing else does."""
+        if self.iepe is not None:
+            return self.iepe
+        return self.role != "tacho" and self.quantity in ("force", "acceleration", "pressure")
 
 
 @dataclass(frozen=True)
@@ -68,6 +80,10 @@ class StreamInfo:
     """The device, for the job's log."""
     notes: tuple[str, ...] = ()
     """Anything that the operator should be told once."""
+    simulated: bool = False
+    """The device only pretends to measure, and its records are marked so."""
+    applied: Mapping[str, object] = field(default_factory=dict)
+    """What the source does to the samples, as JSON values. It is stored with each record."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +106,17 @@ class Block:
     shorted: NDArray[np.bool_] | None = None
     """Per channel, whether the device found its lead shorted. None: not available."""
     settling_s: float = 0.0
-    """After a gap, how long the sensors need to settle again, counted from this block's start."""
+    """How long the sensors need to settle, counted from this block's start: after a gap, or if they are slow."""
 
     @property
     def stop(self) -> int:
         """The index after the last sample."""
         return self.start + int(self.samples.shape[1])
+
+    @property
+    def flags(self) -> Flags:
+        given = {"overload": self.overload, "open_lead": self.open_lead, "shorted": self.shorted}
+        return {name: raised for name, raised in given.items() if raised is not None}
 
 
 @runtime_checkable

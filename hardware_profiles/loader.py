@@ -49,7 +49,8 @@ def find(kind: str, name: str, folder: str | Path | None, *, skip: Path | None =
     else:
         own = [] if folder is None else [Path(folder), Path(folder) / "profiles"]
         places = [place / f"{name}.toml" for place in own]
-        places += [path for path in _shipped(kind) if path.stem == name.strip().lower()]
+        shipped = sorted((_SHIPPED / f"{kind}s").rglob("*.toml"))  # the unlisted ones too
+        places += [path for path in shipped if path.stem == name.strip().lower()]
     try:
         return next((path for path in places if path != skip and path.is_file()), None)
     except OSError as error:

@@ -11,6 +11,7 @@ from livetpa.daq.rig import Rig, RigSource
 from livetpa.errors import InputError
 from livetpa.live.hardware import open_hammer, open_source
 from livetpa.live.loop import Outcome, Playback, measure
+from livetpa.live.origin import check_before_opening
 from livetpa.simulation import DEMO_OPTIONS, build_rig
 from livetpa.terminal.console import say, warn
 from livetpa.terminal.displays import meet_operator
@@ -23,7 +24,7 @@ INTERRUPTED = 130
 
 
 def run_hardware(job: Job, *, sounds: bool) -> Outcome:
-    job.check_origin({"source": "live"})
+    check_before_opening(job)
     source, hammer = open_source(job.plan), open_hammer(job.plan)
     try:
         with meet_operator(attended=True, sounds=sounds) as operator:

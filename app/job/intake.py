@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from livetpa.daq.records import windows as cutting
+from livetpa.daq.records.channel_faults import findings
 from livetpa.daq.records.hits import Capture, HitRules, HitSetup, Judgement
 from livetpa.daq.records.judge import judge
 from livetpa.daq.records.spectra import blow_spectra, rotate, window_spectra
@@ -19,13 +20,14 @@ from livetpa.job.ledger import Origin
 from livetpa.job.records import Records, View
 from livetpa.job.resemblance import Resemblance
 from livetpa.job.setups import same_rate
+from livetpa.plan.inputs import sensor_limits
 from livetpa.plan.lines import Lines, check_band
 from livetpa.plan.model import Condition, Plan
 from livetpa.storage.records import Layout, NewWindow
 from livetpa.storage.store.recording import RecordingWriter
-from livetpa.text import listed
 
 FullScale = Sequence[float | None] | None
+_Flag = NDArray[np.bool_] | None
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,7 @@ def hit_setup(view: View, rate: float, full_scale: FullScale = None) -> HitSetup
         newtons_per_raw=1 / abs(plan.channels[plan.hammer_row].raw_per_si),
         full_scale=tuple(full_scale or ()),
         rules=HitRules(**plan.hit_rules),
+        limits=sensor_limits(plan),
     )
 
 
@@ -120,7 +123,7 @@ def new_window(
 ) -> NewWindow:
     """A window as it is stored. `names` are those of its rows."""
     spectrum = rotate(window_spectra(window.samples, lines=lines.span), names.index(condition.reference))
-    reasons = [f"overload on {listed(names[row] for row in window.overloaded)}"] if window.overloaded else []
+    reasons = [finding.message for finding in findings(window.faults, names, with_cure=False)]
     meta = {"condition": condition.name, "reference": condition.reference, "reasons": reasons}
     return NewWindow(window.start, lines.length, lines.first, spectrum.T, meta)
 
@@ -131,7 +134,7 @@ class Intake:
     def __init__(self, records: Records, sample_rate_hz: float, origin: Origin) -> None:
         self.records, self.origin, self.view = records, dict(origin), records.view()
         check_origin(self.view, origin)
-        from_hardware = origin.get("source") == "live"
+        from_hardware = origin.get("source") == "live" or "simulated_device" in origin
         self.rate = checked_rate(self.view, sample_rate_hz, "The samples", coerced=from_hardware)
         self.layout = Layout(self.view.stored_names, self.rate, self.view.block)
         self.order = [self.view.plan.channel_names.index(name) for name in self.layout.channels]
@@ -141,7 +144,7 @@ class Intake:
 
     def hit(self, name: str, capture: Capture, full_scale: FullScale, resemblance: Resemblance) -> HitResult:
         point = self.view.plan.point(name)
-        verdict = judge(capture, hit_setup(self.view, self.rate, full_scale))
+        verdict = self._judge(capture, full_scale)
         query = None
         if verdict.accepted and self.view.ledger.used_hits:
             samples = self.view.corrected(self.view.ledger.last_id + 1, capture.samples[self.order])
@@ -157,7 +160,7 @@ class Intake:
         plan = self.view.plan
         if plan.condition(name).kind != "impact":
             raise InputError(f"{name} is not a condition of kind impact, so it can't take a blow.")
-        verdict = judge(capture, hit_setup(self.view, self.rate, full_scale))
+        verdict = self._judge(capture, full_scale)
         lines = check_band(plan, self.rate, self.layout.block)
         spectrum = blow_spectra(capture.samples, plan.hammer_row, length=lines.length, lines=lines.span)
         fields = {"condition": name, "reference": None, **judged(verdict, capture)}
@@ -165,6 +168,10 @@ class Intake:
         meta = self.meta(condition=name, blow=True, overlap=0.0)
         _, (kept,) = self.records.store.add_recording(self.layout, self._block(capture), meta, [window])
         return _result(kept.id, name, verdict)
+
+    def _judge(self, capture: Capture, full_scale: FullScale) -> Judgement:
+        setup = hit_setup(self.view, self.rate, full_scale)
+        return judge(capture, replace(setup, oversampled="decimated_from_hz" in self.origin))
 
     def _block(self, capture: Capture) -> Samples:
         """The capture in the stored order. What it lacks of a whole block is NaN."""
@@ -191,7 +198,7 @@ def _result(id: int, name: str, verdict: Judgement) -> HitResult:
 
 
 def watched_rows(plan: Plan, names: Sequence[str]) -> list[int]:
-    """The rows, among `names`, on which an overload spoils a window."""
+    """The rows, among `names`, on which a fault spoils a window."""
     return [names.index(plan.channels[row].name) for row in plan.sensor_rows]
 
 
@@ -207,10 +214,13 @@ class Recorder:
             raise InputError(f"{condition} is of kind impact: each blow is a record of its own.")
         self._lines = check_band(view.plan, intake.rate, view.ledger.window_length)
         self._full_scale = [full_scale[row] for row in intake.order] if full_scale else []
+        limits = sensor_limits(view.plan)
+        self._limits = [limits[row] for row in intake.order]
         self._windower = cutting.Windower(
             self._lines.length,
             overlap=view.plan.acquisition.overlap,
             full_scale=self._full_scale,
+            limits=self._limits,
             watch=watched_rows(view.plan, intake.layout.channels),
         )
         self._writer: RecordingWriter | None = None
@@ -220,24 +230,31 @@ class Recorder:
         """The recording's, once it has samples."""
         return self._writer.recording.id if self._writer else None
 
-    def push(self, samples: Samples, overload: NDArray[np.bool_] | None = None) -> int:
-        """Add channels × time, and return the number of windows that this has made durable."""
+    def push(
+        self, samples: Samples, overload: _Flag = None, open_lead: _Flag = None, shorted: _Flag = None
+    ) -> int:
+        """Add channels × time, with a block's flags, and return how many windows this has made durable."""
         intake = self._intake
         if not samples.shape[1]:
             return 0
         if self._writer is None:
             overlap = intake.view.plan.acquisition.overlap
             meta = intake.meta(
-                condition=self._condition.name, blow=False, overlap=overlap, full_scale=self._full_scale
+                condition=self._condition.name,
+                blow=False,
+                overlap=overlap,
+                full_scale=self._full_scale,
+                limits=self._limits,
             )
             dtype = "float32" if samples.dtype == np.float32 else "float64"
             self._writer = intake.records.store.start_recording(intake.layout, meta, dtype)
         before = self.windows
-        flags = None if overload is None else overload[intake.order]
+        given = Block(0, samples, overload=overload, open_lead=open_lead, shorted=shorted).flags
+        flags: dict[str, Any] = {name: raised[intake.order] for name, raised in given.items()}
         for start in range(0, samples.shape[1], self._lines.length):  # so that few windows wait in memory
             piece = samples[intake.order, start : start + self._lines.length]
             piece = piece.astype(self._writer.recording.dtype, copy=False)
-            cut = self._windower.feed(Block(self._writer.length, piece, overload=flags))
+            cut = self._windower.feed(Block(self._writer.length, piece, **flags))
             windows = [
                 new_window(window, self._lines, self._condition, intake.layout.channels)
                 for window in cut

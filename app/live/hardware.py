@@ -2,17 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import fields
+from typing import TYPE_CHECKING
 
 from livetpa.daq import plugins
 from livetpa.daq.hammers.hammer import Striker
 from livetpa.daq.hammers.serial_hammer import LineProtocol, SerialHammer
 from livetpa.daq.ni.settings import ModuleFacts
-from livetpa.daq.source import ChannelRequest, Source, SourceRequest
+from livetpa.daq.source import Source, SourceRequest
 from livetpa.errors import InputError
 from livetpa.hardware_profiles import DeviceProfile, load_device, load_hammer, shipped_devices
 from livetpa.hardware_profiles.loader import find, own_devices
+from livetpa.plan.inputs import channel_request
 from livetpa.plan.model import Plan
 from livetpa.text import listed
+
+if TYPE_CHECKING:
+    from livetpa.daq.ni.source import NISource
 
 GENERIC_PROFILE = "ni-daqmx"
 
@@ -29,6 +34,13 @@ def source_plugin(plan: Plan) -> str | None:
     if wanted.profile is None or find("device", wanted.profile, plan.folder):
         return None
     return wanted.profile if wanted.profile in plugins.installed(plugins.SOURCES) else None
+
+
+def require_ni(plan: Plan, what: str) -> None:
+    if not names_hardware(plan) or source_plugin(plan) is not None:
+        raise InputError(
+            f'{_place(plan, "acquisition")} names no NI device, and {what} needs one, as in profile = "ni-daqmx".'
+        )
 
 
 def device_profile(plan: Plan) -> DeviceProfile:
@@ -51,11 +63,7 @@ def source_request(plan: Plan) -> SourceRequest:
     rate = plan.acquisition.sample_rate_hz
     if rate is None:
         raise InputError(f"{_place(plan, 'acquisition')} needs a rate to measure. Add sample_rate_hz = 5120.")
-    channels = tuple(
-        ChannelRequest(c.name, c.input, c.role, c.quantity, c.raw_per_si, c.iepe, c.range_v, c.coupling)
-        for c in plan.channels
-    )
-    return SourceRequest(channels, rate)
+    return SourceRequest(tuple(map(channel_request, plan.channels)), rate)
 
 
 def require_volts(plan: Plan) -> None:
@@ -79,15 +87,36 @@ def open_source(plan: Plan) -> Source:
             "or try the plan with `livetpa run --simulate`."
         )
     if (plugin := source_plugin(plan)) is not None:
+        if wanted.oversample:
+            require_ni(plan, "oversample")
         try:
             return plugins.make_source(plugin, wanted.options)
         except InputError as error:
             raise InputError(f"{_place(plan, 'acquisition')} {error}") from error
 
-    from livetpa.daq.ni.source import NISource  # loads nidaqmx
-
-    named, lookup = device_profile(plan), profile_lookup(plan)
     require_volts(plan)
+    return ni_source(plan)
+
+
+def ni_source(plan: Plan, *, align: bool = True) -> "NISource":
+    from livetpa.daq.ni.source import NISource  # loads nidaqmx
+    from livetpa.plan.delays import read_delays
+
+    wanted = plan.acquisition
+    return NISource(
+        facts=module_facts(plan),
+        device=wanted.device,
+        server=wanted.server,
+        settle_s=wanted.settle_s,
+        oversample=wanted.oversample,
+        measured=read_delays(plan.folder) if align else None,
+        align=align,
+    )
+
+
+def module_facts(plan: Plan) -> Callable[[str], ModuleFacts]:
+    """From a product type to what its profile adds to the driver's answers."""
+    named, lookup = device_profile(plan), profile_lookup(plan)
 
     def facts(product: str) -> ModuleFacts:
         profile = lookup(product)
@@ -103,7 +132,7 @@ def open_source(plan: Plan) -> Source:
             settle_s=next((p.settle_s for p in choices if p.settle_s is not None), None),
         )
 
-    return NISource(facts=facts, device=wanted.device, server=wanted.server, settle_s=wanted.settle_s)
+    return facts
 
 
 def open_hammer(plan: Plan) -> Striker | None:

@@ -9,14 +9,16 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from threadpoolctl import threadpool_limits
 
 from livetpa.daq.hammers.hammer import Striker
 from livetpa.daq.source import Cued, Source, StreamInfo
-from livetpa.errors import InputError, LivetpaError
+from livetpa.errors import LivetpaError
+from livetpa.live.desktop import console_closing, kept_awake
 from livetpa.live.hardware import source_request
+from livetpa.live.origin import changed_delays, check_before_opening, check_origin, mass_checks, origin_of
 from livetpa.live.steps.conductor import CHECK, MASS, Conductor
 from livetpa.live.steps.hands import AutomaticHammer, SimulatedHand
 from livetpa.live.steps.route import STOP
@@ -36,7 +38,7 @@ _TURN_S = 0.02
 _LAST_HIT_S = 4.0
 """On leaving, the wait for a blow beyond the length of its block."""
 _LINGER_S = 2.0
-_SWITCH_S = 0.0005
+_SWITCH_S = 0.001 if sys.platform == "win32" else 0.0005  # Windows' waits are whole milliseconds
 """A verdict takes the interpreter back from the estimate dozens of times, and waits this long each time."""
 
 
@@ -70,22 +72,25 @@ def measure(
     playback: Playback | None = None,
 ) -> Outcome:
     """Follow the advice from where the job stands to its stop. It opens and closes the source."""
-    origin = dict(playback.origin if playback else {"source": "live"})
-    job.check_origin(origin)
-    if origin["source"] == "simulated" and _mass_checks(job, simulated=False):
-        raise InputError(
-            f"{job.path} holds a real mass check, and simulated records must not mix with it. "
-            "Copy its plan and tables into a new folder, and use that."
-        )
+    if playback:
+        check_origin(job, playback.origin)
+    else:
+        check_before_opening(job)
     acquisition = replace(
         job.plan.acquisition, sample_rate_hz=playback.rate_hz if playback else job.sample_rate_hz
     )
     with ExitStack() as stack:
+        # First, so that a console that is closed waits for all the rest of the clean-up.
+        closed = stack.enter_context(console_closing(hammer.disarm if hammer else lambda: None))
+        stack.enter_context(kept_awake())
         if hammer:
             stack.callback(hammer.close)
         job.prepare()  # Before the source starts to fill its buffer.
         stack.callback(source.close)
         info = source.open(source_request(replace(job.plan, acquisition=acquisition)))
+        origin = playback.origin if playback else origin_of(info)
+        check_origin(job, origin)
+        info = replace(info, notes=(*info.notes, *changed_delays(job, origin)))
         rate_hz = job.check_rate(
             info.sample_rate_hz, what=info.description or "the source", coerced=not playback
         )
@@ -96,15 +101,10 @@ def measure(
         stack.enter_context(threadpool_limits(1, user_api="blas"))
         loop = _Loop(job, source, replace(info, sample_rate_hz=rate_hz), origin, operator, hammer, playback)
         try:
-            ending = loop.run(interrupted)
+            ending = loop.run(lambda: interrupted() or closed.is_set())
         finally:
             loop.close()
         return loop.outcome(ending)
-
-
-def _mass_checks(job: Job, *, simulated: bool) -> list[Mapping[str, Any]]:
-    checks = [note.meta for note in job.ledger.notes_of("mass_check")]
-    return [check for check in checks if (check.get("origin", {}).get("source") == "simulated") == simulated]
 
 
 @contextmanager
@@ -163,7 +163,7 @@ class _Loop:
         ledger = self._job.ledger
         is_new = not (ledger.hits or ledger.recordings)
         check = self._playback is None or (is_new and not self._in_step)
-        checks = _mass_checks(self._job, simulated=self._playback is not None)
+        checks = mass_checks(self._job, simulated=self._playback is not None or self._info.simulated)
         passed = bool(checks) and checks[-1]["met"]
         return [CHECK] * check + [MASS] * (self._job.plan.checks.mass_kg is not None and not passed)
 
@@ -230,7 +230,7 @@ class _Loop:
         if mark != self._progress[0] or state.step is None or state.step.action != "record":
             self._progress = (mark, state.position)
         elif state.position - self._progress[1] > self._patience:
-            why = f"{step.name} has given no usable window for half a minute. Is a channel overloaded?"
+            why = f"{step.name} has given no usable window for half a minute. Is a channel overloaded, or a lead open?"
             if self._playback and not self._playback.only:
                 raise LivetpaError(why)
             self._progress = (mark, state.position)

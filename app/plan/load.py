@@ -26,7 +26,8 @@ _KEYS = (
 )
 
 
-def load_plan(folder: Path | str) -> Plan:
+def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
+    """`uncalibrated` lets sensitivities be missing. Such a plan serves only to ask the sensors for them."""
     folder = Path(folder)
     if folder.is_file():
         raise InputError(f"{folder} is a file, and a job is a folder. Name the folder that holds plan.toml.")
@@ -35,7 +36,9 @@ def load_plan(folder: Path | str) -> Plan:
             raise InputError(f"{folder} is not a job. Leave out the \\ at the end of the folder's name.")
         raise InputError(f'{folder} is not a job: it has no plan.toml. Start one: livetpa init "{folder}"')
     top = read_toml(folder / "plan.toml").only(_KEYS)
-    channel_rows = read_either(folder, "channels", read_channels)
+    channel_rows = read_either(
+        folder, "channels", lambda path: read_channels(path, uncalibrated=uncalibrated)
+    )
     point_rows = read_either(folder, "impacts", read_points)
     if len(channel_rows) * len(point_rows) > MAX_FRFS:
         raise InputError(

@@ -34,6 +34,7 @@ class Channel:
     iepe: bool | None = None  # None leaves these three to the hardware profile
     coupling: Literal["ac", "dc"] | None = None
     range_v: float | None = None
+    limit_v: float | None = None  # the sensor's rated output; None is 5 V for IEPE, and otherwise no limit
     calibration: float = 0.0  # relative standard uncertainty of the sensitivity
 
     @property
@@ -85,6 +86,7 @@ class Acquisition:
     device: str | None = None  # the chassis that inputs such as 1/0 are in
     server: str | None = None  # host:port of NI's gRPC device server
     settle_s: float | None = None
+    oversample: bool = False  # look for clipping at the device's top rate, and decimate
     options: Mapping[str, object] = field(default_factory=dict)  # handed to a plug-in as they are
 
 

@@ -43,6 +43,7 @@ def acquisition(section: Section) -> Acquisition:
         device=section.text("device"),
         server=section.text("server"),
         settle_s=section.optional("settle_s", 0, 600),
+        oversample=section.flag("oversample", Acquisition.oversample),
         options=section.section("options").values,
     )
 

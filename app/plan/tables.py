@@ -21,7 +21,7 @@ MAX_NAME = 200
 _PLACE = ("foot", "x_mm", "y_mm", "z_mm")
 _CHANNEL_COLUMNS = (
     *("name", "input", "role", "sensitivity", "unit", "axes", *_PLACE),
-    *("signal", "coupling", "range_v", "calibration_percent"),
+    *("signal", "coupling", "range_v", "limit_v", "calibration_percent"),
 )
 _POINT_COLUMNS = ("name", "role", *_PLACE, "direction", "hint", "sensor", "paired_with")
 
@@ -87,10 +87,11 @@ def read_either(
     return rows
 
 
-def read_channels(path: Path) -> list[tuple[Cells, Channel]]:
+def read_channels(path: Path, *, uncalibrated: bool = False) -> list[tuple[Cells, Channel]]:
+    """With `uncalibrated`, a unit such as mV/g may still lack its sensitivity."""
     rows = _rows(path, ("name", "role", "unit"), _CHANNEL_COLUMNS, {"axis": "axes", "direction": "axes"})
     _refuse_repeats(rows, "input", "Two channels can't share an input.")
-    return [(cells, _channel(cells)) for cells in rows]
+    return [(cells, _channel(cells, uncalibrated)) for cells in rows]
 
 
 def read_points(path: Path) -> list[tuple[Cells, Point]]:
@@ -98,7 +99,7 @@ def read_points(path: Path) -> list[tuple[Cells, Point]]:
     return [(cells, _point(cells)) for cells in rows]
 
 
-def _channel(cells: Cells) -> Channel:
+def _channel(cells: Cells, uncalibrated: bool) -> Channel:
     roles: tuple[ChannelRole, ...] = get_args(ChannelRole)
     role = cells.word("role", roles)
     if role is None:
@@ -107,7 +108,10 @@ def _channel(cells: Cells) -> Channel:
     with cells.at("unit") as unit:
         if not unit:
             raise InputError("the unit is missing. Write the sensitivity's, such as mV/g, or the samples'.")
-        quantity, raw_per_si = scaling(unit, sensitivity)
+        awaited = (
+            uncalibrated and sensitivity is None and re.match(r"[mµμu]?v(olts?)? ?/", unit, re.IGNORECASE)
+        )
+        quantity, raw_per_si = scaling(unit, 1.0 if awaited else sensitivity)
         if role == "hammer" and quantity != "force":
             raise InputError(f"a hammer measures force, and {unit!r} doesn't. Use N, lbf, mV/N or mV/lbf.")
         if quantity == "speed" and role not in ("tacho", "spare"):
@@ -115,6 +119,18 @@ def _channel(cells: Cells) -> Channel:
     range_v, calibration = cells.number("range_v"), cells.number("calibration_percent") or 0.0
     if range_v is not None and range_v <= 0:
         raise cells.fail("range_v", f"{range_v:g} is no input range. Give the peak voltage, such as 5.")
+    limit_v = cells.number("limit_v")
+    if limit_v is not None and limit_v <= 0:
+        raise cells.fail(
+            "limit_v", f"{limit_v:g} is no limit. Give the sensor's rated peak output, such as 5."
+        )
+    if (
+        limit_v is not None
+        and sensitivity is None
+        and not uncalibrated
+        and (quantity, raw_per_si) != ("voltage", 1)
+    ):
+        raise cells.fail("limit_v", "the samples are not volts. Give a sensitivity, or empty this cell.")
     if not 0 <= calibration <= 50:
         raise cells.fail("calibration_percent", "give a standard uncertainty from 0 to 50, such as 1.5.")
     signal = cells.word("signal", ("iepe", "voltage", "microphone"))
@@ -133,6 +149,7 @@ def _channel(cells: Cells) -> Channel:
         iepe=None if signal is None else signal != "voltage",
         coupling=None if coupling is None else "ac" if coupling == "ac" else "dc",
         range_v=range_v,
+        limit_v=limit_v,
         calibration=calibration / 100,
     )
 

@@ -113,6 +113,14 @@ class Section:
                 return choice
         raise self.fail(key, f"{text!r:.60} is not known. {suggest(text, choices)}")
 
+    def flag(self, key: str, default: bool) -> bool:
+        value = self._by_key.get(key, default)
+        if not isinstance(value, bool):
+            raise self.fail(
+                key, f"{value!r:.60} is neither true nor false. Write one of them, without quotes."
+            )
+        return value
+
     def optional(self, key: str, low: float, high: float) -> float | None:
         value = self._by_key.get(key)
         return None if value is None else self._bounded(key, value, low, high)

@@ -8,9 +8,11 @@ from typing import Any, TypeVar
 import nidaqmx
 import nidaqmx.system
 from nidaqmx import errors
+from nidaqmx.constants import BusType
 
 from livetpa.daq.ni.faults import DriverMissing, explain, is_refusal
 from livetpa.daq.ni.modules import Module
+from livetpa.daq.source import SourceError
 
 T = TypeVar("T")
 
@@ -49,18 +51,34 @@ class Driver:
     def version(self) -> str:
         return ".".join(map(str, self._system().driver_version))
 
-    def modules(self) -> tuple[list[Module], list[str]]:
-        """The devices with analogue inputs, and the names of those that are listed but don't answer."""
-        modules, silent = [], []
-        for device in self._system().devices:
+    def modules(self) -> tuple[list[Module], dict[str, Exception]]:
+        """The devices with analogue inputs, and the error of each that is listed but doesn't answer."""
+        modules: list[Module] = []
+        silent: dict[str, Exception] = {}
+        for device in self.devices():
             try:
                 module = _describe(device)
-            except errors.DaqError:
-                silent.append(device.name)
+            except errors.DaqError as error:
+                silent[device.name] = error
             else:
                 if module is not None:
                     modules.append(module)
         return modules, silent
+
+    def devices(self) -> list[Any]:
+        return list(self._system().devices)
+
+    def device(self, name: str) -> Any:
+        """The device of that name, or None. Nothing is asked of the device itself."""
+        return next((device for device in self.devices() if device.name == name), None)
+
+    def network_chassis(self) -> list[str]:
+        return [device.name for device in self.devices() if _is_on_network(device)]
+
+    def reserve(self, chassis: str) -> None:
+        """Reserve a network chassis for this computer, but never take it from another."""
+        if (device := self.device(chassis)) is not None:
+            device.reserve_network_device(override_reservation=False)
 
     def new_task(self) -> Any:
         if self._had_task and self._channel is not None:
@@ -84,13 +102,21 @@ class Driver:
         return self._remote
 
 
-def survey(server: str | None = None) -> tuple[str, list[Module], list[str]]:
-    """The driver's version, and `Driver.modules`. Raises `SourceError`."""
+def survey(server: str | None = None) -> tuple[str, list[Module], dict[str, SourceError]]:
+    """The driver's version, and `Driver.modules`. It reserves nothing. Raises `SourceError`."""
     try:
         with closing(Driver(server)) as driver:
-            return driver.version(), *driver.modules()
+            modules, silent = driver.modules()
+            return driver.version(), modules, {name: explain(error, server) for name, error in silent.items()}
     except errors.Error as error:
         raise explain(error, server) from error
+
+
+def _is_on_network(device: Any) -> bool:
+    try:
+        return bool(device.bus_type == BusType.TCPIP)
+    except errors.DaqError:
+        return False  # `modules` reports a device that doesn't answer
 
 
 def _describe(device: Any) -> Module | None:

@@ -7,8 +7,12 @@ from livetpa.daq.source import SourceError
 TIMEOUT = -200284
 UNKNOWN_DEVICE = -200220
 OVERRUN = frozenset({-200279, -200361})  # the computer's buffer, and the device's own
-BUSY = frozenset({-50103, -200022})
-GONE = frozenset({-88705, -88708, -88709, -201003, -200045, -200324, -201390, -50405})
+BUSY = frozenset({-50103, -200022, -201105})
+GONE = frozenset({-88705, -88708, -88709, -88710, -201003, -200045, -200324, -201390, -50405})
+NOT_RESERVED = -201388
+OTHER_HOST = frozenset({-201420, -201273})
+NO_ANSWER = frozenset({-201401, -201250, -201251, -201252, -201253})
+NETWORK = OTHER_HOST | NO_ANSWER | {NOT_RESERVED}
 
 
 class DriverMissing(SourceError):
@@ -24,7 +28,7 @@ def is_refusal(error: Exception) -> bool:
     code = code_of(error)
     if code is None:
         return isinstance(error, errors.DaqFunctionNotSupportedError)
-    return code != UNKNOWN_DEVICE and code not in OVERRUN | BUSY | GONE
+    return code != UNKNOWN_DEVICE and code not in OVERRUN | BUSY | GONE | NETWORK
 
 
 def explain(error: Exception, server: str | None) -> SourceError:
@@ -55,6 +59,21 @@ def explain(error: Exception, server: str | None) -> SourceError:
         return SourceError(
             f"Another program holds the device (NI error {code}). Close NI MAX's test panels, LabVIEW, "
             f"FlexLogger or another livetpa.{remote}"
+        )
+    if code == NOT_RESERVED:
+        return SourceError(
+            f"The network chassis is not reserved for this computer (NI error {code}). Name it as `device` "
+            "under [acquisition], or reserve it in NI MAX, under Network Devices."
+        )
+    if code in OTHER_HOST:
+        return SourceError(
+            f"Another computer has reserved the network chassis (NI error {code}). Unreserve it in NI MAX "
+            "there, or take it over in NI MAX here once you know that nobody is measuring with it."
+        )
+    if code in NO_ANSWER:
+        return SourceError(
+            f"The network chassis doesn't answer (NI error {code}). Check its power, its network cable and "
+            "the firewall, and that NI MAX shows its present address."
         )
     if code in GONE or code == UNKNOWN_DEVICE:
         return SourceError(

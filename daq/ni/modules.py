@@ -23,6 +23,11 @@ class Module:
     simultaneous: bool | None = None
     simulated: bool = False
 
+    @property
+    def type(self) -> str:
+        """The product without its connectors: "NI 9232 (BNC)" has the filter of any "NI 9232"."""
+        return self.product.split("(")[0].strip()
+
 
 @dataclass(frozen=True)
 class Address:

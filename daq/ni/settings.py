@@ -7,9 +7,8 @@ from livetpa.daq.ni.modules import Module, Socket, describe
 from livetpa.daq.source import ChannelRequest, SourceError
 
 SETTLE_S = 8.0
-"""The wait for IEPE sensors and AC coupling, where neither plan nor profile gives one."""
+"""The least wait for IEPE sensors and AC coupling, where neither plan nor profile gives one."""
 
-_IEPE_QUANTITIES = ("force", "acceleration", "pressure")
 _USUAL_RANGE_V = 10.0
 
 
@@ -41,11 +40,13 @@ class InputSetting:
         return SETTLE_S if self.iepe_a or self.coupling == "ac" else 0.0
 
 
-def wants_iepe(channel: ChannelRequest) -> bool:
-    """Hammers, accelerometers and microphones are powered unless the table says not; nothing else is."""
-    if channel.iepe is not None:
-        return channel.iepe
-    return channel.role != "tacho" and channel.quantity in _IEPE_QUANTITIES
+def check_coupling(channel: ChannelRequest) -> None:
+    if channel.coupling == "dc" and channel.powered:
+        raise SourceError(
+            f"channels.csv: {channel.name!r} has IEPE power with DC coupling, which leaves the sensor's bias "
+            "of about 10 V on the input. Empty its `coupling` cell, or write voltage in the column `signal` "
+            "if the sensor has its own conditioner."
+        )
 
 
 def choose_setting(channel: ChannelRequest, socket: Socket, facts: ModuleFacts) -> InputSetting:
@@ -57,13 +58,14 @@ def choose_setting(channel: ChannelRequest, socket: Socket, facts: ModuleFacts) 
             "Move it to a module that samples them together."
         )
 
-    iepe_a = _current(module, facts) if wants_iepe(channel) else None
-    if iepe_a is None and wants_iepe(channel):
+    iepe_a = iepe_current(module, facts) if channel.powered else None
+    if iepe_a is None and channel.powered:
         raise SourceError(
             f"{place}, which has no known IEPE supply. Move it to a module that has one, or write voltage in "
             "the column `signal` if the sensor has its own conditioner."
         )
 
+    check_coupling(channel)
     couplings = module.couplings or facts.couplings
     if channel.coupling and couplings and channel.coupling not in couplings:
         raise SourceError(f"{place}, which has no {channel.coupling} coupling. Empty its `coupling` cell.")
@@ -77,7 +79,7 @@ def choose_setting(channel: ChannelRequest, socket: Socket, facts: ModuleFacts) 
     return InputSetting(channel, socket, facts, channel.range_v or usual_ranges[-1], coupling, iepe_a)
 
 
-def _current(module: Module, facts: ModuleFacts) -> float | None:
+def iepe_current(module: Module, facts: ModuleFacts) -> float | None:
     """The profile's current if the module has it, else the module's lowest. Never the client's default."""
     offered = [amperes for amperes in module.iepe_a if amperes > 0]
     for amperes in offered:

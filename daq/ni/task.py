@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from nidaqmx.stream_readers import AnalogMultiChannelReader
 from numpy.typing import NDArray
 
 from livetpa.daq.ni.align import Aligner
+from livetpa.daq.ni.delays import Delay, MeasuredDelays, choose_delays
 from livetpa.daq.ni.driver import Driver, optional
 from livetpa.daq.ni.faults import TIMEOUT, code_of
 from livetpa.daq.ni.settings import InputSetting
+from livetpa.daq.records.clipping import NEAR_FULL_SCALE
 from livetpa.daq.source import SourceError
 
 BUFFER_S = 10.0
@@ -30,25 +33,47 @@ FLAGS = {
 """Block's name for each flag, and the driver's. For IEPE inputs, an overcurrent is a short."""
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """How the inputs are to be sampled."""
+
+    rate_hz: float
+    oversample: bool = False
+    """Run the device at its top rate, look for clipping there, and decimate to `rate_hz` or just above."""
+    measured: MeasuredDelays | None = None
+    align: bool = True
+    """False leaves each module type's delay in the samples, so that it can be measured."""
+
+
 class RunningTask:
     """All channels in one task, so that they share a clock. Methods raise `nidaqmx.errors.Error`."""
 
-    def __init__(self, driver: Driver, settings: Sequence[InputSetting], rate_hz: float) -> None:
+    def __init__(self, driver: Driver, settings: Sequence[InputSetting], sampling: Sampling) -> None:
         self._task = task = driver.new_task()
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             # Neutral names: the driver reads commas and colons in a name as a list or a range.
             self._rows = {f"livetpa_{row}": row for row in range(len(settings))}
             channels = [_add_input(task, name, settings[row]) for name, row in self._rows.items()]
-            task.timing.cfg_samp_clk_timing(
-                rate_hz, sample_mode=AcquisitionType.CONTINUOUS, samps_per_chan=math.ceil(BUFFER_S * rate_hz)
-            )
             task.in_stream.auto_start = False  # or a read would restart a stopped task and hide the gap
-            task.control(TaskMode.TASK_COMMIT)
-            self.rate_hz = float(task.timing.samp_clk_rate)
+            self.clock_hz = self._set_clock(
+                _top_rate_hz(settings) if sampling.oversample else sampling.rate_hz
+            )
+            self.factor = max(int(self.clock_hz / sampling.rate_hz + 1e-6), 1) if sampling.oversample else 1
+            self.rate_hz = self.clock_hz / self.factor
             self.full_scale = tuple(float(channel.ai_max) for channel in channels)
-            self.lags = _lags(channels, settings, self.rate_hz)
-            self._aligner = Aligner(self.lags) if any(self.lags) else None
+            limits = [setting.channel.limit_v or math.inf for setting in settings]
+            self._ceilings = NEAR_FULL_SCALE * np.minimum(self.full_scale, limits)
+            self.delays: dict[str, Delay] = {}
+            if sampling.align:
+                self.delays = choose_delays(
+                    settings,
+                    lambda row: _filter_delay_s(channels[row], self.clock_hz),
+                    self.clock_hz,
+                    sampling.measured,
+                )
+            lags = [self._lag(setting) for setting in settings]
+            self._aligner = Aligner(lags, self.factor) if any(lags) or self.factor > 1 else None
             self._reader = AnalogMultiChannelReader(task.in_stream)
             self._reader.verify_array_shape = False  # it costs a call to the driver for every read
             task.start()
@@ -73,8 +98,8 @@ class RunningTask:
         flags = {flag: until > first for flag, until in self._flagged_until.items()}
         if self._aligner is None:
             return samples, flags, self._count > first
-        # The shift can round off a clipped peak, so clipping is looked for before it.
-        clipped = np.abs(samples).max(axis=1, initial=0.0) >= self.full_scale
+        # The filter rounds off a clipped peak, so clipping is looked for ahead of it.
+        clipped = np.abs(samples).max(axis=1, initial=0.0) >= self._ceilings
         self._clipped_until[clipped] = self._count + self._latency
         flags["overload"] = flags.get("overload", clipped) | (self._clipped_until > first)
         return self._aligner.push(samples), flags, self._count > first
@@ -87,9 +112,29 @@ class RunningTask:
     def _latency(self) -> int:
         return self._aligner.span if self._aligner else 0
 
+    def _set_clock(self, asked_hz: float) -> float:
+        """The real rate. The buffer is sized from that, since the driver may raise the rate a long way."""
+
+        def commit(buffered_hz: float) -> float:
+            self._task.timing.cfg_samp_clk_timing(
+                asked_hz,
+                sample_mode=AcquisitionType.CONTINUOUS,
+                samps_per_chan=math.ceil(BUFFER_S * buffered_hz),
+            )
+            self._task.control(TaskMode.TASK_COMMIT)
+            return float(self._task.timing.samp_clk_rate)
+
+        real_hz = commit(asked_hz)
+        return commit(real_hz) if real_hz > asked_hz else real_hz
+
+    def _lag(self, setting: InputSetting) -> float:
+        """By how many of the device's samples a channel comes later than the hammer."""
+        delay = self.delays.get(setting.socket.module.type)
+        return delay.seconds * self.clock_hz if delay else 0.0
+
     def _read_raw(self) -> NDArray[np.float64]:
         # The local driver takes only C-contiguous float64.
-        buffer = np.full((len(self._rows), max(round(BLOCK_S * self.rate_hz), 1)), np.nan)
+        buffer = np.full((len(self._rows), max(round(BLOCK_S * self.clock_hz), 1)), np.nan)
         try:
             count = self._reader.read_many_sample(buffer, buffer.shape[1], READ_TIMEOUT_S)
         except errors.DaqReadError as error:
@@ -128,36 +173,21 @@ def _add_input(task: Any, name: str, setting: InputSetting) -> Any:
     return channel
 
 
-def _lags(channels: Sequence[Any], settings: Sequence[InputSetting], rate_hz: float) -> tuple[float, ...]:
-    """By how many samples each channel comes later than the hammer. A tacho's phase is of no account."""
-    timed = {row: s.socket.module.product for row, s in enumerate(settings) if s.channel.role != "tacho"}
-    # "NI 9232 (BNC)" differs from "NI 9232" by its connectors alone.
-    types = {row: product.split("(")[0].strip() for row, product in timed.items()}
-    if len(set(types.values())) <= 1:
-        return (0.0,) * len(settings)
-    delays = {row: _delay(channels[row], settings[row], rate_hz) for row in timed}
-    known = {row: delay for row, delay in delays.items() if delay is not None}
-    if len(known) < len(delays):
-        unknown = sorted({types[row] for row in delays if row not in known})
-        raise SourceError(
-            f"The channels are on different module types ({', '.join(sorted(set(types.values())))}), whose "
-            f"filters delay the signal differently, and the delay of {', '.join(unknown)} is not known. That "
-            "would be a phase error. Use one type, or give `delay_samples` and `delay_s` from the data sheet "
-            "in a profile of your own."
-        )
-    hammer = next((row for row in known if settings[row].channel.role == "hammer"), min(known))
-    return tuple(known.get(row, known[hammer]) - known[hammer] for row in range(len(settings)))
-
-
-def _delay(channel: Any, setting: InputSetting, rate_hz: float) -> float | None:
-    """A channel's filter delay in samples: the driver's figure, else the profile's."""
+def _filter_delay_s(channel: Any, rate_hz: float) -> float | None:
+    """The driver's figure for a channel."""
     if optional(lambda: channel.ai_remove_filter_delay):
         return None  # the device takes out some of it, and the driver doesn't say what is left
     delay: float | None = optional(lambda: channel.ai_filter_delay)
     units = optional(lambda: channel.ai_filter_delay_units)
-    if delay is not None and units == DigitalWidthUnits.SECONDS:
-        return delay * rate_hz
     if delay is not None and units == DigitalWidthUnits.SAMPLE_CLOCK_PERIODS:
-        return delay
-    facts = setting.facts
-    return None if facts.delay_samples is None else facts.delay_samples + facts.delay_s * rate_hz
+        return delay / rate_hz
+    return delay if units == DigitalWidthUnits.SECONDS else None
+
+
+def _top_rate_hz(settings: Sequence[InputSetting]) -> float:
+    modules = [s.socket.module for s in settings if s.channel.role != "tacho"]
+    if not all(module.rate_max_hz for module in modules):
+        raise SourceError(
+            "plan.toml: the driver doesn't give the device's top rate, which `oversample` needs. Remove it."
+        )
+    return min(module.rate_max_hz or math.inf for module in modules)

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from livetpa.daq.source import Block, Samples
+from livetpa.daq.source import Block, Flags, Samples
 
 
 class Backlog:
@@ -46,10 +46,13 @@ class Backlog:
         ]
         return np.concatenate(parts, axis=1)
 
-    def overload(self, start: int, stop: int) -> NDArray[np.bool_] | None:
-        """The channels that the device flagged in any block that touches these samples."""
-        flags = [block.overload for block in self._overlapping(start, stop) if block.overload is not None]
-        return np.asarray(np.any(flags, axis=0)) if flags else None
+    def flags(self, start: int, stop: int) -> Flags:
+        """What the device flagged in any block that touches these samples."""
+        flags: dict[str, NDArray[np.bool_]] = {}
+        for block in self._overlapping(start, stop):
+            for name, raised in block.flags.items():
+                flags[name] = np.logical_or(flags.get(name, False), raised)
+        return flags
 
     def _overlapping(self, start: int, stop: int) -> list[Block]:
         return [block for block in self._blocks if block.start < stop and block.stop > start]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from livetpa.daq.source import Samples
 
-_NEAR_FULL_SCALE = 0.999
+NEAR_FULL_SCALE = 0.999
 _CHANCE = 1e-5
 _REPEATS = 1e-5
 
@@ -22,7 +22,7 @@ def clipped(samples: Samples, full_scale: Sequence[float | None] = ()) -> NDArra
     highest, lowest = samples.max(axis=1), samples.min(axis=1)
     finite = np.isfinite(highest) & np.isfinite(lowest)
     for sign, extreme in ((1, highest), (-1, lowest)):
-        found |= np.isfinite(limits) & (np.abs(extreme) >= _NEAR_FULL_SCALE * limits)
+        found |= np.isfinite(limits) & (np.abs(extreme) >= NEAR_FULL_SCALE * limits)
         for row in np.flatnonzero(~found & finite):
             if np.count_nonzero(samples[row] == extreme[row]) > 1:
                 found[row] = _piles_up(sign * samples[row].astype(np.float64))

@@ -3,10 +3,7 @@
 import math
 from dataclasses import dataclass, field, fields
 
-import numpy as np
-from numpy.typing import NDArray
-
-from livetpa.daq.source import Samples
+from livetpa.daq.source import Flags, Samples
 from livetpa.errors import InputError
 
 
@@ -58,6 +55,10 @@ class HitSetup:
     newtons_per_raw: float = 1.0
     full_scale: tuple[float | None, ...] = ()
     rules: HitRules = field(default_factory=HitRules)
+    limits: tuple[float | None, ...] = ()
+    """Per channel, the raw swing that its sensor is rated for."""
+    oversampled: bool = False
+    """The source has looked for clipping at a far higher rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Capture:
     start: int
     samples: Samples
     gap: str | None = None
-    overload: NDArray[np.bool_] | None = None
+    flags: Flags = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

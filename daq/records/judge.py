@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from livetpa.daq.records.clipping import clipped
+from livetpa.daq.records.channel_faults import ChannelFaults, channel_faults, findings
 from livetpa.daq.records.hits import Capture, Finding, HitSetup, Judgement
 from livetpa.daq.records.pulse import ForcePulse, find_pulse, other_blow
 from livetpa.daq.records.ringing import envelope
+from livetpa.daq.records.true_peak import true_peak
 
 _NOISE_PEAK = 6.0
 """A rise of fewer standard deviations may be noise, and is not called a blow."""
-_MOST_NAMES = 4
 _ROUNDING = 1e-7
 
 
@@ -31,11 +31,17 @@ def judge(capture: Capture, setup: HitSetup) -> Judgement:
     decay = None if missing else envelope(responses, pulse.onset)
     stretch = decay.rings_on(rules.ringing_after_db) if decay else None
 
+    faults = faults_of(capture, setup)
     refusals = [
         *_incomplete(capture, setup, pulse, missing=missing, ringing=stretch is not None),
-        *_overloaded(capture, setup),
+        *findings(faults, setup.names, with_cure=True),
         *_too_soft(pulse, peak_n, setup),
     ]
+    warnings: list[Finding] = []
+    # A bounce's comb would be taken for the pulse's own spectrum.
+    clean = ratio <= rules.double_hit_ratio and not any(setup.hammer in rows for rows in faults.values())
+    if clean and (hidden := _hidden_overload(pulse, setup)):
+        (refusals if hidden.code == "overload" else warnings).append(hidden)
     if ratio > rules.double_hit_ratio:
         delay_ms = 1000 * (second_index - pulse.peak) / setup.sample_rate_hz
         when = f"{abs(delay_ms):.3g} ms {'later' if delay_ms > 0 else 'earlier'}"
@@ -51,7 +57,6 @@ def judge(capture: Capture, setup: HitSetup) -> Judgement:
         words = "the structure was still ringing from before. Wait longer between hits"
         refusals.append(Finding("still_ringing", words))
 
-    warnings = []
     suggested = None
     length = capture.samples.shape[1]
     if stretch is not None:
@@ -103,15 +108,33 @@ def _begins_whole(pulse: ForcePulse) -> bool:
     return own.size <= 2 * pulse.width and bool(np.allclose(own, own[::-1], rtol=0, atol=rounding))
 
 
-def _overloaded(capture: Capture, setup: HitSetup) -> Iterator[Finding]:
-    flags = clipped(capture.samples, setup.full_scale)
-    if capture.overload is not None:
-        flags |= capture.overload
-    rows = [row for row in (setup.hammer, *setup.responses) if flags[row]]
-    if rows:
-        names = [setup.names[row] if setup.names else f"channel {row + 1}" for row in rows[:_MOST_NAMES]]
-        more = f" and {len(rows) - _MOST_NAMES} more" if len(rows) > _MOST_NAMES else ""
-        yield Finding("overload", f"overload on {', '.join(names)}{more}. Hit more softly")
+def faults_of(capture: Capture, setup: HitSetup) -> ChannelFaults:
+    """Those of the hammer and the responses."""
+    rows = (setup.hammer, *setup.responses)
+    return channel_faults(capture.samples, capture.flags, rows, setup.full_scale, setup.limits)
+
+
+def _hidden_overload(pulse: ForcePulse, setup: HitSetup) -> Finding | None:
+    """A pulse that reached the input's range or the hammer's limit ahead of the filter, or may have."""
+    stated = (each[setup.hammer] for each in (setup.full_scale, setup.limits) if each)
+    ceiling = min((value for value in stated if value is not None), default=None)
+    if ceiling is None or setup.oversampled:
+        return None
+    peak = true_peak(pulse, setup.sample_rate_hz)
+    if peak.least >= ceiling:
+        words = (
+            f"overload on {setup.names[setup.hammer] if setup.names else 'the hammer'} ahead of the "
+            f"anti-alias filter: so short a pulse peaked at {peak.least / ceiling:.0%} of its limit or more. "
+            "Hit more softly, or fit a softer tip"
+        )
+        return Finding("overload", words)
+    if peak.most >= ceiling:
+        words = (
+            "the pulse is too short to rule out an overload ahead of the anti-alias filter: "
+            "hit more softly, fit a softer tip or, on NI hardware, set oversample = true"
+        )
+        return Finding("short_pulse", words)
+    return None
 
 
 def _too_soft(pulse: ForcePulse, peak_n: float, setup: HitSetup) -> Iterator[Finding]:

@@ -135,7 +135,7 @@ class Trigger:
             start = min(start, max(stop - self._setup.block, self._uncut))
         if whole:
             gap = self._opening_gap if pulse.onset == 0 else None
-        return Capture(start, self._backlog.samples(start, stop), gap, self._backlog.overload(start, stop))
+        return Capture(start, self._backlog.samples(start, stop), gap, self._backlog.flags(start, stop))
 
 
 def find_hits(samples: Samples, setup: HitSetup) -> list[Capture]:

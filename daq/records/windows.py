@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from livetpa.daq.records.backlog import Backlog
-from livetpa.daq.records.clipping import clipped
+from livetpa.daq.records.channel_faults import ChannelFaults, channel_faults
 from livetpa.daq.records.spectra import window_hop
 from livetpa.daq.source import Block, Samples
 from livetpa.errors import InputError
@@ -18,15 +18,14 @@ class RawWindow:
 
     start: int
     samples: Samples
-    overloaded: tuple[int, ...] = ()
-    """The rows that clipped, or that the device flagged."""
+    faults: ChannelFaults
 
 
 class Windower:
     """Feed it blocks, and it returns each window as soon as the window's last sample has come.
 
-    `watch` lists the rows that count for overloads and missing samples; the default is all. Leave out a
-    tacho, whose pulses are flat on top.
+    `watch` lists the rows that count for faults and missing samples; the default is all. Leave out a
+    tacho, whose pulses are flat on top. `limits` are the raw swings that the sensors are rated for.
     """
 
     def __init__(
@@ -35,6 +34,7 @@ class Windower:
         *,
         overlap: float = 0.5,
         full_scale: Sequence[float | None] = (),
+        limits: Sequence[float | None] = (),
         watch: Sequence[int] | None = None,
     ) -> None:
         if not 0 <= overlap < 1:
@@ -44,6 +44,7 @@ class Windower:
         """How many windows were left out because they held samples that are not numbers."""
         self._length = block
         self._full_scale = full_scale
+        self._limits = limits
         self._watch = watch
         self._backlog = Backlog()
         self._next = 0
@@ -72,11 +73,8 @@ class Windower:
         rows = list(range(len(samples)) if self._watch is None else self._watch)
         if not np.isfinite(samples)[rows].all():
             return None
-        flags = clipped(samples, self._full_scale)
-        flagged = self._backlog.overload(start, stop)
-        if flagged is not None:
-            flags |= flagged
-        return RawWindow(start, samples, tuple(row for row in rows if flags[row]))
+        flags = self._backlog.flags(start, stop)
+        return RawWindow(start, samples, channel_faults(samples, flags, rows, self._full_scale, self._limits))
 
 
 def cut_windows(

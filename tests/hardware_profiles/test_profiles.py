@@ -25,7 +25,6 @@ def test_every_shipped_fact_has_its_source():
         "9234",
         "9250",
         "4431",
-        "4464",
         "4499",
     }
     blank = DeviceProfile("")
@@ -119,3 +118,8 @@ def test_any_profile_loads_or_is_refused_in_words(tmp_path, table):
         assert load_device("any", tmp_path).real_rate(5120) > 0
     except InputError as error:
         assert "any.toml" in str(error)
+
+
+def test_a_profile_without_facts_is_not_listed_and_still_serves_those_who_name_it():
+    assert load_device("pxie-4464").describes("PXIe-4464")
+    assert "pxie-4464" not in [profile.name for profile in shipped_devices()]

@@ -2,9 +2,14 @@
 
 import argparse
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
 
 from livetpa.api import Job
-from livetpa.cli.selftest import check_hardware
+from livetpa.cli.selftest.delay import check_delay
+from livetpa.cli.selftest.hardware import check_hardware
+from livetpa.cli.selftest.outcome import Item, SelfTest, until_error
 from livetpa.plan.review import bytes_per_second, review
 from livetpa.terminal.console import say, warn
 from livetpa.terminal.status_text import wrapped
@@ -13,22 +18,67 @@ from livetpa.text import counted, listed
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB", help="the job folder")
+    part = parser.add_mutually_exclusive_group()
+    part.add_argument(
+        "--teds",
+        action="store_true",
+        help="first hold the sensors' TEDS against the table, and fill in the sensitivities that it lacks",
+    )
+    part.add_argument(
+        "--delay",
+        nargs="+",
+        metavar="INPUT",
+        help="only measure the delay between module types, from one signal that is fed to these inputs",
+    )
+    parser.add_argument(
+        "--bundle",
+        type=Path,
+        metavar="FILE",
+        help="also write the versions, devices, driver calls and errors to this .json or .zip file",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
+    with ExitStack() as stack:
+        items: list[Item] = []
+        if args.bundle:
+            from livetpa.cli.selftest.bundle import bundled  # loads nidaqmx
+
+            items = stack.enter_context(bundled(args.bundle, Path(args.job)))
+        try:
+            items.extend(_checks(args))
+        finally:  # what was found before an error may explain it
+            found = SelfTest.of(items)
+            _show(found)
+    if args.bundle:
+        say(f"Wrote {args.bundle}. It has the channel table and serial numbers, and no samples.")
+    say(f"{counted(len(found.problems), 'problem')} to put right." if found.problems else "No problem found.")
+    return 1 if found.problems else 0
+
+
+def _checks(args: argparse.Namespace) -> Iterator[Item]:
+    progress = _progress if sys.stdout.isatty() else lambda done: None
+    if args.teds:
+        from livetpa.cli.selftest.teds import check_teds  # loads nidaqmx
+
+        yield from check_teds(Path(args.job))
     with Job(args.job) as job:
+        if args.delay:
+            yield from until_error(check_delay(job.plan, args.delay, progress))
+            return
         _summarise(job)
-        remarks = review(job.plan, job.records.view().lines, job.records.store.free_bytes())
-        hardware = check_hardware(job.plan, progress=_settling if sys.stdout.isatty() else None)
-    for note in hardware.notes:
+        for remark in review(job.plan, job.records.view().lines, job.records.store.free_bytes()):
+            yield "problem" if remark.is_problem else "warning", remark.text
+        yield from check_hardware(job.plan, progress=progress).items()
+
+
+def _show(found: SelfTest) -> None:
+    for note in found.notes:
         say(note)
-    for warning in (*(remark.text for remark in remarks if not remark.is_problem), *hardware.warnings):
+    for warning in found.warnings:
         say(wrapped(warning, "Warning: "))
-    problems = [*(remark.text for remark in remarks if remark.is_problem), *hardware.problems]
-    for problem in problems:
+    for problem in found.problems:
         warn(f"Problem: {problem}")
-    say(f"{counted(len(problems), 'problem')} to put right." if problems else "No problem found.")
-    return 1 if problems else 0
 
 
 def _summarise(job: Job) -> None:
@@ -50,6 +100,6 @@ def _summarise(job: Job) -> None:
     say(f"  an hour of running takes up to {bytes_per_second(plan, lines) * 3600 / 1e9:.2g} GB")
 
 
-def _settling(done: float) -> None:
+def _progress(done: float) -> None:
     bar = "#" * round(30 * done)
-    print(f"\rThe sensors are settling [{bar:<30}]", end="\n" if done >= 1 else "", flush=True)
+    print(f"\rSettling, then listening [{bar:<30}]", end="\n" if done >= 1 else "", flush=True)

@@ -48,14 +48,15 @@ def run(args: argparse.Namespace) -> int:
     return code
 
 
-def _list_modules(version: str, modules: list[Module], silent: list[str]) -> None:
+def _list_modules(version: str, modules: list[Module], silent: dict[str, SourceError]) -> None:
     say(f"NI-DAQmx {version}")
     if modules:
         say(table([["name", "product", "in", "inputs", "top rate", "IEPE", "profile"], *map(_row, modules)]))
     else:
         say("  No device with analogue inputs. Plug in the chassis and switch it on.")
-    if silent:
-        say(f"  Listed, but not answering: {', '.join(silent)}")
+    for why in dict.fromkeys(map(str, silent.values())):
+        names = [name for name, error in silent.items() if str(error) == why]
+        say(f"  Listed, but not answering: {', '.join(names)}. {why}")
 
 
 def _row(module: Module) -> list[str]:

@@ -116,9 +116,10 @@ def _cut(
         lines.length,
         overlap=recording.overlap,
         full_scale=entry.meta["full_scale"],
+        limits=entry.meta.get("limits", ()),
         watch=watched_rows(plan, names) or None,
     )
-    # The device's overload flags are kept only with the windows that were cut at the time.
+    # The device's flags are kept only with the windows that were cut at the time.
     flagged = [window for window in older if window.length == older[0].length and window.meta["reasons"]]
     for block in _blocks(view, entry):
         windows = [

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from livetpa.daq.records.channel_faults import ChannelFaults
 from livetpa.daq.source import Samples
 from livetpa.live.view import Pulse
 from livetpa.plan.model import Plan
@@ -39,7 +39,7 @@ class MassCheck:
     measured_kg: float | None = None
 
 
-def check_mass(plan: Plan, samples: Samples, sample_rate_hz: float, overload: NDArray[np.bool_]) -> MassCheck:
+def check_mass(plan: Plan, samples: Samples, sample_rate_hz: float, faults: ChannelFaults) -> MassCheck:
     """On a free, rigid mass, force over acceleration is that mass at every line."""
     si = samples / np.array([[channel.raw_per_si] for channel in plan.channels])
     rows = [row for row, channel in enumerate(plan.channels) if channel.quantity in _DERIVATIVES]
@@ -57,7 +57,10 @@ def check_mass(plan: Plan, samples: Samples, sample_rate_hz: float, overload: ND
     )
     moved = int(np.argmax(np.median(accelerance, axis=1)))
     name = plan.channels[rows[moved]].name
-    if overload[[plan.hammer_row, rows[moved]]].any():
+    codes = {code for code, faulty in faults.items() if {plan.hammer_row, rows[moved]} & set(faulty)}
+    if codes & {"open_lead", "shorted"}:
+        return MassCheck(None, "A lead was open or shorted. Check the cables, and hit the mass again.")
+    if codes:
         return MassCheck(None, "An input was overloaded. Hit the mass more softly.")
     low, middle, high = np.percentile(accelerance[moved], [10, 50, 90])
     if middle == 0 or high - low > 0.3 * middle:

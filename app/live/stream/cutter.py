@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from livetpa.daq.records.clipping import clipped
+from livetpa.daq.records.channel_faults import channel_faults
 from livetpa.daq.records.hits import Capture
 from livetpa.daq.records.trigger import Trigger
 from livetpa.daq.source import Block, StreamInfo
@@ -118,6 +118,9 @@ class Cutter(ExitStack):
             block = replace(block, gap="the source skipped some samples")
         if block.gap is not None:
             self._break_stream(block, block.gap)
+        elif block.start < self._settling[1]:  # The source may find that the sensors need longer.
+            start, stop = self._settling
+            self._settling = (start, max(stop, block.start + round(block.settling_s * self._rate_hz)))
         self.position = block.stop
         for capture in self._trigger.feed(block):
             self._file(capture)
@@ -181,10 +184,11 @@ class Cutter(ExitStack):
         ):
             self._report(MassCheck(None, "Samples were lost. Hit the mass again."))
             return
-        overload = clipped(capture.samples, self._info.full_scale)
-        if capture.overload is not None:
-            overload |= capture.overload
-        check = check_mass(self._job.plan, capture.samples, self._rate_hz, overload)
+        rows = range(len(capture.samples))
+        faults = channel_faults(
+            capture.samples, capture.flags, rows, self._setup.full_scale, self._setup.limits
+        )
+        check = check_mass(self._job.plan, capture.samples, self._rate_hz, faults)
         if check.met is not None:
             self._job.note(
                 "mass_check",
@@ -212,7 +216,7 @@ class Cutter(ExitStack):
                     full_scale=self._info.full_scale,
                 )
             )
-        windows = self._recorder.push(samples, overload=block.overload)
+        windows = self._recorder.push(samples, **block.flags)
         if is_new and self._recorder.id is not None:
             self._report(Begun(step, self._recorder.id))
         if windows:

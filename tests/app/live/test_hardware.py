@@ -10,7 +10,7 @@ import pytest
 from nidaqmx.errors import DaqNotFoundError, DaqNotSupportedError
 
 from livetpa.cli import main
-from livetpa.cli.selftest import check_hardware
+from livetpa.cli.selftest.hardware import check_hardware
 from livetpa.daq import SourceError
 from livetpa.errors import InputError
 from livetpa.live.hardware import open_hammer, open_source, source_request
@@ -89,6 +89,11 @@ def test_a_plan_without_hardware_is_not_checked_and_cannot_be_run(plan):
         ({"channels": CHANNELS.replace("2/2", "2/ai1")}, "problems", "and so is 'a5'"),
         ({"channels": CHANNELS.replace("2/2", "02-Feb")}, "problems", "date"),
         ({"channels": CHANNELS.replace("50,mV/Pa", ",Pa")}, "problems", "no sensitivity for ear"),
+        (
+            {"channels": CHANNELS.replace("unit", "unit,coupling").replace("mV/Pa", "mV/Pa,dc")},
+            "problems",
+            "IEPE power with DC coupling",
+        ),
         ({"more": 'profile = "cdaq9234"'}, "problems", "Did you mean 'cdaq-9234'"),
         ({"more": 'profile = "cdaq-9234"\n[hammer]\nprofile = "line"'}, "problems", "has no port"),
         (

@@ -22,7 +22,6 @@ PLAN = Plan(
     ),
     (Point("p"),),
 )
-NO_OVERLOAD = np.zeros(10, dtype=bool)
 
 
 def noise(seed):
@@ -81,16 +80,16 @@ def blow_on_mass(kg):
 
 @pytest.mark.parametrize(("true_kg", "met"), [(2.0, True), (2.06, True), (2.2, False), (0.2, False)])
 def test_the_mass_check_weighs_the_mass(true_kg, met):
-    check = check_mass(replace(PLAN, checks=Checks(mass_kg=2.0)), blow_on_mass(true_kg), RATE, NO_OVERLOAD)
+    check = check_mass(replace(PLAN, checks=Checks(mass_kg=2.0)), blow_on_mass(true_kg), RATE, {})
     assert (check.met, check.channel) == (met, "a2")
     assert check.measured_kg == pytest.approx(true_kg, rel=1e-3)
 
 
 def test_the_mass_check_gives_no_verdict_on_a_bad_blow():
     plan = replace(PLAN, checks=Checks(mass_kg=2.0, mass_channel="a5"))
-    assert "rigid mass" in check_mass(plan, blow_on_mass(2.0), RATE, NO_OVERLOAD).message
-    assert check_mass(plan, blow_on_mass(2.0), RATE, ~NO_OVERLOAD).met is None
-    unjudged = check_mass(PLAN, blow_on_mass(2.0), RATE, NO_OVERLOAD)
+    assert "rigid mass" in check_mass(plan, blow_on_mass(2.0), RATE, {}).message
+    assert check_mass(plan, blow_on_mass(2.0), RATE, {"overload": (0,)}).met is None
+    unjudged = check_mass(PLAN, blow_on_mass(2.0), RATE, {})
     assert unjudged.met is None and "2.000 kg" in unjudged.message
 
 

@@ -170,3 +170,11 @@ def test_a_clipped_peak_is_flagged_although_aligning_rounds_it_off():
     loudest = max(blocks, key=lambda block: block.samples.max())
     assert loudest.samples.max() < 4 and loudest.overload.tolist() == [False, True]
     assert not blocks[0].overload.any() and not blocks[3].overload.any()
+
+
+def test_it_resumes_on_a_replugged_device_whose_rates_can_no_longer_be_asked(source, device):
+    device.unplugged = GONE[0]
+    with pytest.raises(SourceFault):
+        source.read()
+    device.unplugged, device.replugged = None, True
+    assert "unplugged" in source.read().gap

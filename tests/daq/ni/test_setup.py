@@ -120,7 +120,8 @@ def test_a_server_that_is_no_address_is_refused(server):
 
 def test_a_device_simulated_in_ni_max_is_pointed_out():
     with StandIn([Card(simulated=True)]) as device, closing(device.source()) as source:
-        assert "not a measurement" in source.open(request_for("1/0")).notes[0]
+        info = source.open(request_for("1/0"))
+    assert info.simulated and "not a measurement" in info.notes[0]
 
 
 def test_big_blocks_arrive_in_arrays_that_the_local_driver_would_take(monkeypatch):

@@ -92,7 +92,7 @@ def test_overloads_are_marked_and_missing_samples_are_skipped():
     windower = Windower(128, full_scale=(None, 10, None), watch=(0, 1))
     windows = windower.feed(Block(0, samples[:, :900]))
     windows += windower.feed(Block(900, samples[:, 900:], overload=np.array([True, False, True])))
-    assert {w.start: w.overloaded for w in windows if w.overloaded} == {128: (1,), 192: (1,), 832: (0,)}
+    assert {w.start: w.faults["overload"] for w in windows if w.faults} == {128: (1,), 192: (1,), 832: (0,)}
     assert windower.skipped == 2
     assert not {512, 576} & {window.start for window in windows}
 

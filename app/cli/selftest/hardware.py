@@ -1,71 +1,59 @@
 """The hardware's part of `check`: the plan against the profile, and then against the device itself."""
 
 import math
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from livetpa.cli.selftest.listening import Progress, listen
+from livetpa.cli.selftest.outcome import Item, SelfTest, until_error
 from livetpa.daq.hammers.hammer import HammerError
 from livetpa.daq.ni.modules import parse_input
-from livetpa.daq.records.clipping import clipped
-from livetpa.daq.source import Block, Source, SourceError, SourceRequest, StreamInfo
+from livetpa.daq.ni.settings import check_coupling
+from livetpa.daq.ni.settling import MOST_S
+from livetpa.daq.records.channel_faults import channel_faults
+from livetpa.daq.source import Source, SourceError, SourceRequest, StreamInfo
 from livetpa.errors import LivetpaError
 from livetpa.hardware_profiles import DeviceProfile
 from livetpa.live import hardware
+from livetpa.plan.inputs import sensor_limits
 from livetpa.plan.model import Plan
 from livetpa.plan.units import SI_UNIT
 from livetpa.terminal.console import table
 
 LISTEN_S = 1.0
-PATIENCE_S = 30.0
 USUAL_ALIAS_FREE = 0.4
 """Of the rate: above this, a band is queried where no profile states the device's own figure."""
 QUIET_DB = 26.0
 """A channel this far below the median of its kind is queried."""
 
-_Item = tuple[Literal["problem", "warning", "note"], str]
 _NOT_CHECKED = "The hardware was not checked"
+_STATES = {
+    "open_lead": "open",
+    "shorted": "shorted",
+    "overload": "overloaded",
+    "sensor_limit": "over its limit",
+}
 _CURES = {
     "open": "is open: no current flows to its sensor. Check its cable and both plugs.",
     "shorted": "is shorted. Change its cable.",
     "overloaded": "is overloaded. Check its cable, widen its `range_v` or use a less sensitive sensor.",
+    "over its limit": "is beyond its sensor's rated output. Use a less sensitive sensor, or correct its `limit_v`.",
     "dead": "is dead: its samples never change. Check its cable and its sensor.",
     "not a number": "gives samples that are not numbers. Check the source.",
 }
 
 
-@dataclass(frozen=True)
-class SelfTest:
-    problems: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-
-
-def check_hardware(plan: Plan, *, progress: Callable[[float], None] | None = None) -> SelfTest:
+def check_hardware(plan: Plan, *, progress: Progress | None = None) -> SelfTest:
     """`progress` gets 0 to 1 while the sensors settle. The hammer is greeted, and never armed."""
-    items = list(_until_error(_check_source(plan, progress or (lambda share: None))))
+    items = list(until_error(_check_source(plan, progress or (lambda share: None))))
     at_a_desk = any(text.startswith(_NOT_CHECKED) for _, text in items)
-    items += _until_error(_check_hammer(plan, in_the_cell=not at_a_desk))
-    problems, warnings, notes = (
-        tuple(dict.fromkeys(text for kind, text in items if kind == wanted))
-        for wanted in ("problem", "warning", "note")
-    )
-    return SelfTest(problems, warnings, notes)
+    items += until_error(_check_hammer(plan, in_the_cell=not at_a_desk))
+    return SelfTest.of(items)
 
 
-def _until_error(items: Iterator[_Item]) -> Iterator[_Item]:
-    try:
-        yield from items
-    except LivetpaError as error:
-        yield "problem", str(error)
-
-
-def _check_source(plan: Plan, progress: Callable[[float], None]) -> Iterator[_Item]:
+def _check_source(plan: Plan, progress: Progress) -> Iterator[Item]:
     if not hardware.names_hardware(plan):
         yield "note", f"{_NOT_CHECKED}: the plan names no `profile` under [acquisition]."
         return
@@ -79,7 +67,7 @@ def _check_source(plan: Plan, progress: Callable[[float], None]) -> Iterator[_It
         yield from _check_stream(plan, source, info, progress)
 
 
-def _check_ni(plan: Plan, request: SourceRequest, progress: Callable[[float], None]) -> Iterator[_Item]:
+def _check_ni(plan: Plan, request: SourceRequest, progress: Progress) -> Iterator[Item]:
     from livetpa.daq.ni.faults import DriverMissing  # these load nidaqmx
     from livetpa.daq.ni.source import NISource
 
@@ -110,12 +98,13 @@ def _check_ni(plan: Plan, request: SourceRequest, progress: Callable[[float], No
         yield from _check_stream(plan, source, info, progress)
 
 
-def _check_inputs(request: SourceRequest, profile: DeviceProfile) -> Iterator[_Item]:
+def _check_inputs(request: SourceRequest, profile: DeviceProfile) -> Iterator[Item]:
     mixed = f'or, if the modules are of several types, use profile = "{hardware.GENERIC_PROFILE}"'
     taken: dict[tuple[object, ...], str] = {}
     for channel in request.channels:
         try:
             address = parse_input(channel)
+            check_coupling(channel)
         except SourceError as error:
             yield "problem", str(error)
             continue
@@ -137,7 +126,7 @@ def _check_inputs(request: SourceRequest, profile: DeviceProfile) -> Iterator[_I
             )
 
 
-def _check_rate(plan: Plan, asked_hz: float, profile: DeviceProfile) -> Iterator[_Item]:
+def _check_rate(plan: Plan, asked_hz: float, profile: DeviceProfile) -> Iterator[Item]:
     real_hz = profile.real_rate(asked_hz)
     place = f"plan.toml: sample_rate_hz is {asked_hz:g}, but the {profile.title}"
     if asked_hz > (profile.rate_max_hz or math.inf):
@@ -147,7 +136,7 @@ def _check_rate(plan: Plan, asked_hz: float, profile: DeviceProfile) -> Iterator
     yield from _check_band(plan, real_hz, profile.alias_free)
 
 
-def _check_band(plan: Plan, rate_hz: float, alias_free: float | None) -> Iterator[_Item]:
+def _check_band(plan: Plan, rate_hz: float, alias_free: float | None) -> Iterator[Item]:
     top = plan.band_hz[1]
     place = f"plan.toml: band_hz reaches {top:g} Hz, but at a rate of {rate_hz:g} Hz the device"
     cure = "Raise sample_rate_hz or lower the band."
@@ -158,31 +147,31 @@ def _check_band(plan: Plan, rate_hz: float, alias_free: float | None) -> Iterato
         yield "warning", f"{place} may not be alias-free above {limit:g} Hz; its data sheet says. {cure}"
 
 
-def _check_stream(
-    plan: Plan, source: Source, info: StreamInfo, progress: Callable[[float], None]
-) -> Iterator[_Item]:
+def _check_stream(plan: Plan, source: Source, info: StreamInfo, progress: Progress) -> Iterator[Item]:
     yield "note", f"Measured with {info.description or 'the source'} at {info.sample_rate_hz:.10g} Hz."
     yield from (("note", note) for note in info.notes)
-    blocks = _listen(source, info, progress)
+    blocks = listen(source, info, LISTEN_S, progress)
+    if info.simulated:
+        return  # NI MAX makes up a sine that fills the range
+    if (waited_s := blocks[0].start / info.sample_rate_hz) >= MOST_S > info.settling_s:
+        yield "warning", f"A channel's offset still drifts after {waited_s:.0f} s. Check the sensors' cables."
     samples = np.concatenate([block.samples for block in blocks], axis=1).astype(float)
     finite = np.isfinite(samples).all(axis=1)
     samples[~finite] = 0.0
 
-    def flagged(flag: str) -> NDArray[np.bool_]:
-        raised = [getattr(block, flag) for block in blocks if getattr(block, flag) is not None]
-        return np.asarray(np.any([np.zeros(len(samples), bool), *raised], axis=0))
-
+    raised = {
+        name: np.any([b.flags[name] for b in blocks if name in b.flags], axis=0) for name in blocks[0].flags
+    }
+    found = channel_faults(samples, raised, range(len(samples)), info.full_scale, sensor_limits(plan))
     faults = {
-        "not a number": ~finite,
-        "open": flagged("open_lead"),
-        "shorted": flagged("shorted"),
-        "overloaded": flagged("overload") | clipped(samples, info.full_scale),
-        "dead": np.ptp(samples, axis=1) == 0,
+        "not a number": np.flatnonzero(~finite).tolist(),
+        **{_STATES[code]: rows for code, rows in found.items()},
+        "dead": np.flatnonzero(np.ptp(samples, axis=1) == 0).tolist(),
     }
     rms = samples.std(axis=1) / np.abs([channel.raw_per_si for channel in plan.channels])
     rows = [["channel", "input", "rms", "of range", ""]]
     for row, channel in enumerate(plan.channels):
-        state = next((name for name, found in faults.items() if found[row]), "")
+        state = next((name for name, faulty in faults.items() if row in faulty), "")
         # A tacho stands still with the machine, and a spare input may be empty.
         if channel.role in ("tacho", "spare"):
             state = ""
@@ -210,30 +199,7 @@ def _check_stream(
     yield "note", f"Levels:\n{table(rows)}"
 
 
-def _listen(source: Source, info: StreamInfo, progress: Callable[[float], None]) -> list[Block]:
-    """A second of samples from after the settling."""
-    settled = info.settling_s * info.sample_rate_hz
-    wanted = settled + LISTEN_S * info.sample_rate_hz
-    blocks, count = [], 0
-    deadline = time.monotonic() + 2 * info.settling_s + PATIENCE_S
-    while count < wanted:
-        if time.monotonic() > deadline:
-            raise SourceError("The source gives samples far more slowly than its rate. Check its connection.")
-        block = source.read()
-        if block is None:
-            break
-        if block.gap:
-            raise SourceError(f"The self-test lost samples. {block.gap}")
-        if count >= settled and block.samples.size:
-            blocks.append(block)
-        count += block.samples.shape[1]
-        progress(min(count / wanted, 1.0))
-    if not blocks:
-        raise SourceError("The source ended before it gave any settled samples. Check its options.")
-    return blocks
-
-
-def _check_hammer(plan: Plan, *, in_the_cell: bool) -> Iterator[_Item]:
+def _check_hammer(plan: Plan, *, in_the_cell: bool) -> Iterator[Item]:
     """At a desk, where the source can't be reached either, an absent hammer doesn't fail the plan."""
     striker = hardware.open_hammer(plan)
     if striker is None:

@@ -1,0 +1,1 @@
+"""The parts of `livetpa check` that talk to the hardware."""
