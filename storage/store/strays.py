@@ -78,8 +78,9 @@ def find(catalogue: Catalogue) -> list[Stray]:
 
 
 def were_confirmed(found: list[Stray]) -> bool:
-    """Whether there is more than one stopped commit could have left."""
-    return any(stray.shown for stray in found) or sum(stray.in_place for stray in found) > 1
+    """Whether stopped commits can't explain them. They leave one hit in place at most: the next moves it."""
+    hits = [stray for stray in found if stray.in_place and stray.recording is None]
+    return len(hits) > 1 or any(stray.shown for stray in found)
 
 
 def claim(catalogue: Catalogue) -> list[Stray]:

@@ -2,17 +2,20 @@
 
 import json
 import os
+import re
 import shutil
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from livetpa.errors import InputError
+from livetpa.storage import disk
 
 ZARR_MARK = "livetpa_export"
-_TRIES = 10
+_DRAFTS = re.compile(r"\.writing-[0-9a-f]{8}")
+_LOCK, _REPLACED = "lock", "replaced"
 
 
 @contextmanager
@@ -25,7 +28,7 @@ def beside(target: Path) -> Iterator[Path]:
             draft = Path(folder, "new" + target.suffix)
             yield draft
             if draft.is_dir():
-                _replace_folder(draft, target, Path(folder, "old"))
+                _replace_folder(draft, target, folder / _REPLACED / target.name)
             else:
                 with draft.open("r+b") as file:
                     os.fsync(file.fileno())
@@ -41,12 +44,36 @@ def beside(target: Path) -> Iterator[Path]:
 @contextmanager
 def _folder_in(parent: Path) -> Iterator[Path]:
     """Not one of `tempfile`'s: on Windows a file made in those stays private to its owner after it moves."""
+    from filelock import FileLock
+
+    _sweep(parent)
     folder = parent / f".writing-{uuid.uuid4().hex[:8]}"
     folder.mkdir()
+    lock = FileLock(folder / _LOCK)
     try:
+        with suppress(OSError, NotImplementedError):  # Where there are no locks, nothing is swept either.
+            lock.acquire()
+        folder.mkdir(exist_ok=True)  # Another export may have swept it before it was locked.
         yield folder
     finally:
+        lock.release()
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _sweep(parent: Path) -> None:
+    """Remove what killed exports have left. A running one holds its lock."""
+    from filelock import FileLock
+
+    with suppress(PermissionError):
+        for folder in (parent / name for name in disk.names(parent) if _DRAFTS.fullmatch(name)):
+            if folder.is_symlink():
+                continue
+            with suppress(OSError, NotImplementedError):  # filelock's Timeout is an OSError.
+                with FileLock(folder / _LOCK, timeout=0):
+                    for name in disk.names(folder / _REPLACED):
+                        if not (parent / name).exists():  # It was killed between its two renames.
+                            _rename(folder / _REPLACED / name, parent / name)
+                shutil.rmtree(folder)
 
 
 def is_zarr_export(path: Path) -> bool:
@@ -67,6 +94,7 @@ def require_space(target: Path, size: int) -> None:
 
 def _replace_folder(draft: Path, target: Path, old: Path) -> None:
     if target.exists():
+        old.parent.mkdir()
         _rename(target, old)
     try:
         _rename(draft, target)
@@ -77,11 +105,11 @@ def _replace_folder(draft: Path, target: Path, old: Path) -> None:
 
 def _rename(source: Path, target: Path) -> None:
     """On Windows a virus scanner may hold a new file for a moment."""
-    for _ in range(_TRIES - 1):
+    for pause in disk.RETRY_PAUSES_S:
         try:
             os.replace(source, target)
         except PermissionError:
-            time.sleep(0.05)
+            time.sleep(pause)
         else:
             return
     os.replace(source, target)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,10 @@ class Entry:
 class Bundle:
     entries: Mapping[str, Entry]
     metadata: Mapping[str, Any]  # fit for JSON
+    groups: Mapping[str, "Bundle"] = field(default_factory=dict)
 
     @property
     def nbytes(self) -> int:
-        return sum(entry.nbytes for entry in self.entries.values())
+        return sum(entry.nbytes for entry in self.entries.values()) + sum(
+            g.nbytes for g in self.groups.values()
+        )

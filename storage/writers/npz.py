@@ -1,4 +1,4 @@
-"""NPZ that loads without pickles. The metadata is one JSON string."""
+"""NPZ that loads without pickles. The metadata is one JSON string, and a group's names are `group/name`."""
 
 import json
 import zipfile
@@ -13,9 +13,8 @@ LARGEST_ARRAY_BYTES = 4 * 10**9  # numpy.load can only take an array whole
 
 
 def write_npz(path: Path, bundle: Bundle) -> None:
-    metadata = Entry.of(np.array(json.dumps(bundle.metadata)), ())
     with zipfile.ZipFile(path, "w") as archive:
-        for name, entry in {**bundle.entries, "metadata": metadata}.items():
+        for name, entry in _flat(bundle).items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                 if not entry.streamed:
                     npy.write_array(file, entry.whole(), allow_pickle=False)
@@ -26,3 +25,10 @@ def write_npz(path: Path, bundle: Bundle) -> None:
                 )
                 for _, piece in entry.placed_pieces():
                     file.write(piece.astype(entry.dtype).tobytes(order="F"))
+
+
+def _flat(bundle: Bundle) -> dict[str, Entry]:
+    entries = {**bundle.entries, "metadata": Entry.of(np.array(json.dumps(bundle.metadata)), ())}
+    for group, part in bundle.groups.items():
+        entries |= {f"{group}/{name}": entry for name, entry in _flat(part).items()}
+    return entries

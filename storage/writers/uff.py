@@ -24,6 +24,8 @@ _QUANTITIES = {
     "N": (13, 0, 1),
     "Nm": (13, 1, 1),
     "Pa": (15, -2, 1),
+    "m/m": (3, 0, 0),
+    "rpm": (19, 0, 0),
     "s": (17, 0, 0),
     "Hz": (18, 0, 0),
 }
@@ -31,6 +33,7 @@ _QUANTITIES = {
 
 class Kind(IntEnum):
     TIME = 1
+    AUTOPOWER = 2
     FRF = 4
     COHERENCE = 6
     SPECTRUM = 12
@@ -47,7 +50,7 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Function:
+class OutputFunction:
     kind: Kind
     response: Place
     reference: Place | None
@@ -60,7 +63,7 @@ class Function:
 
 
 def write_uff(
-    path: Path, functions: Iterable[Function], *, title: str, description: str, program: str
+    path: Path, functions: Iterable[OutputFunction], *, title: str, description: str, program: str
 ) -> None:
     now = datetime.now()
     date, time = f"{now.day:02}-{_MONTHS[now.month - 1]}-{now:%y}", f"{now:%H:%M:%S}"
@@ -76,7 +79,7 @@ def write_uff(
             _lines(file, _DELIMITER)
 
 
-def _header(function: Function, number: int, stamp: str) -> list[str]:
+def _header(function: OutputFunction, number: int, stamp: str) -> list[str]:
     response, reference = function.response, function.reference
     ratio = function.kind == Kind.FRF and reference is not None
     names = [response.name, reference.name if reference else "", stamp, function.what, function.convention]
@@ -86,13 +89,13 @@ def _header(function: Function, number: int, stamp: str) -> list[str]:
         f"{6 if _is_complex(function) else 4:10}{function.count:10}{1:10}"
         + "".join(map(_short_number, (function.start, function.step, 0))),
         _axis("s" if function.kind == Kind.TIME else "Hz"),
-        _axis("" if function.kind == Kind.COHERENCE else response.unit),
+        _axis("" if function.kind == Kind.COHERENCE else response.unit, function.kind == Kind.AUTOPOWER),
         _axis(reference.unit if ratio and reference else ""),
         _axis(""),
     ]
 
 
-def _is_complex(function: Function) -> bool:
+def _is_complex(function: OutputFunction) -> bool:
     return function.kind in (Kind.FRF, Kind.SPECTRUM)
 
 
@@ -104,9 +107,11 @@ def _place(place: Place | None) -> str:
     return f" {place.name if fits else f'node{place.node}':<10}{place.node:10}{place.direction:4}"
 
 
-def _axis(unit: str) -> str:
+def _axis(unit: str, squared: bool = False) -> str:
     unit = re.sub(r"[·* ]", "", unit).replace("²", "2")
     quantity, length, force = _QUANTITIES.get(unit, (1 if unit else 0, 0, 0))
+    if squared:
+        unit, length, force = f"{unit}^2" if len(unit) == 1 else f"({unit})^2", 2 * length, 2 * force
     return f"{quantity:10}{length:5}{force:5}{0:5} {'NONE':<20} {unit or 'NONE':<20}"
 
 
@@ -123,7 +128,7 @@ def _free_text(text: str) -> str:
     return text if text.strip() else "NONE"
 
 
-def _numbers(file: BinaryIO, function: Function) -> None:
+def _numbers(file: BinaryIO, function: OutputFunction) -> None:
     """Four to a line. The format has no word for a value that is unknown, so that is written as NaN."""
     left = np.empty(0)
     for piece in function.pieces:

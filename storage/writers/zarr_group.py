@@ -1,20 +1,50 @@
 """A zarr group that xarray opens, with the ensembles streamed into it."""
 
+import asyncio
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.abc.buffer import Buffer
 from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.storage import LocalStore
 
+from livetpa.storage.disk import RETRY_PAUSES_S
 from livetpa.storage.writers.beside import ZARR_MARK
 from livetpa.storage.writers.bundle import Bundle, Entry
 
 _CHUNK_BYTES = 1 << 22
 
 
+class _PatientStore(LocalStore):
+    """zarr renames each file into place, which Windows refuses while a virus scanner holds it."""
+
+    async def set(self, key: str, value: Buffer) -> None:
+        await _patiently(super().set, key, value)
+
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        await _patiently(super().set_if_not_exists, key, value)
+
+
+async def _patiently(write: Callable[[str, Buffer], Awaitable[None]], key: str, value: Buffer) -> None:
+    for pause in RETRY_PAUSES_S:
+        try:
+            return await write(key, value)
+        except PermissionError:
+            await asyncio.sleep(pause)
+    await write(key, value)
+
+
 def write_zarr(path: Path, bundle: Bundle) -> None:
-    group = zarr.open_group(path, mode="w-", zarr_format=3, attributes={**bundle.metadata, ZARR_MARK: 1})
+    attributes = {**bundle.metadata, ZARR_MARK: 1}
+    _fill(zarr.open_group(_PatientStore(path), mode="w-", zarr_format=3, attributes=attributes), bundle)
+
+
+def _fill(group: zarr.Group, bundle: Bundle) -> None:
+    for name, part in bundle.groups.items():
+        _fill(group.create_group(name, attributes=dict(part.metadata)), part)
     for name, entry in bundle.entries.items():
         text = entry.dtype.kind == "U"
         array = group.create_array(

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from livetpa.api import Job
 from livetpa.cli.progress import ProgressLine
-from livetpa.exchange.exporting.csv import verdict_words
 from livetpa.exchange.exporting.exporter import export
+from livetpa.exchange.exporting.tables import verdict_words
 from livetpa.terminal.console import say, warn
 from livetpa.text import listed
 
@@ -14,9 +14,11 @@ from livetpa.text import listed
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB", type=Path, help="the job's folder")
     parser.add_argument(
-        "out", metavar="OUT", type=Path, help="a name that ends in .npz, .mat, .uff, .csv or .zarr"
+        "out", metavar="OUT", type=Path, help="a name that ends in .npz, .mat, .uff, .csv, .xlsx or .zarr"
     )
-    parser.add_argument("--condition", metavar="NAME", help="needed if several conditions have results")
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--condition", metavar="NAME", help="choose one, if several conditions have results")
+    which.add_argument("--all-conditions", action="store_true", help="export all, as .xlsx does unasked")
     parser.add_argument("--raw", action="store_true", help="add the time records")
     parser.add_argument("--no-ensembles", action="store_true", help="leave out the single hits and windows")
 
@@ -29,14 +31,15 @@ def run(args: argparse.Namespace) -> int:
                 job,
                 args.out,
                 condition=args.condition,
+                all_conditions=args.all_conditions,
                 raw=args.raw,
                 ensembles=not args.no_ensembles,
                 progress=progress,
             )
     finally:
         progress.clear()
-    arrays = exported.arrays
-    subject = f"for {arrays.condition}" if "windows" in arrays else "from the hits alone"
+    arrays, conditions = exported.results[0], [str(arrays.condition) for arrays in exported.results]
+    subject = f"for {listed(conditions)}" if "windows" in arrays else "from the hits alone"
     say(f"Wrote {args.out}: {exported.contents}, {subject}.")
     say("Verdicts: " + "; ".join(f"{name} {words}" for name, words in verdict_words(arrays)) + ".")
     hit = set(arrays["hit_point"].tolist())

@@ -1,7 +1,7 @@
 """A job's FRFs, coherence, spectra and time records as the functions of a universal file."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -9,30 +9,30 @@ from typing import IO
 import numpy as np
 
 from livetpa.api import Job
-from livetpa.exchange.exporting.csv import verdict_words
+from livetpa.exchange.exporting.nodes import channel_places, force_places
 from livetpa.exchange.exporting.raw import RawRecords, recording_pieces
-from livetpa.plan.model import DOFS, Plan, Vector
-from livetpa.plan.units import SI_UNIT
+from livetpa.exchange.exporting.tables import verdict_words
+from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Real
 from livetpa.results.arrays import Arrays
 from livetpa.storage.writers.bundle import Array
-from livetpa.storage.writers.uff import BYTES_PER_NUMBER, Function, Kind, Place, write_uff
+from livetpa.storage.writers.uff import BYTES_PER_NUMBER, Kind, OutputFunction, Place, write_uff
 
-_FIRST_POINT_NODE = 1001
-_FIRST_FOOT_NODE = 2001
 _PIECE = 1 << 16
 _CONVENTIONS = {
     Kind.FRF: "SI; exp(+i omega t); response over force; mean of the hits' ratios",
     Kind.COHERENCE: "ordinary coherence over the hits in use",
     Kind.SPECTRUM: "SI; exp(+i omega t); rms; phase-referenced mean; its covariance is not here",
+    Kind.AUTOPOWER: "SI; rms squared per line, not per Hz; all the power, less the background's",
     Kind.TIME: "SI; sensitivities and logged corrections applied",
 }
 
 
-def uff_bytes(job: Job, arrays: Arrays, records: RawRecords | None) -> int:
+def uff_bytes(job: Job, results: Sequence[Arrays], records: RawRecords | None) -> int:
     plan = job.plan
-    spectra = len(plan.sensor_rows) * (2 * len(plan.forces) + len(plan.points)) + 2 * len(plan.forces)
-    numbers = spectra * len(arrays["frequency_hz"])
+    spectra = len(plan.sensor_rows) * (2 * len(plan.forces) + len(plan.points))
+    spectra += 3 * len(results) * (len(plan.forces) + len(plan.responses))
+    numbers = spectra * len(results[0]["frequency_hz"])
     if records:
         samples = records.block * len(records.hits) + sum(length for _, length in records.recordings)
         numbers += samples * len(plan.channels)
@@ -40,15 +40,20 @@ def uff_bytes(job: Job, arrays: Arrays, records: RawRecords | None) -> int:
 
 
 def write_functions(
-    path: Path, job: Job, arrays: Arrays, records: RawRecords | None, progress: Callable[[float], None]
+    path: Path,
+    job: Job,
+    results: Sequence[Arrays],
+    records: RawRecords | None,
+    progress: Callable[[float], None],
 ) -> str:
     """Write the file, and say what it holds."""
-    size, metadata = uff_bytes(job, arrays, records), arrays.metadata
+    size, metadata = uff_bytes(job, results, records), results[0].metadata
+    caveat = "NO FORCES for " + ", ".join(lacking) + "; " if (lacking := without_forces(results)) else ""
     written = 0
 
-    def functions() -> Iterator[Function]:
+    def functions() -> Iterator[OutputFunction]:
         nonlocal written
-        for group in (_spectra(job.plan, arrays), _time_records(job, records) if records else ()):
+        for group in (_spectra(job.plan, results), _time_records(job, records) if records else ()):
             for function in group:
                 progress(path.stat().st_size / size)
                 written += 1
@@ -57,54 +62,29 @@ def write_functions(
     write_uff(
         path,
         functions(),
-        title=("SIMULATED: " if metadata["simulated"] else "") + metadata["job"],
-        description="; ".join(f"{name} {words}" for name, words in verdict_words(arrays)),
+        title=("SIMULATED: " if metadata["simulated"] else "") + caveat + metadata["job"],
+        description="; ".join(f"{name} {words}" for name, words in verdict_words(results[0])),
         program=metadata["software"],
     )
     return f"{written} functions"
 
 
-def _direction(vector: Vector | None) -> int:
-    """±1 to 3 along an axis, and 0 for a scalar or a slanted direction."""
-    return next((round(part) * axis for axis, part in enumerate(vector or (), 1) if abs(part) > 1 - 1e-9), 0)
+def without_forces(results: Sequence[Arrays]) -> list[str]:
+    """The recorded conditions that have no mean spectrum, such as run-ups."""
+    return [str(arrays.condition) for arrays in results if "windows" in arrays and "force" not in arrays]
 
 
-def _channel_places(plan: Plan) -> dict[str, Place]:
-    return {
-        channel.name: Place(channel.name, node, _direction(channel.axis), SI_UNIT[channel.quantity])
-        for node, channel in enumerate(plan.channels, 1)
-    }
-
-
-def _force_places(plan: Plan) -> dict[str, Place]:
-    """A point with a driving-point sensor shares that sensor's node, as modal analysis expects."""
-    channels = _channel_places(plan)
-    places = {
-        point.name: Place(
-            point.name,
-            channels[point.sensor].node if point.sensor else node,
-            _direction(point.direction),
-            "N",
-        )
-        for node, point in enumerate(plan.points, _FIRST_POINT_NODE)
-    }
-    for node, foot in enumerate(plan.virtual_points, _FIRST_FOOT_NODE):
-        for dof in foot.dofs:
-            name = f"{foot.foot}:{dof}"
-            places[name] = Place(name, node, DOFS.index(dof) + 1, "N m" if dof.startswith("r") else "N")
-    return places
-
-
-def _spectra(plan: Plan, arrays: Arrays) -> Iterator[Function]:
+def _spectra(plan: Plan, results: Sequence[Arrays]) -> Iterator[OutputFunction]:
+    arrays = results[0]
     metadata, frequency = arrays.metadata, arrays["frequency_hz"]
     step = metadata["sample_rate_hz"] / metadata["window_length"]
-    channels, forces = _channel_places(plan), _force_places(plan)
+    channels, forces = channel_places(plan), force_places(plan)
 
     def function(
         kind: Kind, values: Array, response: Place, reference: Place | None, what: str
-    ) -> Iterator[Function]:
+    ) -> Iterator[OutputFunction]:
         if np.isfinite(values).any():  # a point that has no hits yet has no functions
-            yield Function(
+            yield OutputFunction(
                 kind, response, reference, frequency[0], step, len(values), [values], what, _CONVENTIONS[kind]
             )
 
@@ -116,22 +96,26 @@ def _spectra(plan: Plan, arrays: Arrays) -> Iterator[Function]:
         for n, force in enumerate(arrays[inputs]):
             for m, name in enumerate(arrays["channel_names"]):
                 yield from function(kind, table[:, m, n], channels[name], forces[force], what)
-    for array, places, what in (
-        ("force", forces, f"{metadata['forces']} force"),
-        ("response", channels, "predicted response"),
-    ):
-        if array in arrays:
-            for name, values in zip(arrays[f"{array}_names"], arrays[array].T, strict=True):
-                yield from function(Kind.SPECTRUM, values, places[name], None, f"{what}, {arrays.condition}")
+    for arrays in (arrays for arrays in results if "force" in arrays):
+        # The mean holds only what is coherent with the phase reference. The autopower holds all.
+        csd, h = arrays["force_csd"], arrays["forward_frf"]
+        for array, places, what, power in (
+            ("force", forces, f"{metadata['forces']} force", np.einsum("fnn->nf", csd)),
+            ("response", channels, "predicted response", np.einsum("fln,fln->lf", h @ csd, h.conj())),
+        ):
+            what = f"{what}, {arrays.condition}"
+            for name, mean, own in zip(arrays[f"{array}_names"], arrays[array].T, power.real, strict=True):
+                yield from function(Kind.SPECTRUM, mean, places[name], None, what)
+                yield from function(Kind.AUTOPOWER, own, places[name], places[name], f"autopower of {what}")
 
 
-def _time_records(job: Job, records: RawRecords) -> Iterator[Function]:
-    channels, forces = _channel_places(job.plan).values(), _force_places(job.plan)
+def _time_records(job: Job, records: RawRecords) -> Iterator[OutputFunction]:
+    channels, forces = channel_places(job.plan).values(), force_places(job.plan)
 
     def function(
         place: Place, point: Place | None, count: int, pieces: Iterable[Real], what: str
-    ) -> Function:
-        return Function(
+    ) -> OutputFunction:
+        return OutputFunction(
             Kind.TIME,
             place,
             point,

@@ -18,7 +18,7 @@ from tests.app.exchange.test_import import BLOCK, NAMES, RATE, contents, hit, ma
 from tests.support.recordings import read, write_recording
 from tests.support.rig import demo_job, fill_job
 
-FORMATS = ["npz", "mat", "zarr", "uff", "csv"]
+FORMATS = ["npz", "mat", "zarr", "uff", "csv", "xlsx"]
 AWKWARD = ["=1+1", "Fuß vorne links, 泵;@x"]
 
 
@@ -197,7 +197,7 @@ def test_too_large_is_said_before_any_record_is_read(small, tmp_path, monkeypatc
     monkeypatch.setitem(exporting._ARRAY_FORMATS, ".npz", (npz.write_npz, 10_000))
     monkeypatch.setattr(Arrays, "stream", None)
     assert not export(small, tmp_path / "out.npz", code=1).exists()
-    assert "Export to .zarr, or add --no-ensembles" in capsys.readouterr().err
+    assert "Export to .zarr or .mat, or add --no-ensembles" in capsys.readouterr().err
     assert "hits" not in read_back(export(small, tmp_path / "out.npz", "--no-ensembles"))[0]
 
 
@@ -221,7 +221,7 @@ def test_nothing_of_a_job_is_written_over(small, tmp_path):
     (tmp_path / "other.zarr").mkdir()
     before = contents(tmp_path)
     own = ["channels.csv", "IMPACTS.csv", "data.zarr", "data.zarr/hits/x.npz", "data.zarr/../impacts.csv"]
-    for name in [*own, "../hit.npz", "../other.zarr", "../out.xlsx", "../nowhere/out.npz"]:
+    for name in [*own, "../hit.npz", "../other.zarr", "../out.ods", "../nowhere/out.npz"]:
         export(small, small / name, code=1)
     assert contents(tmp_path) == before
     assert export(small, small / "results.csv").is_file()

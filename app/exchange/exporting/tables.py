@@ -1,4 +1,4 @@
-"""One table for a spreadsheet: band levels with their intervals, or the FRFs of a job that has only hits."""
+"""Tables for a spreadsheet: band levels with their intervals, or the FRFs of a job that has only hits."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -9,6 +9,7 @@ import numpy as np
 from livetpa.plan.units import DB_REFERENCE, SI_UNIT
 from livetpa.results.arrays import CONVENTIONS, Arrays
 from livetpa.storage.writers.spreadsheet import Cell, write_csv
+from livetpa.storage.writers.workbook import Sheet, sheet_titles, write_xlsx
 
 _LEVELS = "kind,name,band_centre_hz,level_db,half_width_db,low_db,high_db,exempt,db_reference,unit"
 _RUNUP = "kind,name,band_centre_hz,level_db,time_s,db_reference,unit"
@@ -19,34 +20,60 @@ _REFERENCES = {SI_UNIT[quantity]: value for quantity, value in DB_REFERENCE.item
 _VERDICT_WORDS = {True: "met", False: "not met", None: "not checked"}
 
 
-def write_table(path: Path, arrays: Arrays) -> str:
-    """Write the table, and say what it is. Its last two columns hold the metadata, so it stays a plain table."""
-    if "force_level_db" in arrays:
-        what, columns, rows = "band levels with their intervals", _LEVELS, _levels(arrays)
-    elif "runup_force_level_db" in arrays:
-        what, columns, rows = "band levels against time", _RUNUP, _runup(arrays)
-    else:
-        what, columns, rows = "FRFs", _FRFS, _frfs(arrays)
-    header, about = columns.split(","), _about(arrays)
+def write_table(path: Path, results: Sequence[Arrays], *, named: bool) -> str:
+    """Write one table, and say what it is. If `named`, its first column is each row's condition.
+
+    Its last two columns hold the metadata, so it stays a plain table.
+    """
+    whats, sheets = zip(*map(_table, results), strict=True)
+    header = list(dict.fromkeys(itertools.chain(["condition"] * named, *(sheet.header for sheet in sheets))))
+
+    def rows() -> Iterator[list[Cell]]:
+        for sheet in sheets:
+            for row in sheet.rows:
+                cells = dict(zip(sheet.header, row, strict=True), condition=sheet.name)
+                yield [cells.get(column) for column in header]
+
+    about = _about(results)
     joined = (
         [*(row or [None] * len(header)), *(pair or (None, None))]
-        for row, pair in itertools.zip_longest(rows, about)
+        for row, pair in itertools.zip_longest(rows(), about)
     )
-    texts = [*itertools.chain(*about), *arrays["force_names"], *arrays["channel_names"]]
+    texts = [*itertools.chain(*about), *results[0]["force_names"], *results[0]["channel_names"]]
     write_csv(
         path, [*header, "about", "about_value"], joined, plain_ascii=all(text.isascii() for text in texts)
     )
-    return what
+    return " and ".join(dict.fromkeys(whats))
+
+
+def write_workbook(path: Path, results: Sequence[Arrays]) -> str:
+    """Write a sheet for each condition and one for the metadata, and say what they are."""
+    whats, sheets = zip(*map(_table, results), strict=True)
+    titles = zip(sheet_titles(sheet.name for sheet in sheets), sheets, strict=True)
+    renamed = [(f"sheet {title}", sheet.name) for title, sheet in titles if title != sheet.name]
+    write_xlsx(path, [*sheets, Sheet("About", ("about", "about_value"), [*_about(results), *renamed])])
+    return " and ".join(dict.fromkeys(whats))
+
+
+def _table(arrays: Arrays) -> tuple[str, Sheet]:
+    name = str(arrays.condition)
+    if "force_level_db" in arrays:
+        return "band levels with their intervals", Sheet(name, _LEVELS.split(","), _levels(arrays))
+    if "runup_force_level_db" in arrays:
+        return "band levels against time", Sheet(name, _RUNUP.split(","), _runup(arrays))
+    return "FRFs", Sheet("FRFs", _FRFS.split(","), _frfs(arrays))
 
 
 def verdict_words(arrays: Arrays) -> list[tuple[str, str]]:
     return [(name, _VERDICT_WORDS[verdict["met"]]) for name, verdict in arrays.metadata["verdicts"].items()]
 
 
-def _about(arrays: Arrays) -> list[tuple[str, str]]:
+def _about(results: Sequence[Arrays]) -> list[tuple[str, str]]:
     names = ("software", "job", "condition", "simulated", "forces", "confidence", *CONVENTIONS)
-    pairs = [(name, str(arrays.metadata[name])) for name in names if arrays.metadata[name] is not None]
-    return [*pairs, *verdict_words(arrays), *(("warning", text) for text in arrays.metadata["warnings"])]
+    values = [(name, arrays.metadata[name]) for name in names for arrays in results]
+    pairs = [(name, str(value)) for name, value in values if value is not None]
+    warnings = [("warning", text) for arrays in results for text in arrays.metadata["warnings"]]
+    return list(dict.fromkeys([*pairs, *verdict_words(results[0]), *warnings]))
 
 
 def _levels(arrays: Arrays) -> Iterator[Sequence[Cell]]:
