@@ -1,0 +1,114 @@
+"""The inverse as a filter, from the indicators' waveforms to those of the forces and responses.
+
+A swept resonance lags and rings, so the inverse at one frequency doesn't undo it. The filter does.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from livetpa.processing.arrays import Complex, Real, line_chunks
+from livetpa.processing.orders.frames import Framing, SampleStream
+
+PADDING = 4
+"""Frames are this many blocks long, since the inverse can ring for longer than the FRFs do."""
+
+_REACH = 16  # lines to either side that enter an interpolated one
+_LAST = 0.88  # an impulse response is taken to end at this share of its block; the rest is its start
+_ROLL_OFF = 0.1
+
+Invert = Callable[[slice, Complex], Complex]
+"""P (F×N×M) on some of the fine lines, from Y (F×M×N) on them."""
+
+
+@dataclass(frozen=True)
+class InverseFilter:
+    """`rows` (F×Q×M) takes the indicators to the N forces and then the L responses, on `lines` of the frames."""
+
+    framing: Framing
+    lines: slice
+    rows: NDArray[np.complex64]
+
+
+def filter_band(band_hz: tuple[float, float], line_hz: float, sample_rate_hz: float) -> tuple[float, float]:
+    """The band with the roll-off outside it. The FRFs should be known this far."""
+    low, high = band_hz
+    below, above = (max(_ROLL_OFF * edge, _REACH * line_hz) for edge in band_hz)
+    return max(low - below, low / 3), min(high + above, sample_rate_hz / 2)
+
+
+def filter_lines(framing: Framing, band_hz: tuple[float, float]) -> tuple[slice, Real]:
+    """The frames' lines that the filter passes, and its gain on them, which is 1 all over the band."""
+    low, high = filter_band(band_hz, PADDING * framing.line_hz, framing.sample_rate_hz)
+    lines = slice(int(low / framing.line_hz) + 1, min(int(high / framing.line_hz) + 1, framing.length // 2))
+    hz = np.arange(lines.start, lines.stop) * framing.line_hz
+    share = np.interp(hz, [low, *band_hz, max(high, band_hz[1] + framing.line_hz)], [0, 1, 1, 0])
+    return lines, np.sin(np.pi / 2 * share) ** 2
+
+
+def between_lines(frf: Complex, places: Real) -> Complex:
+    """F×… FRFs at fractional `places` among their lines. Beyond the ends they keep the last value.
+
+    This equals padding their impulse responses with zeros, but a noisy line reaches only its neighbours.
+    """
+    places = np.clip(places, 0, len(frf) - 1)
+    lines = np.floor(places).astype(np.intp)[:, None] + np.arange(1 - _REACH, _REACH + 1)
+    away = places[:, None] - lines
+    taper = np.i0(9 * np.sqrt(1 - (away / _REACH) ** 2)) / np.i0(9)
+    weights = np.sinc(away) * taper * np.exp(-2j * np.pi * away * (_LAST - 0.5))
+    used, columns = np.unique(np.clip(lines, 0, len(frf) - 1), return_inverse=True)
+    matrix = np.zeros((len(places), len(used)), dtype=np.complex128)
+    np.add.at(matrix, (np.arange(len(places))[:, None], columns.reshape(lines.shape)), weights)
+    return np.asarray(np.tensordot(matrix, frf[used], axes=1), dtype=np.complex128)
+
+
+def inverse_filter(
+    frequency_hz: Real, y: Complex, h: Complex, invert: Invert, framing: Framing, band_hz: tuple[float, float]
+) -> InverseFilter:
+    """From Y (F×M×N) and H (F×L×N) on evenly spaced lines. It is NaN where the band has no inverse.
+
+    Y is interpolated, and never its inverse, whose peaks can be much sharper. H P is one filter, so that
+    the errors which they share cancel as they do on each line.
+    """
+    lines, gain = filter_lines(framing, band_hz)
+    both, (_, indicators, forces) = np.concatenate([y, h], axis=1), y.shape
+    places = np.interp(np.arange(lines.start, lines.stop) * framing.line_hz, frequency_hz, np.arange(len(y)))
+    rows = np.empty((len(gain), forces + h.shape[1], indicators), dtype=np.complex64)
+    for run in line_chunks(len(gain)):
+        fine = between_lines(both, places[run])
+        p = invert(run, fine[:, :indicators]) * gain[run, None, None]
+        rows[run, :forces], rows[run, forces:] = p, fine[:, indicators:] @ p
+    rows[(gain < 1) & ~np.isfinite(rows).all(axis=(1, 2))] = 0
+    return InverseFilter(framing, lines, rows)
+
+
+def filtered(
+    stream: SampleStream, framing: Framing, lines: slice, apply: Callable[[Complex], Complex]
+) -> Iterator[Real]:
+    """The recording through a filter, outputs × time in consecutive pieces, with no delay.
+
+    `apply` takes a frame's lines × channels to lines × outputs.
+    """
+    stream, hop = framing.continued(stream), framing.hop
+    kept = framing.kept(np.arange(hop, 3 * hop, dtype=np.float64))
+    tail = None
+    for frame in framing.over(0, stream.length - 1):
+        outputs = apply(framing.spectrum(stream, frame, lines))
+        spectra = np.zeros((outputs.shape[1], framing.length // 2 + 1), dtype=np.complex128)
+        spectra[:, lines] = outputs.T
+        middle = fft.irfft(spectra, framing.length, overwrite_x=True)[:, hop : 3 * hop] * kept
+        if tail is not None:
+            yield (tail + middle[:, :hop])[:, : stream.length - (frame - 1) * hop]
+        tail = middle[:, hop:]
+
+
+def waveforms(stream: SampleStream, through: InverseFilter) -> Iterator[Real]:
+    """The forces and then the responses, Q × time in consecutive pieces, from a stream of the M indicators."""
+
+    def apply(spectrum: Complex) -> Complex:
+        return np.asarray((through.rows @ spectrum.astype(np.complex64)[:, :, None])[:, :, 0])
+
+    return filtered(stream, through.framing, through.lines, apply)

@@ -1,0 +1,80 @@
+"""Whether the planned orders are where the speed puts them. If not, the speed is wrong."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from livetpa.processing.arrays import Real
+from livetpa.processing.orders.frames import SampleStream
+from livetpa.processing.orders.speed import NoSpeed, Speed
+
+_FRAMES = 15
+_TURNS = 16
+_SHORTEST_S = 0.4
+_PADDING = 4
+_PRESENT = 5.0  # times the power around it
+_DEPTH = 1e-6  # of the strongest line: anything weaker may be an artefact of resampling
+_MOST_PULSES = 128
+
+
+class OrderSurvey:
+    """How far each order stands out in the sensors' order spectra, at the median of frames along the recording."""
+
+    def __init__(self, sensors: SampleStream, speed: Speed) -> None:
+        first, total = speed.turns[0], speed.turns[-1] - speed.turns[0]
+        self._turns = min(max(_TURNS, _SHORTEST_S * total / (speed.time_s[-1] - speed.time_s[0])), total / 2)
+        starts = np.linspace(first, first + total - self._turns, _FRAMES + 2)[1:-1]
+        self._frames = [_standing_out(sensors, speed, start, self._turns) for start in starts]
+
+    def present(self, orders: Real) -> NDArray[np.bool_]:
+        """An order counts if it stands out in most of the frames whose sample rate reaches it."""
+        lines = orders * self._turns * _PADDING
+        heights = np.array([np.interp(lines, np.arange(len(f)), f, right=np.nan) for f in self._frames])
+        return np.asarray(2 * np.sum(heights > _PRESENT, axis=0) > np.sum(np.isfinite(heights), axis=0))
+
+
+def _standing_out(sensors: SampleStream, speed: Speed, first: float, turns: float) -> Real:
+    times = speed.time_at(np.array([first, first + turns])) * sensors.sample_rate_hz
+    start, stop = int(max(np.ceil(times[0]), 0)), int(min(times[1], sensors.length))
+    samples = sensors.read(start, stop)
+    angles = speed.turns_at(np.arange(start, stop) / sensors.sample_rate_hz)
+    even = first + turns * np.arange(len(angles)) / len(angles)
+    power = np.zeros(len(even) * _PADDING // 2 + 1)
+    for row in samples:
+        if deviation := row.std():
+            resampled = np.interp(even, angles, row - row.mean()) * np.hanning(len(even)) / deviation
+            power += np.abs(fft.rfft(resampled, _PADDING * len(even))) ** 2
+    floor = ndimage.median_filter(power, 12 * _PADDING + 1, mode="mirror")
+    return np.asarray(power / np.maximum(floor, max(_DEPTH * power.max(), 1e-300)))
+
+
+def other_pulses_per_rev(
+    survey: OrderSurvey,
+    speed: Speed,
+    pulses_per_rev: int,
+    orders: Sequence[float],
+    planned_rpm: tuple[float, float] | None,
+) -> NoSpeed | None:
+    """Another number of pulses a turn, if it fits better in one way and no worse in the other.
+
+    The two ways are how many of the orders are found, and how much of the planned range of speed is covered.
+    """
+    counts = np.unique([*range(1, _MOST_PULSES + 1), *(pulses_per_rev * np.array([0.25, 0.5, 1, 2, 4])).astype(int)])
+    counts = counts[counts > 0]
+    scales = pulses_per_rev / counts
+    found = survey.present(np.multiply.outer(scales, orders)).sum(axis=1)
+    covered = np.ones(len(counts))
+    if planned_rpm is not None:
+        low, high = np.multiply.outer(speed.range_rpm, scales)
+        wanted = np.linspace(*planned_rpm, 21)[:, None]
+        covered = np.mean((wanted >= 0.97 * low) & (wanted <= 1.03 * high), axis=0)
+    given = int(np.searchsorted(counts, pulses_per_rev))
+    more_orders = (found > found[given]) & (covered >= covered[given])
+    more_speeds = (found >= max(found[given], 1)) & (covered == 1) & (covered[given] < 0.9)
+    better = np.flatnonzero(more_orders | more_speeds)
+    if not len(better):
+        return None
+    best = max(better, key=lambda index: (found[index], covered[index], counts[index]))
+    return NoSpeed("pulses_per_rev", float(counts[best]), speed.range_rpm)

@@ -1,0 +1,156 @@
+"""The shaft's angle from the vibration itself.
+
+A comb of the known orders is followed through a spectrogram, which gives the speed to a percent or so. The
+orders' own frequencies then refine it. That also serves a channel in rpm, whose integral wanders.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
+
+from livetpa.processing.arrays import Real
+from livetpa.processing.orders.frames import SampleStream
+from livetpa.processing.orders.speed import FEWEST_TURNS, NoSpeed, Speed
+from livetpa.processing.orders.tracking import turns_to_part
+
+_STEP = 0.004  # between the speeds that are tried, as a share
+_FRAME_TURNS = 5  # at the lowest speed
+_FASTEST = 1.2  # the share by which the speed may change in a second
+_BEND = 10.0  # dB that a change at that rate costs in each frame
+_AROUND = 20  # lines
+_NOISE_PEAKS = 8.0
+_DEPTH = 1e-4  # of a frame's peak
+_GATE_TURNS = (4, 8, 8)  # in each pass; a short gate reaches further
+_SMOOTH_TURNS = 3.5
+_STRUCTURE = 1e-3  # what the structure adds to an order's frequency at the least, in orders
+
+
+def speed_from_vibration(
+    sensors: SampleStream, followed: float, orders: Sequence[float], range_rpm: tuple[float, float], *, sweeps: bool
+) -> Speed | NoSpeed:
+    """`followed` is an order that is strong at all speeds. Its harmonics and the other `orders` help it.
+
+    If the machine `sweeps`, tones that stay at one frequency are ignored.
+    """
+    rate = sensors.sample_rate_hz
+    comb = {2 * followed: 0.25, 3 * followed: 0.25} | dict.fromkeys(orders, 0.5) | {followed: 1.0}
+    length = fft.next_fast_len(round(_FRAME_TURNS * 60 / range_rpm[0] * rate), real=True)
+    hop = length // 4
+    starts = np.arange(0, sensors.length - length + 1, hop)
+    if len(starts) < 5:
+        return NoSpeed("no_order")
+    rpm = np.exp(np.arange(math.log(range_rpm[0]), math.log(range_rpm[1]) + _STEP, _STEP))
+    places = np.multiply.outer(list(comb), rpm) / 60 * 2 * length / rate
+    gains, weights, stream = _gains(sensors), np.array(list(comb.values())), sensors.buffered()
+
+    def power(start: int) -> Real:
+        """The channels' summed power, on lines that are padded to half their spacing."""
+        frame = stream.read(start, start + length)
+        frame = (frame - frame.mean(axis=1, keepdims=True)) * np.hanning(length) * gains[:, None]
+        spectra = fft.rfft(frame.astype(np.float32), 2 * length)[:, : int(places.max()) + _AROUND]
+        return np.asarray((spectra.real**2 + spectra.imag**2).sum(axis=0), dtype=np.float64)
+
+    lasting = np.percentile([power(start) for start in starts[:: len(starts) // 32 + 1]], 20, axis=0) * sweeps
+    scores = (weights @ _prominence(power(start), lasting, places) for start in starts)
+    path = _best_path(scores, max(math.ceil(_FASTEST * hop / rate / _STEP), 2))
+    time_s = (np.arange(-2, len(path) + 2) * hop + length / 2) / rate
+    shaft_hz = ndimage.gaussian_filter1d(np.pad(rpm[path] / 60, 6, "reflect", reflect_type="odd"), 1.0)[4:-4]
+    turns = cumulative_trapezoid(np.maximum(shaft_hz, range_rpm[0] / 120), time_s, initial=0)
+    if turns[-1] < 2 * FEWEST_TURNS:
+        return NoSpeed("no_order")
+    return refined(Speed(time_s, turns), sensors, sorted({followed, *orders}))
+
+
+def _gains(sensors: SampleStream) -> Real:
+    """Factors that make the channels count alike, whatever their units."""
+    power = np.sum([piece.var(axis=1) * piece.shape[1] for _, piece in sensors.pieces()], axis=0) / sensors.length
+    return np.asarray(np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=power > 0))
+
+
+def _prominence(power: Real, lasting: Real, places: Real) -> Real:
+    """dB at fractional lines, over the lines around them and over what is there all the time."""
+    around = ndimage.percentile_filter(power, 30, 2 * _AROUND + 1, mode="mirror")
+    floor = _NOISE_PEAKS * np.maximum(around, lasting) + _DEPTH * power.max() + 1e-30
+    return np.asarray(np.interp(places, np.arange(len(power)), 10 * np.log10(1 + power / floor), right=0))
+
+
+def _best_path(scores: Iterator[Real], reach: int) -> list[int]:
+    """Viterbi's: the speeds with the highest total score, less the cost of changing."""
+    cost = _BEND * (np.arange(-reach, reach + 1) / reach) ** 2
+    total, came_from = next(scores), []
+    for score in scores:
+        options = np.lib.stride_tricks.sliding_window_view(np.pad(total, reach, constant_values=-np.inf), len(cost)) - cost
+        came_from.append(options.argmax(axis=1).astype(np.int16))
+        total = options.max(axis=1) + score
+    path = [int(total.argmax())]
+    for choices in reversed(came_from):
+        path.append(path[-1] + int(choices[path[-1]]) - reach)
+    return path[::-1]
+
+
+def refined(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -> Speed:
+    """The angle, corrected by how far the orders' frequencies lie from where it puts them."""
+    gains = _gains(sensors)
+    for turns in _GATE_TURNS:
+        parted = [order for order in orders if turns_to_part(order, orders) <= 8] or list(orders)
+        middles = np.arange(speed.turns[0] + turns / 2, speed.turns[-1] - turns / 2, 2.0)
+        if len(middles) < 3:
+            break
+        slip, variance = _slips(speed, sensors.buffered(), gains, np.array(parted), middles, turns)
+        # An order's phase also turns as it crosses a resonance. Its level changes around there, and gives it away.
+        variance = ndimage.uniform_filter1d(variance, 7, axis=0, mode="nearest") + _STRUCTURE**2
+        weight = np.array(parted) ** 2 / variance
+        total = weight.sum(axis=1)
+        angles = np.concatenate([speed.turns[:1], middles, speed.turns[-1:]])
+        time_s = speed.time_at(angles)
+        rpm = 60 * 2 / (speed.time_at(middles + 1) - speed.time_at(middles - 1))
+        share = (weight * slip / parted).sum(axis=1) / total
+        rpm = _smoothed(time_s[1:-1], rpm * (1 + share), total / np.median(total))
+        shaft_hz = np.maximum(CubicSpline(time_s[1:-1], rpm, bc_type="natural")(time_s), rpm.min() / 2) / 60
+        speed = replace(speed, time_s=time_s, turns=cumulative_trapezoid(shaft_hz, time_s, initial=0))
+    return speed
+
+
+def _slips(
+    speed: Speed, sensors: SampleStream, gains: Real, orders: Real, middles: Real, turns: int
+) -> tuple[Real, Real]:
+    """Gates × orders: by how many orders each lies above its place, and the variance of that.
+
+    A phasor's rate of change comes from the taper's slope. What a common turning of all channels doesn't
+    explain of it is noise, or the structure.
+    """
+    rate = sensors.sample_rate_hz
+    slip, variance = np.zeros((len(middles), len(orders))), np.ones((len(middles), len(orders)))
+    starts, stops = (np.clip(np.ceil(speed.time_at(middles + end) * rate), 0, sensors.length).astype(int) for end in (-turns / 2, turns / 2))
+    for gate, (middle, start, stop) in enumerate(zip(middles, starts, stops, strict=True)):
+        angle = np.nan_to_num(speed.turns_at(np.arange(start, stop) / rate) - middle).astype(np.float32)
+        phase = np.multiply.outer(angle, (-2 * np.pi * orders).astype(np.float32))
+        waves = np.stack([np.cos(phase), np.sin(phase)], axis=2).reshape(len(angle), -1)
+        u, step = np.float32(2 * np.pi / turns) * angle, np.gradient(angle)
+        tapers = np.stack([(1 + np.cos(u)) * step, np.sin(u) * step / turns])
+        samples = sensors.read(start, stop)
+        samples = ((samples - samples.mean(axis=1, keepdims=True)) * gains[:, None]).astype(np.float32)
+        value, change = ((samples * tapers[:, None]) @ waves).view(np.complex64).astype(np.complex128)
+        power = np.maximum((np.abs(value) ** 2).sum(axis=0), 1e-30)
+        found = (value.conj() * change).sum(axis=0).imag / power
+        left = (np.abs(change - 1j * found * value) ** 2).sum(axis=0) / power
+        usable = (orders * turns / (stop - start) < 0.45) & (np.abs(found) < 2 / turns) & (power > 1e-30)
+        slip[gate, usable], variance[gate, usable] = found[usable], left[usable]
+    return slip, variance
+
+
+def _smoothed(time_s: Real, values: Real, weight: Real) -> Real:
+    """Whittaker's smoother. It leaves a straight line in time as it is, and bridges what has little weight."""
+    before, after = np.diff(time_s)[:-1], np.diff(time_s)[1:]
+    bend = np.stack([2 * after / (before + after), np.full(len(before), -2.0), 2 * before / (before + after)])
+    bands = np.zeros((3, len(values)))
+    for i in range(3):
+        for j in range(i, 3):
+            bands[j - i, i : i + len(before)] += (_SMOOTH_TURNS / 2) ** 4 * bend[i] * bend[j]
+    bands[0] += weight
+    return np.asarray(linalg.solveh_banded(bands, weight * values, lower=True))
