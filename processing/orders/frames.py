@@ -32,7 +32,9 @@ class SampleStream:
         return self.length / self.sample_rate_hz
 
     def rows(self, rows: Sequence[int]) -> "SampleStream":
-        return SampleStream(lambda start, stop: self.read(start, stop)[list(rows)], self.length, self.sample_rate_hz)
+        return SampleStream(
+            lambda start, stop: self.read(start, stop)[list(rows)], self.length, self.sample_rate_hz
+        )
 
     def part(self, first: int, last: int) -> "SampleStream":
         return SampleStream(lambda a, b: self.read(first + a, first + b), last - first, self.sample_rate_hz)
@@ -134,7 +136,11 @@ def _predicted(samples: Real, count: int) -> Real:
     terms = np.ones(1)
     for _ in range(min(_PREDICTION_TERMS, samples.shape[1] // 4)):
         ahead, behind = ahead[:, 1:], behind[:, :-1]
-        k = -2 * np.vecdot(ahead, behind).sum() / (np.vecdot(ahead, ahead) + np.vecdot(behind, behind) + _ROUNDING).sum()
+        k = (
+            -2
+            * np.vecdot(ahead, behind).sum()
+            / (np.vecdot(ahead, ahead) + np.vecdot(behind, behind) + _ROUNDING).sum()
+        )
         ahead, behind = ahead + k * behind, behind + k * ahead
         terms = np.append(terms, 0) + k * np.append(0, terms[::-1])
     if len(terms) == 1:

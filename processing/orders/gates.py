@@ -34,7 +34,9 @@ def sweep_gates(
         angles, speeds = angles[::-1], speeds[::-1]
     speeds = np.sort(speeds)  # a speed that is passed more than once is taken at the middle of its passes
     middles = np.interp(rpm, speeds, angles, left=np.nan, right=np.nan)
-    fine = np.abs(np.subtract(*(np.interp(rpm * (1 + end * _FINE_SPAN), speeds, angles) for end in (-0.5, 0.5))))
+    fine = np.abs(
+        np.subtract(*(np.interp(rpm * (1 + end * _FINE_SPAN), speeds, angles) for end in (-0.5, 0.5)))
+    )
     gates, too_fast = [], []
     for row, order in enumerate(orders):
         least = turns_to_part(order, orders)

@@ -59,7 +59,9 @@ def rising_edges(channel: SampleStream) -> Real:
     edges, last, is_high, crossed = [], 1.0, True, 0.0
     for start, piece in channel.pieces():
         at = np.arange(start, start + piece.shape[1])
-        level = np.append(last, (piece[0] - np.interp(at, middles, low[clear])) / np.interp(at, middles, height[clear]))
+        level = np.append(
+            last, (piece[0] - np.interp(at, middles, low[clear])) / np.interp(at, middles, height[clear])
+        )
         up = np.flatnonzero((level[:-1] < 0.5) & (level[1:] >= 0.5))
         crossings = np.append(crossed, start - 1 + up + (0.5 - level[up]) / (level[up + 1] - level[up]))
         decided = np.flatnonzero((level[1:] < _LOW) | (level[1:] > _HIGH))
@@ -75,7 +77,9 @@ def _counted(edges: Real, per_rev: int) -> tuple[NDArray[np.intp], list[tuple[fl
     intervals = np.diff(edges)
     # A few uneven teeth make the median jump between them, and their sum over a turn doesn't.
     few = per_rev if per_rev <= 4 else 1
-    usual = ndimage.median_filter(ndimage.uniform_filter1d(intervals, few, mode="mirror"), 14 * few + 1, mode="mirror")
+    usual = ndimage.median_filter(
+        ndimage.uniform_filter1d(intervals, few, mode="mirror"), 14 * few + 1, mode="mirror"
+    )
     ratio = intervals / usual
     odd = (ratio > _LONG) | (ratio < _SHORT)
     if per_rev > 1:
@@ -107,7 +111,9 @@ def _repeats(intervals: Real, per_rev: int) -> NDArray[np.bool_]:
     alike = np.abs(np.log(intervals[per_rev:] / intervals[:-per_rev])) < 0.15
     before, after = (np.pad(alike, ends) for ends in ((4 * per_rev, 0), (0, 4 * per_rev)))
     shifts = [slice(turn * per_rev, turn * per_rev + len(intervals)) for turn in range(4)]
-    return np.asarray(np.all([before[s] for s in shifts], axis=0) | np.all([after[s] for s in shifts], axis=0))
+    return np.asarray(
+        np.all([before[s] for s in shifts], axis=0) | np.all([after[s] for s in shifts], axis=0)
+    )
 
 
 def _filled(counts: NDArray[np.intp], edges: Real, per_rev: int) -> Real:
@@ -134,10 +140,14 @@ def _without_jumps(time_s: Real) -> slice:
 
 def _evened(time_s: Real, sample_s: float) -> Real:
     """Take out the jitter from turn to turn, which would lower the high orders, and keep slower changes."""
-    jitter = max(float(np.median(np.abs(np.diff(time_s, 6)))) / 20.5, 0.05 * sample_s)  # its standard deviation
+    jitter = max(
+        float(np.median(np.abs(np.diff(time_s, 6)))) / 20.5, 0.05 * sample_s
+    )  # its standard deviation
     # One pulse out of place lengthens a turn by as much as it shortens the next.
     excess = np.diff(time_s) - ndimage.median_filter(np.diff(time_s), 7, mode="nearest")
-    apart = (excess[:-1] * excess[1:] < 0) & (np.minimum(np.abs(excess[:-1]), np.abs(excess[1:])) > 5 * jitter)
+    apart = (excess[:-1] * excess[1:] < 0) & (
+        np.minimum(np.abs(excess[:-1]), np.abs(excess[1:])) > 5 * jitter
+    )
     sound = np.flatnonzero(~np.pad(apart, 1))
     time_s = CubicSpline(sound, time_s[sound])(np.arange(len(time_s)))
     # The edges of a clean square wave fall on samples, and that error can last for many turns.

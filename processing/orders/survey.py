@@ -61,7 +61,9 @@ def other_pulses_per_rev(
 
     The two ways are how many of the orders are found, and how much of the planned range of speed is covered.
     """
-    counts = np.unique([*range(1, _MOST_PULSES + 1), *(pulses_per_rev * np.array([0.25, 0.5, 1, 2, 4])).astype(int)])
+    counts = np.unique(
+        [*range(1, _MOST_PULSES + 1), *(pulses_per_rev * np.array([0.25, 0.5, 1, 2, 4])).astype(int)]
+    )
     counts = counts[counts > 0]
     scales = pulses_per_rev / counts
     found = survey.present(np.multiply.outer(scales, orders)).sum(axis=1)

@@ -50,7 +50,9 @@ class Look:
     rpm: float
     first_line: int
     spectra: NDArray[np.complex64]
-    passed: NDArray[np.float32]  # on each line, the share of a steady noise's mean square that the order takes in
+    passed: NDArray[
+        np.float32
+    ]  # on each line, the share of a steady noise's mean square that the order takes in
 
     def lines(self, within: slice) -> slice:
         return slice(self.first_line - within.start, self.first_line - within.start + len(self.spectra))
@@ -141,10 +143,20 @@ def track(
     return looks
 
 
-def _blank(gate: Gate, kernels: _Kernels, stream: SampleStream, speed: Speed, framing: Framing, lines: slice) -> Look:
+def _blank(
+    gate: Gate, kernels: _Kernels, stream: SampleStream, speed: Speed, framing: Framing, lines: slice
+) -> Look:
     start_s, stop_s = speed.time_at(gate.ends)
     shaft_hz = speed.rpm_at(np.linspace(start_s, stop_s, 17)) / 60
-    low, high = gate.order + (np.array([kernels.offsets.min() + _MAIN_LOBE - _SKIRT, kernels.offsets.max() - _MAIN_LOBE + _SKIRT])) / gate.turns
+    low, high = (
+        gate.order
+        + (
+            np.array(
+                [kernels.offsets.min() + _MAIN_LOBE - _SKIRT, kernels.offsets.max() - _MAIN_LOBE + _SKIRT]
+            )
+        )
+        / gate.turns
+    )
     first = max(int(low * shaft_hz.min() / framing.line_hz) - _FRAME_SKIRT, lines.start)
     count = max(min(int(high * shaft_hz.max() / framing.line_hz) + _FRAME_SKIRT + 1, lines.stop) - first, 0)
     return Look(
@@ -168,11 +180,15 @@ def _kernel_in_time(gate: Gate, kernels: _Kernels, speed: Speed, time_s: Real) -
     return kernel
 
 
-def _kernel_spectra(gate: Gate, kernels: _Kernels, look: Look, speed: Speed, framing: Framing, frame: int) -> Complex:
+def _kernel_spectra(
+    gate: Gate, kernels: _Kernels, look: Look, speed: Speed, framing: Framing, frame: int
+) -> Complex:
     """Lines × 3, of the kernels' share of one frame. They are narrow, so a few samples of them will do."""
     count = fft.next_fast_len(3 * len(look.spectra) + 1)
     place = np.arange(count) * framing.length / count
-    kernel = _kernel_in_time(gate, kernels, speed, (framing.first_sample(frame) + place) / framing.sample_rate_hz)
+    kernel = _kernel_in_time(
+        gate, kernels, speed, (framing.first_sample(frame) + place) / framing.sample_rate_hz
+    )
     spectra = fft.fft(kernel * framing.kept(place)[:, None], axis=0) / (count * framing.sample_rate_hz)
     return np.asarray(spectra[(look.first_line + np.arange(len(look.spectra))) % count])
 

@@ -31,7 +31,12 @@ _STRUCTURE = 1e-3  # what the structure adds to an order's frequency at the leas
 
 
 def speed_from_vibration(
-    sensors: SampleStream, followed: float, orders: Sequence[float], range_rpm: tuple[float, float], *, sweeps: bool
+    sensors: SampleStream,
+    followed: float,
+    orders: Sequence[float],
+    range_rpm: tuple[float, float],
+    *,
+    sweeps: bool,
 ) -> Speed | NoSpeed:
     """`followed` is an order that is strong at all speeds. Its harmonics and the other `orders` help it.
 
@@ -68,7 +73,9 @@ def speed_from_vibration(
 
 def _gains(sensors: SampleStream) -> Real:
     """Factors that make the channels count alike, whatever their units."""
-    power = np.sum([piece.var(axis=1) * piece.shape[1] for _, piece in sensors.pieces()], axis=0) / sensors.length
+    power = (
+        np.sum([piece.var(axis=1) * piece.shape[1] for _, piece in sensors.pieces()], axis=0) / sensors.length
+    )
     return np.asarray(np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=power > 0))
 
 
@@ -84,7 +91,10 @@ def _best_path(scores: Iterator[Real], reach: int) -> list[int]:
     cost = _BEND * (np.arange(-reach, reach + 1) / reach) ** 2
     total, came_from = next(scores), []
     for score in scores:
-        options = np.lib.stride_tricks.sliding_window_view(np.pad(total, reach, constant_values=-np.inf), len(cost)) - cost
+        options = (
+            np.lib.stride_tricks.sliding_window_view(np.pad(total, reach, constant_values=-np.inf), len(cost))
+            - cost
+        )
         came_from.append(options.argmax(axis=1).astype(np.int16))
         total = options.max(axis=1) + score
     path = [int(total.argmax())]
@@ -126,7 +136,10 @@ def _slips(
     """
     rate = sensors.sample_rate_hz
     slip, variance = np.zeros((len(middles), len(orders))), np.ones((len(middles), len(orders)))
-    starts, stops = (np.clip(np.ceil(speed.time_at(middles + end) * rate), 0, sensors.length).astype(int) for end in (-turns / 2, turns / 2))
+    starts, stops = (
+        np.clip(np.ceil(speed.time_at(middles + end) * rate), 0, sensors.length).astype(int)
+        for end in (-turns / 2, turns / 2)
+    )
     for gate, (middle, start, stop) in enumerate(zip(middles, starts, stops, strict=True)):
         angle = np.nan_to_num(speed.turns_at(np.arange(start, stop) / rate) - middle).astype(np.float32)
         phase = np.multiply.outer(angle, (-2 * np.pi * orders).astype(np.float32))

@@ -45,7 +45,9 @@ class Rotor:
     def phasors(self, order, rpm):
         """… × forces, rms."""
         random = np.random.default_rng([self.seed, round(1000 * order)])
-        size, power, phase = (random.uniform(*ends, self.forces) for ends in ((0.5, 2), (0, 2), (0, 2 * np.pi)))
+        size, power, phase = (
+            random.uniform(*ends, self.forces) for ends in ((0.5, 2), (0, 2), (0, 2 * np.pi))
+        )
         share = np.asarray(rpm)[..., None] / 3000
         return self.sizes.get(order, 1) * size * share**power * np.exp(1j * (phase + 0.3 * share))
 
