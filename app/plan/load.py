@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.plan import geometry, settings
+from livetpa.plan import geometry, rotation, settings
 from livetpa.plan.lines import check_band
 from livetpa.plan.model import Channel, Condition, ConditionKind, Plan, Point, VirtualPoint
 from livetpa.plan.tables import Cells, read_channels, read_either, read_points
@@ -22,7 +22,7 @@ MAX_CONDITIONS = 1000
 
 _KEYS = (
     *("name", "band_hz", "acquisition", "target", "conditions", "virtual_points"),
-    *("method", "hits", "checks", "hammer", "transfer"),
+    *("method", "hits", "checks", "hammer", "transfer", "tacho"),
 )
 
 
@@ -57,7 +57,7 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
         for (cells, _), point in zip(point_rows, points, strict=True)
     ]
 
-    conditions = _conditions(top.section("conditions"), channels, points)
+    conditions = _conditions(top.section("conditions"), channels, points, settings.band(top))
     plan = Plan(
         folder=folder,
         name=top.text("name") or folder.resolve().name,
@@ -75,6 +75,7 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
         transfer=settings.transfer(top.section("transfer"), [c.name for c in conditions])
         if "transfer" in top
         else None,
+        tacho=rotation.tacho(top.section("tacho"), channels, conditions),
     )
     if plan.checks.mass_channel:
         name = _named(top.section("checks"), "mass_channel", plan.channel_names, "channels.csv")
@@ -139,7 +140,9 @@ def _linked(cells: Cells, point: Point, points: list[Point], channels: list[Chan
     return point
 
 
-def _conditions(table: Section, channels: list[Channel], points: list[Point]) -> tuple[Condition, ...]:
+def _conditions(
+    table: Section, channels: list[Channel], points: list[Point], band_hz: tuple[float, float]
+) -> tuple[Condition, ...]:
     kinds: tuple[ConditionKind, ...] = get_args(ConditionKind)
     indicators = [channel.name for channel in channels if channel.role == "indicator"]
     references = [channel.name for channel in channels if channel.role == "reference"] + indicators
@@ -148,7 +151,9 @@ def _conditions(table: Section, channels: list[Channel], points: list[Point]) ->
     conditions: list[Condition] = []
     for name, section in table.sections():
         kind = section.word("kind", kinds, "steady")
-        section.only(("kind", "hint", "point" if kind == "impact" else "reference"))
+        section.only(
+            ("kind", "hint", "point" if kind == "impact" else "reference", *rotation.ORDER_KEYS.get(kind, ()))
+        )
         if not indicators:
             raise section.fail("", "forces need an indicator. Give a sensor that role in channels.csv.")
         if kind == "background" and any(other.kind == kind for other in conditions):
@@ -160,7 +165,8 @@ def _conditions(table: Section, channels: list[Channel], points: list[Point]) ->
         interface = [point.name for point in points if point.role == "interface"]
         point = _named(section, "point", interface, "impacts.csv as an interface point")
         hint = section.text("hint") or ""
-        conditions.append(Condition(name, kind, "" if kind == "impact" else reference, point, hint))
+        condition = Condition(name, kind, "" if kind == "impact" else reference, point, hint)
+        conditions.append(rotation.with_orders(condition, section, band_hz))
     return tuple(conditions)
 
 

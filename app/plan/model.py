@@ -68,6 +68,19 @@ class Condition:
     reference: str = ""  # the phase reference's channel; empty for `impact`, which has none
     point: str = ""  # `impact` only: where the blow lands, if that is one of the points
     hint: str = ""
+    orders: tuple[float, ...] = ()
+    rpm: tuple[float, float] | None = None  # the first and last centre; if steady, where the speed should lie
+    rpm_step: float = 100.0
+
+
+@dataclass(frozen=True)
+class Tacho:
+    """Where the speed comes from: a channel of pulses or in rpm, or else an order in the vibration."""
+
+    channel: str = ""
+    pulses_per_rev: int = 1
+    from_order: float | None = None
+    range_rpm: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -166,6 +179,7 @@ class Plan:
     hit_rules: Mapping[str, float] = field(default_factory=dict)  # [hits]: keywords of daq's HitRules
     hammer: HammerSettings | None = None
     transfer: Transfer | None = None
+    tacho: Tacho | None = None  # None if no condition has orders
 
     @property
     def channel_names(self) -> tuple[str, ...]:

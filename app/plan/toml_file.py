@@ -140,6 +140,14 @@ class Section:
             raise self.fail(key, f"{len(example)} numbers are needed, as in {key} = {example}.")
         return [self._bounded(key, item, -1e9, 1e9) for item in value]
 
+    def series(self, key: str, low: float, high: float, most: int, example: str) -> list[float]:
+        """One number, or a list of up to `most`."""
+        value = self._by_key.get(key)
+        values = value if isinstance(value, list) else [value]
+        if not 0 < len(values) <= most:
+            raise self.fail(key, f"give a list of up to {most} numbers, as in {key} = {example}.")
+        return [self._bounded(key, item, low, high) for item in values]
+
     def _bounded(self, key: str, value: object, low: float, high: float) -> float:
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise self.fail(key, f"{value!r:.60} is not a number. Write it without quotes or a unit.")

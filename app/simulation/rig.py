@@ -51,9 +51,11 @@ def build_rig(plan: Plan, options: RigOptions | None = None, *, sample_rate_hz: 
         ),
         points=tuple(aim(point) for point in plan.points),
         interface=interface,
-        conditions=tuple(RigCondition(each.name, each.kind, each.point) for each in plan.conditions),
+        conditions=tuple(RigCondition(c.name, c.kind, c.point, c.orders, c.rpm) for c in plan.conditions),
         classical=classical,
         peak_n=max(RigSpec.peak_n, 3 * softest_n),
+        pulses_per_rev=plan.tacho.pulses_per_rev if plan.tacho else 1,
+        range_rpm=plan.tacho.range_rpm if plan.tacho else None,
     )
     return Rig(spec, options or RigOptions())
 

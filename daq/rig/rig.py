@@ -9,7 +9,8 @@ from scipy import fft
 from livetpa.daq.records.spectra import hann, window_hop
 from livetpa.daq.rig.faults import Miswiring, as_sensed, running_structure
 from livetpa.daq.rig.model import model_for
-from livetpa.daq.rig.signals import Dispenser, Signals, background, machine_for, running
+from livetpa.daq.rig.rotor import REST_S
+from livetpa.daq.rig.signals import Dispenser, Signals, background, running
 from livetpa.daq.rig.spec import Complex, Real, RigOptions, RigPoint, RigSpec, generator
 from livetpa.errors import InputError
 
@@ -50,6 +51,10 @@ class Rig:
             return self._recorded(self.blow(condition))
         return self._run(condition, round(seconds * self.sample_rate_hz))
 
+    def sweep(self, condition: str) -> Signals:
+        """The next whole sweep of a run-up with orders. They go up and down in turn."""
+        return self._run(condition, round((self.options.sweep_s + REST_S) * self.sample_rate_hz))
+
     def column(self, point: str) -> Complex:
         """F×(M+L), SI: the FRF column of one hit that doesn't bounce, without going through its samples."""
         model, rows = self._model, self.spec.sensor_rows
@@ -85,9 +90,7 @@ class Rig:
         if wanted.kind in ("background", "impact"):
             return np.zeros((len(self.spec.channels), count), dtype=np.float32)
         if condition not in self._machines:
-            machine = machine_for(self._model, wanted, self.options.source)
-            random = generator(self.options.seed, "machine", condition)
-            self._machines[condition] = Dispenser(running(self._running, machine, random))
+            self._machines[condition] = Dispenser(running(self._running, wanted, self.options))
         samples = self._miswiring.apply(self._machines[condition].take(count))
         samples *= (self._wiring * self._raw_per_si).astype(np.float32)[:, None]
         return samples

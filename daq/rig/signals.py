@@ -1,6 +1,8 @@
 """Endless signals: the running machine as each channel sees it, and the background."""
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,13 +11,16 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from livetpa.daq.rig.model import Model
-from livetpa.daq.rig.spec import Real, RigCondition, SourceKind
+from livetpa.daq.rig.rotor import rotor_for, tacho_pulses
+from livetpa.daq.rig.spec import Real, RigCondition, RigOptions, SourceKind, generator
 
 Signals = NDArray[np.float32]
+_Drive = tuple[Real, Real, Real]  # for one block: the force at each site, the tacho's pulses and the rpm
 
 _DRIFT_DB = 1.0
 _DRIFT_BLOCKS = {"drifting": 4.0, "slow": 40.0}
 _RUN_UP_S = 30.0
+_ROTOR_NOISE = 0.01  # the broadband force beside the orders, as a share of the usual
 
 
 class Dispenser:
@@ -69,12 +74,17 @@ def machine_for(model: Model, condition: RigCondition, source: SourceKind) -> Ma
     return Machine((broadband,) * sites, shaft_hz, orders[kept], mean_squares[kept], drift_blocks, runs_up)
 
 
-def running(model: Model, machine: Machine, random: np.random.Generator) -> Iterator[Signals]:
+def running(model: Model, condition: RigCondition, options: RigOptions) -> Iterator[Signals]:
     """Channels × block after block, in SI units, of a machine that has been running for some time."""
+    random = generator(options.seed, "machine", condition.name)
+    if condition.orders:
+        blocks = _rotor_forces(model, condition, options, random)
+    else:
+        blocks = _forces(model, machine_for(model, condition, options.source), random)
     block = model.spec.block
     tachos = model.spec.rows("tacho")
     tail = None
-    for forces, angle in _forces(model, machine, random):
+    for forces, pulses, rpm in blocks:
         spectra = fft.rfft(forces.astype(np.float32), 2 * block)
         total = model.machine_filter[0] * spectra[0]
         if len(spectra) > 1:
@@ -82,13 +92,13 @@ def running(model: Model, machine: Machine, random: np.random.Generator) -> Iter
         response = np.asarray(fft.irfft(total, 2 * block, overwrite_x=True), dtype=np.float32)
         if tail is not None:
             piece = response[:, :block] + tail
-            piece[tachos] = angle % (2 * np.pi) < np.pi / 2
+            for row in tachos:
+                piece[row] = rpm if model.spec.channels[row].quantity == "speed" else pulses
             yield piece
         tail = response[:, block:]
 
 
-def _forces(model: Model, machine: Machine, random: np.random.Generator) -> Iterator[tuple[Real, Real]]:
-    """Sites × block of force, with the shaft's angle."""
+def _forces(model: Model, machine: Machine, random: np.random.Generator) -> Iterator[_Drive]:
     block, rate = model.spec.block, model.spec.sample_rate_hz
     deviation = np.sqrt(np.array(machine.psd) * rate / 2)[:, None]
     amplitudes = np.sqrt(2 * machine.mean_squares)
@@ -106,7 +116,27 @@ def _forces(model: Model, machine: Machine, random: np.random.Generator) -> Iter
         within = (angle % (2 * np.pi)).astype(np.float32)
         for order, amplitude, phase in zip(machine.orders, amplitudes, phases, strict=True):
             forces[0] += amplitude * np.cos(float(order) * within + float(phase))
-        yield forces * next(gains) if machine.drift_blocks else forces, angle
+        pulses = (within < np.pi / 2).astype(np.float64)
+        yield forces * next(gains) if machine.drift_blocks else forces, pulses, 60 * speed_hz
+
+
+def _rotor_forces(
+    model: Model, condition: RigCondition, options: RigOptions, random: np.random.Generator
+) -> Iterator[_Drive]:
+    """The first block only sets the structure going, and time starts after it."""
+    block, rate = model.spec.block, model.spec.sample_rate_hz
+    rotor = rotor_for(model.spec, condition, options, model.force_psd)
+    spread = options.run_to_run_db * math.log(10) / 20 * (condition.kind == "runup")
+    gains: defaultdict[int, float] = defaultdict(lambda: math.exp(random.normal(-(spread**2), spread)))
+    turned = random.uniform()
+    for start in itertools.count(-block, block):
+        time_s = np.maximum(start + np.arange(block), 0) / rate
+        rpm = rotor.rpm(time_s)
+        turns = turned + np.cumsum(rpm) / 60 / rate
+        turned = turns[-1]
+        forces = rotor.forces(rpm, turns, rate / 2) * [gains[leg] for leg in (time_s // rotor.leg_s).tolist()]
+        forces += math.sqrt(_ROTOR_NOISE * model.force_psd * rate / 2) * random.standard_normal(forces.shape)
+        yield forces, tacho_pulses(turns, rpm, model.spec.pulses_per_rev, rate), rpm
 
 
 def _drift(block: int, blocks: float, random: np.random.Generator) -> Iterator[Real]:

@@ -72,6 +72,8 @@ class RigCondition:
     kind: str = "steady"
     point: str = ""
     """Where the blow of an `impact` condition lands. If empty, on the machine."""
+    orders: tuple[float, ...] = ()
+    rpm: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,9 @@ class RigSpec:
     classical: bool = False
     peak_n: float = 30.0
     """The operator's usual blow."""
+    pulses_per_rev: int = 1
+    range_rpm: tuple[float, float] | None = None
+    """The speeds of a condition that has orders, and no `rpm` of its own."""
 
     def rows(self, *roles: str) -> list[int]:
         return [row for row, channel in enumerate(self.channels) if channel.role in roles]
@@ -163,6 +168,10 @@ class RigOptions:
     dead: tuple[str, ...] = ()
     damping: float = 1.0
     """A factor on the structure's damping."""
+    sweep_s: float = 20.0
+    """How long a run-up with orders takes."""
+    run_to_run_db: float = 0.1
+    """The standard deviation of its level from one sweep to the next."""
     faults: Faults = field(default_factory=Faults)
 
     def __post_init__(self) -> None:
@@ -178,6 +187,8 @@ class RigOptions:
             raise InputError(f"seed is {self.seed}; give a whole number, zero or more")
         if not 0 < self.damping < math.inf:
             raise InputError(f"damping is {self.damping!r}; give a factor above 0")
+        if not 0 < self.sweep_s < math.inf:
+            raise InputError(f"sweep_s is {self.sweep_s!r}; give a time above 0")
         if not 0 <= self.bounce <= 1:
             raise InputError(f"bounce is {self.bounce!r}; give a chance from 0 to 1")
         for scatter in (self.scatter_mm, *self.foot_scatter_mm.values()):

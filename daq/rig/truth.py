@@ -10,6 +10,7 @@ from livetpa.daq.rig.faults import running_structure
 from livetpa.daq.rig.modal import Structure, receptance
 from livetpa.daq.rig.model import model_for
 from livetpa.daq.rig.rig import Rig
+from livetpa.daq.rig.rotor import rotor_for
 from livetpa.daq.rig.signals import machine_for
 from livetpa.daq.rig.spec import Complex, Real, Site
 from livetpa.errors import InputError
@@ -24,7 +25,7 @@ class Truth:
 
     def __init__(self, rig: Rig) -> None:
         options = rig.options
-        self._spec, self._source = rig.spec, options.source
+        self._spec, self._options = rig.spec, options
         self._model = running_structure(model_for(rig.spec, options), options.faults)
         self._lines = self._model.lines
         self.frequency_hz: Real = rig.frequency_hz
@@ -76,6 +77,22 @@ class Truth:
         indicators = len(self._spec.rows("indicator"))
         return np.asarray(self._in_band @ self.response_power(condition)[:, indicators:])
 
+    def order_force(self, condition: str, rpm: Real | None = None) -> Complex:
+        """O×R×N rms phasors against the shaft's angle, as recorded, if the machine stayed at each speed.
+
+        A steady condition needs no `rpm`.
+        """
+        wanted, model = self._spec.condition(condition), self._model
+        rotor = rotor_for(self._spec, wanted, self._options, model.force_psd)
+        rpm = np.array([rotor.low_rpm]) if rpm is None else rpm
+        phasors = []
+        for order in wanted.orders:
+            hz = order * rpm / 60
+            filtered = np.interp(hz, model.frequency_hz, model.anti_alias) * rotor.growth(order, rpm)
+            size = rotor.sizes[rotor.orders.tolist().index(order)]
+            phasors.append(self._force_transfer(hz) @ size * filtered[:, None])
+        return np.array(phasors)
+
     def _readings(self, structure: Structure, rows: list[int], inputs: Sequence[Site]) -> Complex:
         sites = [site for row in rows if (site := self._spec.channels[row].site)]
         motion = receptance(structure, self._model.damping, self.frequency_hz, sites, inputs)
@@ -86,11 +103,11 @@ class Truth:
         motion = receptance(structure, self._model.damping, self.frequency_hz, interface, interface)
         return np.asarray(-((2 * np.pi * self.frequency_hz[:, None, None]) ** 2) * motion)
 
-    def _force_transfer(self) -> Complex:
-        """On every line, from the parts alone: the force that cancels the free source's motion."""
+    def _force_transfer(self, frequency_hz: Real | None = None) -> Complex:
+        """By default on every line. From the parts alone: the force that cancels the free source's motion."""
         model, count = self._model, len(self._model.interface)
-        pieces = []
-        for frequency in np.array_split(model.frequency_hz, model.frequency_hz.size // 1024 + 1):
+        frequency_hz, pieces = model.frequency_hz if frequency_hz is None else frequency_hz, []
+        for frequency in np.array_split(frequency_hz, frequency_hz.size // 1024 + 1):
             inputs = (*model.interface, *model.excitation)
             source = receptance(model.source, model.damping, frequency, model.interface, inputs)
             own, free = source[:, :, :count], source[:, :, count:]
@@ -107,7 +124,7 @@ class Truth:
             raise InputError(
                 f"{condition!r} is of kind {wanted.kind}; only a steady condition has true levels"
             )
-        machine = machine_for(self._model, wanted, self._source)
+        machine = machine_for(self._model, wanted, self._options.source)
         block, rate = self._spec.block, self._spec.sample_rate_hz
         impulse = fft.irfft(transfer.T * self._model.anti_alias, block)  # sites × outputs × time
 

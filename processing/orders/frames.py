@@ -136,11 +136,8 @@ def _predicted(samples: Real, count: int) -> Real:
     terms = np.ones(1)
     for _ in range(min(_PREDICTION_TERMS, samples.shape[1] // 4)):
         ahead, behind = ahead[:, 1:], behind[:, :-1]
-        k = (
-            -2
-            * np.vecdot(ahead, behind).sum()
-            / (np.vecdot(ahead, ahead) + np.vecdot(behind, behind) + _ROUNDING).sum()
-        )
+        power = np.vecdot(ahead, ahead) + np.vecdot(behind, behind) + _ROUNDING
+        k = -2 * np.vecdot(ahead, behind).sum() / power.sum()
         ahead, behind = ahead + k * behind, behind + k * ahead
         terms = np.append(terms, 0) + k * np.append(0, terms[::-1])
     if len(terms) == 1:

@@ -46,7 +46,7 @@ def speed_from_vibration(
     comb = {2 * followed: 0.25, 3 * followed: 0.25} | dict.fromkeys(orders, 0.5) | {followed: 1.0}
     length = fft.next_fast_len(round(_FRAME_TURNS * 60 / range_rpm[0] * rate), real=True)
     hop = length // 4
-    starts = np.arange(0, sensors.length - length + 1, hop)
+    starts = range(0, sensors.length - length + 1, hop)
     if len(starts) < 5:
         return NoSpeed("no_order")
     rpm = np.exp(np.arange(math.log(range_rpm[0]), math.log(range_rpm[1]) + _STEP, _STEP))
@@ -91,10 +91,8 @@ def _best_path(scores: Iterator[Real], reach: int) -> list[int]:
     cost = _BEND * (np.arange(-reach, reach + 1) / reach) ** 2
     total, came_from = next(scores), []
     for score in scores:
-        options = (
-            np.lib.stride_tricks.sliding_window_view(np.pad(total, reach, constant_values=-np.inf), len(cost))
-            - cost
-        )
+        padded = np.pad(total, reach, constant_values=-np.inf)
+        options = np.lib.stride_tricks.sliding_window_view(padded, len(cost)) - cost
         came_from.append(options.argmax(axis=1).astype(np.int16))
         total = options.max(axis=1) + score
     path = [int(total.argmax())]
