@@ -8,7 +8,7 @@ from pathlib import Path
 
 from livetpa.errors import InputError
 
-VARIANTS = ("plates", "virtual", "classical", "reciprocal", "separate", "six_dof", "large")
+VARIANTS = ("plates", "virtual", "classical", "reciprocal", "separate", "six_dof", "large", "compressor")
 
 _FEET = {
     "front-left": ("FL", 90, 70),
@@ -41,6 +41,16 @@ _ON_A_CUBE = (
     ((20, 30, 20), "Y"),
 )
 
+_CUBES = {"six_dof": (2, 9), "compressor": (3, 9), "large": (4, 15)}  # feet, and points on each
+_SWEEP = """[tacho]
+pulses_per_rev = 2
+
+[conditions.sweep]
+kind = "runup"
+orders = [1, 2, 7]
+rpm = [1500, 5800]
+rpm_step = 100"""
+
 Row = tuple[object, ...]
 
 
@@ -53,6 +63,8 @@ class _Job:
     sensors: list[Row] = field(default_factory=list)  # name, role, axes, foot, x, y, z
     points: list[Row] = field(default_factory=list)  # name, role, direction, foot, x, y, z, hint, paired_with
     tables: list[str] = field(default_factory=list)
+    running: str = '[conditions.running]\nkind = "steady"'
+    has_tacho: bool = False
 
     def add_virtual_point(self, foot: str, x: int, y: int, dofs: str) -> None:
         self.tables.append(f"[virtual_points.{foot}]\ncentre_mm = [{x}, {y}, 0]\ndofs = {dofs}")
@@ -61,23 +73,28 @@ class _Job:
 def write_demo_job(
     folder: Path, variant: str = "plates", *, block: int | None = None, half_width_db: float | None = None
 ) -> None:
-    """Write plan.toml, channels.csv and impacts.csv. The conditions are `background` and `running`."""
+    """Write plan.toml, channels.csv and impacts.csv. The conditions are `background` and `running`.
+
+    The compressor has a run-up, `sweep`, in place of `running`.
+    """
     if variant not in VARIANTS:
         raise InputError(f"there is no demo variant {variant!r}; choose from {', '.join(VARIANTS)}")
-    job = _on_cubes(variant) if variant in ("six_dof", "large") else _on_plates(variant)
+    job = _on_cubes(variant) if variant in _CUBES else _on_plates(variant)
     folder.mkdir(parents=True, exist_ok=True)
     plan = [
         f'name = "{job.name}"\nband_hz = {list(job.band_hz)}',
         f"[acquisition]\nsample_rate_hz = {job.sample_rate_hz}\nblock = {block or job.block}",
         f"[target]\nhalf_width_db = {half_width_db or 1.0}",
         '[conditions.background]\nkind = "background"',
-        '[conditions.running]\nkind = "steady"',
+        job.running,
         *job.tables,
     ]
     (folder / "plan.toml").write_text("\n\n".join(plan) + "\n", encoding="utf-8")
     inputs = _inputs()
     channels: list[Row] = [("hammer", next(inputs), 2.25, "mV/N", "hammer", "", "", "", "", "")]
     channels += [(name, next(inputs), 10.2, "mV/g", *rest) for name, *rest in job.sensors]
+    if job.has_tacho:
+        channels.append(("tacho", next(inputs), "", "V", "tacho", "", "", "", "", ""))
     _write(
         folder / "channels.csv", ("name", "input", "sensitivity", "unit", "role", "axes", *_PLACE), channels
     )
@@ -118,12 +135,15 @@ def _on_plates(variant: str) -> _Job:
 
 
 def _on_cubes(variant: str) -> _Job:
-    """Feet with all six degrees of freedom: two of them, or the 64 channels and 60 points of a large test."""
+    """Feet with all six degrees of freedom: two, a compressor's three, or a large test's four, on 64 channels."""
     large = variant == "large"
     job = _Job("Machine on four feet", (200, 13000), 51200, 16384) if large else _Job("Machine on two feet")
-    for foot, (short, x, y) in itertools.islice(_FEET.items(), 4 if large else 2):
+    if variant == "compressor":
+        job = _Job("Compressor on three feet", (20, 800), 2560, 2048, running=_SWEEP, has_tacho=True)
+    feet, points = _CUBES[variant]
+    for foot, (short, x, y) in itertools.islice(_FEET.items(), feet):
         job.add_virtual_point(foot, x, y, '["x", "y", "z", "rx", "ry", "rz"]')
-        for number, ((dx, dy, z), axis) in enumerate(_ON_A_CUBE[: 15 if large else 9], 1):
+        for number, ((dx, dy, z), axis) in enumerate(_ON_A_CUBE[:points], 1):
             place = (foot, x + dx, y + dy, z)
             job.sensors.append((f"a-{short}{number}", "indicator", f"+{axis}", *place))
             job.points.append((f"{short}-{number}", "interface", f"-{axis}", *place, f"mark {number}", ""))

@@ -3,7 +3,7 @@
 A swept resonance lags and rings, so the inverse at one frequency doesn't undo it. The filter does.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,17 +20,24 @@ _REACH = 16  # lines to either side that enter an interpolated one
 _LAST = 0.88  # an impulse response is taken to end at this share of its block; the rest is its start
 _ROLL_OFF = 0.1
 
-Invert = Callable[[slice, Complex], Complex]
-"""P (F×N×M) on some of the fine lines, from Y (F×M×N) on them."""
+Single = NDArray[np.complex64]
+Invert = Callable[[Complex], Complex]
+"""P (F×N×M) from Y (F×M×N)."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class InverseFilter:
-    """`rows` (F×Q×M) takes the indicators to the N forces and then the L responses, on `lines` of the frames."""
+    """On `lines` of the frames: P (F×N×M) with the roll-off's `gain` in it, and Y over H (F×(M+L)×N)."""
 
     framing: Framing
     lines: slice
-    rows: NDArray[np.complex64]
+    gain: Real
+    p: Single
+    frf: Single
+
+    @property
+    def indicators(self) -> int:
+        return int(self.p.shape[2])
 
 
 def filter_band(band_hz: tuple[float, float], line_hz: float, sample_rate_hz: float) -> tuple[float, float]:
@@ -66,23 +73,35 @@ def between_lines(frf: Complex, places: Real) -> Complex:
 
 
 def inverse_filter(
-    frequency_hz: Real, y: Complex, h: Complex, invert: Invert, framing: Framing, band_hz: tuple[float, float]
+    frequency_hz: Real,
+    frf: Complex,
+    indicators: int,
+    invert: Invert,
+    framing: Framing,
+    band_hz: tuple[float, float],
+    needed: Iterable[slice] = (slice(None),),
 ) -> InverseFilter:
-    """From Y (F×M×N) and H (F×L×N) on evenly spaced lines. It is NaN where the band has no inverse.
+    """From Y over H on evenly spaced lines. It is NaN where the band has no inverse.
 
-    Y is interpolated, and never its inverse, whose peaks can be much sharper. H P is one filter, so that
-    the errors which they share cancel as they do on each line.
+    Y is interpolated, and never its inverse, whose peaks can be much sharper. Only the frames' lines that
+    are `needed` are worked out.
     """
     lines, gain = filter_lines(framing, band_hz)
-    both, (_, indicators, forces) = np.concatenate([y, h], axis=1), y.shape
-    places = np.interp(np.arange(lines.start, lines.stop) * framing.line_hz, frequency_hz, np.arange(len(y)))
-    rows = np.empty((len(gain), forces + h.shape[1], indicators), dtype=np.complex64)
-    for run in line_chunks(len(gain)):
-        fine = between_lines(both, places[run])
-        p = invert(run, fine[:, :indicators]) * gain[run, None, None]
-        rows[run, :forces], rows[run, forces:] = p, fine[:, indicators:] @ p
-    rows[(gain < 1) & ~np.isfinite(rows).all(axis=(1, 2))] = 0
-    return InverseFilter(framing, lines, rows)
+    places = np.interp(
+        np.arange(lines.start, lines.stop) * framing.line_hz, frequency_hz, np.arange(len(frf))
+    )
+    wanted = np.zeros(lines.stop, dtype=np.bool_)
+    for span in needed:
+        wanted[span] = True
+    p = np.zeros((len(gain), frf.shape[2], indicators), dtype=np.complex64)
+    fine = np.zeros((len(gain), *frf.shape[1:]), dtype=np.complex64)
+    chosen = np.flatnonzero(wanted[lines])
+    for run in (chosen[chunk] for chunk in line_chunks(len(chosen))):
+        fine[run] = between = between_lines(frf, places[run])
+        p[run] = invert(between[:, :indicators]) * gain[run, None, None]
+        lost = run[(gain[run] < 1) & np.isnan(p[run]).any(axis=(1, 2))]
+        p[lost] = fine[lost] = 0
+    return InverseFilter(framing, lines, gain, p, fine)
 
 
 def filtered(
@@ -109,6 +128,9 @@ def waveforms(stream: SampleStream, through: InverseFilter) -> Iterator[Real]:
     """The forces and then the responses, Q × time in consecutive pieces, from a stream of the M indicators."""
 
     def apply(spectrum: Complex) -> Complex:
-        return np.asarray((through.rows @ spectrum.astype(np.complex64)[:, :, None])[:, :, 0])
+        forces = through.p @ spectrum.astype(np.complex64)[:, :, None]
+        return np.hstack([forces, through.frf[:, through.indicators :] @ forces])[:, :, 0].astype(
+            np.complex128
+        )
 
     return filtered(stream, through.framing, through.lines, apply)

@@ -17,6 +17,7 @@ WIDEST_SPAN = 0.3
 _FINE_SPAN = 0.01  # a slow sweep's gates grow to this share of the speed, which still resolves 1.5% damping
 _MOST_TURNS = 32  # longer gates would lose an order whose number is given to only a few digits
 _STEADY_LOOKS = 8
+_NEAR = 0.003  # speeds that differ by this share count as the same
 
 
 @dataclass(frozen=True)
@@ -33,21 +34,26 @@ def sweep_gates(
     if speeds[-1] < speeds[0]:
         angles, speeds = angles[::-1], speeds[::-1]
     speeds = np.sort(speeds)  # a speed that is passed more than once is taken at the middle of its passes
-    middles = np.interp(rpm, speeds, angles, left=np.nan, right=np.nan)
+    middles = np.interp(rpm, speeds, angles)
     fine = np.abs(
         np.subtract(*(np.interp(rpm * (1 + end * _FINE_SPAN), speeds, angles) for end in (-0.5, 0.5)))
     )
     gates, too_fast = [], []
     for row, order in enumerate(orders):
         least = turns_to_part(order, orders)
-        for column in np.flatnonzero(np.isfinite(middles) & in_band(order * rpm / 60, band_hz)).tolist():
-            middle = float(middles[column])
+        for column in np.flatnonzero(in_band(order * rpm / 60, band_hz)).tolist():
+            # At the recording's ends the gate moves inwards, if that hardly changes its speed.
+            middle = float(np.clip(middles[column], speed.turns[0] + least / 2, speed.turns[-1] - least / 2))
             room = 2 * min(middle - speed.turns[0], speed.turns[-1] - middle)
             turns = max(least, int(min(fine[column], _MOST_TURNS, room)) // 2 * 2)
             gate = Gate(row * len(rpm) + column, order, middle, turns)
-            if _span(speed, gate) > WIDEST_SPAN:
+            is_there = (
+                abs(np.interp(middle, *speed.profile) / rpm[column] - 1) < _NEAR or middle == middles[column]
+            )
+            reached = speeds[0] * (1 - _NEAR) <= rpm[column] <= speeds[-1] * (1 + _NEAR)
+            if reached and _span(speed, gate) > WIDEST_SPAN:
                 too_fast.append(gate.cell)
-            elif turns <= room and _is_sure(speed, gate):
+            elif reached and is_there and turns <= room + 1e-6 and _is_sure(speed, gate):
                 gates.append(gate)
     return Gating(tuple(gates), tuple(too_fast))
 
@@ -75,7 +81,7 @@ def _span(speed: Speed, gate: Gate) -> float:
     angles, rpm = speed.profile
     ends = np.clip(gate.ends, angles[0], angles[-1])
     first, last = np.interp(ends, angles, rpm)
-    return float(abs(math.log(last / first)) * gate.turns / (ends[1] - ends[0]))
+    return float(abs(math.log(last / first)) * gate.turns / max(ends[1] - ends[0], 1.0))
 
 
 def _is_sure(speed: Speed, gate: Gate) -> bool:

@@ -69,7 +69,7 @@ def rising_edges(channel: SampleStream) -> Real:
         fired = decided[states[1:] & ~states[:-1]]
         edges.append(crossings[np.searchsorted(up, fired, side="right")])
         last, is_high, crossed = level[-1], states[-1], crossings[-1]
-    return np.concatenate(edges) / channel.sample_rate_hz
+    return np.asarray(np.concatenate(edges) / channel.sample_rate_hz)
 
 
 def _counted(edges: Real, per_rev: int) -> tuple[NDArray[np.intp], list[tuple[float, float]]]:

@@ -20,8 +20,8 @@ from livetpa.processing.orders.frames import Framing, SampleStream
 from livetpa.processing.orders.speed import Speed
 
 _MAIN_LOBE = 2  # R turns part orders that are this over R apart
-_FITTED = 6  # other orders within this over R are fitted with the tracked one
-_SKIRT = 4.5  # a kernel's spectrum is kept to this over R beyond its orders
+_FITTED = 6  # orders within this over R of each other are fitted together
+_SKIRT = 2.5  # the kernels' spectra are kept to this over R beyond the empty orders
 _FRAME_SKIRT = 6  # lines, for the frames' own taper
 _FEWEST_TURNS = 8
 _GRID = np.linspace(-0.5, 0.5, 257)
@@ -43,7 +43,7 @@ class Gate:
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """What a gate saw. `spectra` is lines × channels × 3: the order, and an empty one on either side."""
+    """What a gate saw. `spectra` is lines × (M+L) × 3: the order, and an empty one on either side."""
 
     cell: int
     span: tuple[int, int]  # of samples
@@ -54,17 +54,33 @@ class Look:
         np.float32
     ]  # on each line, the share of a steady noise's mean square that the order takes in
 
-    def lines(self, within: slice) -> slice:
-        return slice(self.first_line - within.start, self.first_line - within.start + len(self.spectra))
+    @property
+    def lines(self) -> slice:
+        return slice(self.first_line, self.first_line + len(self.spectra))
 
-    def phasors(self, through: InverseFilter) -> Complex:
-        """Q×3, from the channels that the filter takes, which come first."""
-        rows = through.rows[self.lines(through.lines)]
-        return np.asarray((rows @ self.spectra[:, : rows.shape[2]]).sum(axis=0, dtype=np.complex128))
+    def among(self, lines: slice) -> slice:
+        return slice(self.first_line - lines.start, self.first_line - lines.start + len(self.spectra))
 
-    def measured(self, gain: Real, lines: slice) -> Complex:
-        """Channels × 3, band-limited by the filter's `gain` on its `lines`."""
-        return np.asarray(np.tensordot(gain[self.lines(lines)], self.spectra, axes=1), dtype=np.complex128)
+    def through(self, filter: InverseFilter) -> "Phasors":
+        own, m = self.among(filter.lines), filter.indicators
+        forces, frf = filter.p[own] @ self.spectra[:, :m], filter.frf[own]
+        measured = np.tensordot(filter.gain[own], self.spectra, axes=1)
+        return Phasors(
+            forces.sum(axis=0, dtype=np.complex128),
+            (frf[:, m:].transpose(2, 1, 0) @ forces.swapaxes(0, 1)).swapaxes(0, 1).astype(np.complex128),
+            measured.astype(np.complex128),
+            measured[:m] - (frf[:, :m] @ forces).sum(axis=0, dtype=np.complex128),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Phasors:
+    """A look's rms phasors. The last axis holds the order, and then the two empty ones."""
+
+    force: Complex  # N×3
+    paths: Complex  # L×N×3: what each force alone gives of each response
+    measured: Complex  # (M+L)×3
+    residual: Complex  # M×3: what the forces leave unexplained
 
 
 def neighbours(order: float, orders: Sequence[float]) -> list[float]:
@@ -84,7 +100,10 @@ class _Kernels:
 
     def __init__(self, order: float, orders: Sequence[float], turns: int) -> None:
         others = [(other - order) * turns for other in neighbours(order, orders)]  # in cycles over the gate
-        self._fitted = [0.0, *(offset for offset in others if abs(offset) < _FITTED)]
+        self._fitted = [0.0]
+        for offset in sorted(others, key=abs):
+            if min(abs(offset - fitted) for fitted in self._fitted) < _FITTED:
+                self._fitted.append(offset)
         below, above = (_first_empty(sense, [0.0, *others]) for sense in (-1, 1))
         self.offsets = np.array([*self._fitted, below, above])
         basis = self._basis(_GRID)
@@ -137,7 +156,7 @@ def track(
         spectrum = framing.spectrum(stream, frame, lines)
         for gate, look in in_frame[frame]:
             kernel = _kernel_spectra(gate, kernels[gate.order, gate.turns], look, speed, framing, frame)
-            look.spectra[:] += spectrum[look.lines(lines), :, None] * kernel.conj()[:, None, :]
+            look.spectra[:] += spectrum[look.among(lines), :, None] * kernel.conj()[:, None, :]
     for gate, look in zip(gates, looks, strict=True):
         look.passed[:] = _passed(gate, kernels[gate.order, gate.turns], look, speed, framing)
     return looks
@@ -148,15 +167,8 @@ def _blank(
 ) -> Look:
     start_s, stop_s = speed.time_at(gate.ends)
     shaft_hz = speed.rpm_at(np.linspace(start_s, stop_s, 17)) / 60
-    low, high = (
-        gate.order
-        + (
-            np.array(
-                [kernels.offsets.min() + _MAIN_LOBE - _SKIRT, kernels.offsets.max() - _MAIN_LOBE + _SKIRT]
-            )
-        )
-        / gate.turns
-    )
+    low = gate.order + (kernels.offsets.min() - _SKIRT) / gate.turns
+    high = gate.order + (kernels.offsets.max() + _SKIRT) / gate.turns
     first = max(int(low * shaft_hz.min() / framing.line_hz) - _FRAME_SKIRT, lines.start)
     count = max(min(int(high * shaft_hz.max() / framing.line_hz) + _FRAME_SKIRT + 1, lines.stop) - first, 0)
     return Look(

@@ -134,10 +134,8 @@ def _slips(
     """
     rate = sensors.sample_rate_hz
     slip, variance = np.zeros((len(middles), len(orders))), np.ones((len(middles), len(orders)))
-    starts, stops = (
-        np.clip(np.ceil(speed.time_at(middles + end) * rate), 0, sensors.length).astype(int)
-        for end in (-turns / 2, turns / 2)
-    )
+    ends_s = speed.time_at(np.add.outer([-turns / 2, turns / 2], middles))
+    starts, stops = np.clip(np.ceil(ends_s * rate), 0, sensors.length).astype(int)
     for gate, (middle, start, stop) in enumerate(zip(middles, starts, stops, strict=True)):
         angle = np.nan_to_num(speed.turns_at(np.arange(start, stop) / rate) - middle).astype(np.float32)
         phase = np.multiply.outer(angle, (-2 * np.pi * orders).astype(np.float32))
