@@ -48,6 +48,8 @@ class Look:
     cell: int
     span: tuple[int, int]  # of samples
     rpm: float
+    frequency_hz: float
+    spread_hz: float  # the standard deviation of the order's frequency under the taper
     first_line: int
     spectra: NDArray[np.complex64]
     passed: NDArray[
@@ -166,7 +168,8 @@ def _blank(
     gate: Gate, kernels: _Kernels, stream: SampleStream, speed: Speed, framing: Framing, lines: slice
 ) -> Look:
     start_s, stop_s = speed.time_at(gate.ends)
-    shaft_hz = speed.rpm_at(np.linspace(start_s, stop_s, 17)) / 60
+    shaft_hz = speed.rpm_at(speed.time_at(gate.middle + gate.turns * _GRID[::16])) / 60
+    mean_hz = np.average(shaft_hz, weights=_hann(_GRID[::16]))
     low = gate.order + (kernels.offsets.min() - _SKIRT) / gate.turns
     high = gate.order + (kernels.offsets.max() + _SKIRT) / gate.turns
     first = max(int(low * shaft_hz.min() / framing.line_hz) - _FRAME_SKIRT, lines.start)
@@ -174,7 +177,9 @@ def _blank(
     return Look(
         gate.cell,
         (max(int(start_s * stream.sample_rate_hz), 0), int(stop_s * stream.sample_rate_hz)),
-        60 * gate.turns / (stop_s - start_s),
+        60 * float(mean_hz),
+        gate.order * float(mean_hz),
+        gate.order * float(np.sqrt(np.average((shaft_hz - mean_hz) ** 2, weights=_hann(_GRID[::16])))),
         first,
         np.zeros((count, len(stream.read(0, 0)), 3), dtype=np.complex64),
         np.zeros(count, dtype=np.float32),
