@@ -26,6 +26,7 @@ from livetpa.live.loop import measure
 from livetpa.live.view import Step
 from livetpa.simulation import build_rig, write_demo_job
 from livetpa.terminal.displays import Screen
+from livetpa.terminal.keys import command_of
 
 RECORDING = 0.75
 HIT_EVERY_S = 2.0
@@ -96,11 +97,15 @@ class Operator(Screen):
         keys, self.waiting = self.waiting, []
         return keys
 
-    def tell(self, message):
-        self.told += message.kind in ("taken", "refused", "query")
+    def tell(self, plan, news):
+        self.told += news.topic in ("taken", "refused", "queried", "hasty", "stray")
 
     def show(self, view):
-        super().show(view)
+        commands = super().show(view)
+        self.script(view)
+        return [*commands, *map(command_of, self.pressed())]
+
+    def script(self, view):
         now_s = time.perf_counter()
         self.verdicts_s += [now_s] * (self.told - len(self.verdicts_s))
         elapsed_s = self.elapsed_s = now_s - self.chassis.began_s

@@ -25,7 +25,7 @@ __init__ __main__
 """
 RANK = {name: rank for rank, line in enumerate(APP.splitlines()) for name in line.split()}
 PARTS = sorted(path for path in (ROOT / "app").glob("*[!_]") if path.suffix != ".typed")
-UPWARDS = {("live", "terminal"), ("results", "api")}
+UPWARDS = {("results", "api")}
 
 
 def imports(folder):

@@ -6,7 +6,7 @@ from livetpa.api import Job
 from livetpa.daq.replay import ReplaySource
 from livetpa.errors import InputError
 from livetpa.exchange.importing.importer import Destination, check_files, earlier_records
-from livetpa.live.loop import Outcome, Playback, measure
+from livetpa.live.loop import Playback, RunSummary, measure
 from livetpa.live.steps.route import step_of_condition
 from livetpa.live.view import Step
 from livetpa.terminal.console import say
@@ -15,7 +15,7 @@ from livetpa.terminal.displays import meet_operator
 
 def run_replay(
     job: Job, path: Path, destination: Destination, *, speed: float | None, sounds: bool
-) -> Outcome:
+) -> RunSummary:
     name = destination.name
     step = Step("hit", name) if destination.is_point else step_of_condition(job.plan.condition(name))
     files = check_files(job, [path], destination)

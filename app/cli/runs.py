@@ -1,29 +1,24 @@
 """The ways to start a live test, and what is printed when it has ended."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from livetpa.api import Job
 from livetpa.daq.rig import Rig, RigSource
 from livetpa.errors import InputError
 from livetpa.live.hardware import open_hammer, open_source
-from livetpa.live.loop import Outcome, Playback, measure
+from livetpa.live.loop import RunSummary, Playback, measure
 from livetpa.live.origin import check_before_opening
 from livetpa.simulation import DEMO_OPTIONS, build_rig
 from livetpa.terminal.console import say, warn
 from livetpa.terminal.displays import meet_operator
 from livetpa.terminal.status_text import describe
 
-if TYPE_CHECKING:
-    from livetpa.api import Job
-
 INTERRUPTED = 130
 
 
-def run_hardware(job: Job, *, sounds: bool) -> Outcome:
+def run_hardware(job: Job, *, sounds: bool) -> RunSummary:
     check_before_opening(job)
     source, hammer = open_source(job.plan), open_hammer(job.plan)
     try:
@@ -48,13 +43,13 @@ def rig_for(job: Job, seed: int) -> Rig:
     return build_rig(job.plan, replace(DEMO_OPTIONS, seed=seed), sample_rate_hz=job.sample_rate_hz)
 
 
-def run_simulated(job: Job, rig: Rig, *, speed: float | None, sounds: bool) -> Outcome:
+def run_simulated(job: Job, rig: Rig, *, speed: float | None, sounds: bool) -> RunSummary:
     playback = Playback({"source": "simulated", "seed": rig.options.seed}, rig.sample_rate_hz, speed)
     with meet_operator(attended=False, sounds=sounds and speed is not None) as operator:
         return measure(job, RigSource(rig, speed=None), operator, playback=playback)
 
 
-def conclude(outcome: Outcome) -> int:
+def conclude(outcome: RunSummary) -> int:
     """Print where the job stands, and return the exit status."""
     say()
     say(describe(outcome.status))

@@ -38,24 +38,25 @@ class Resemblance:
     def __init__(self) -> None:
         self._basis: object = None
         self._newest: dict[str, list[int]] = {}
-        self._known: dict[int, Complex] = {}
-        self._sketches: dict[str, list[Complex]] = {}
-        self._means: Complex = np.empty(0, dtype=np.complex128)  # of each point in `_sketches`
+        self._known: dict[str, dict[int, Complex]] = {}
+        self._means: dict[str, Complex] = {}
 
     def prepare(self, view: View) -> None:
-        """Take in the newest hits. Done between hits, it leaves a query only a few whole-array steps."""
+        """Take in the points whose hits have changed. Done between hits, it keeps a query short."""
         basis = (view.lines, [note.id for note in view.channel_corrections])
         newest = {point: ids[-_HITS:] for point, ids in list(view.ledger.used_hits.items())}
-        if (basis, newest) == (self._basis, self._newest):
-            return
-        old, known = self._known if basis == self._basis else {}, {}
-        for id in (id for ids in newest.values() for id in ids):
-            with suppress(DamagedRecord):  # the estimate names it
-                known[id] = old[id] if id in old else _sketch(view.column(id))
-        found = {point: [known[id] for id in ids if id in known] for point, ids in newest.items()}
-        self._sketches = {point: sketches for point, sketches in found.items() if sketches}
-        self._means = np.array([np.mean(sketches, axis=0) for sketches in self._sketches.values()])
-        self._basis, self._newest, self._known = basis, newest, known
+        if basis != self._basis:
+            self._basis, self._newest, self._known = basis, {}, {}
+        for point, ids in newest.items():
+            if ids != self._newest.get(point):
+                known, found = self._known.get(point, {}), {}
+                for id in ids:
+                    with suppress(DamagedRecord):  # the estimate names it
+                        found[id] = known[id] if id in known else _sketch(view.column(id))
+                self._known[point] = found
+                if found:
+                    self._means[point] = np.mean(list(found.values()), axis=0)
+        self._newest = newest
 
     def query(self, view: View, point: Point, column: Complex) -> Query | None:
         """The question to put to the operator about a hit that is not yet stored, if there is one."""
@@ -64,10 +65,10 @@ class Resemblance:
         twins = {
             p.name for p in view.plan.points if point.name == p.paired_with or point.paired_with == p.name
         }
-        names = [name for name in self._sketches if name not in twins]
+        names = [name for name in self._newest if self._known[name] and name not in twins]
         if not names:
             return None
-        new, means = _sketch(column), self._means[[name not in twins for name in self._sketches]]
+        new, means = _sketch(column), np.array([self._means[name] for name in names])
         power = squared(means).sum(axis=(0, 1)) + squared(new).sum(axis=0)
         weights = np.divide(1, power, out=np.zeros_like(power), where=power > 0)
         apart = dict(zip(names, _distance(new, means, weights).tolist(), strict=True))
@@ -75,7 +76,7 @@ class Resemblance:
         nearest = min(apart, key=apart.__getitem__, default=None)
 
         if nearest is not None and apart[nearest] < _ALIKE:
-            theirs = np.array(self._sketches[nearest])
+            theirs = np.array(list(self._known[nearest].values()))
             scatter = _distance(theirs[:, None], theirs, weights).max()
             # A point's first hit has no column of its own, so it must pass for one of the other point's.
             if apart[nearest] < (scatter if own is None else (own - 0.01) / 2):

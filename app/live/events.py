@@ -1,13 +1,9 @@
 """What a session tells its host."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from livetpa.job.intake import HitResult
-    from livetpa.results.status import Status
+from livetpa.job.intake import HitResult
+from livetpa.results.status import Status
 
 
 @dataclass(frozen=True)

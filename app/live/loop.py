@@ -1,36 +1,36 @@
 """A live test from start to end. Any exit disarms the hammer, closes the source and leaves the job whole."""
 
-from __future__ import annotations
-
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from threadpoolctl import threadpool_limits
 
+from livetpa.api import Job
 from livetpa.daq.hammers.hammer import Striker
 from livetpa.daq.source import Cued, Source, StreamInfo
 from livetpa.errors import LivetpaError
 from livetpa.live.desktop import console_closing, kept_awake
 from livetpa.live.hardware import source_request
 from livetpa.live.origin import changed_delays, check_before_opening, check_origin, mass_checks, origin_of
-from livetpa.live.steps.conductor import CHECK, MASS, Conductor
+from livetpa.live.steps.conductor import Conductor
+from livetpa.live.displays import Display, Displays, Operator
+from livetpa.live.hardware import source_request
+from livetpa.live.steps.conductor import Conductor
+from livetpa.live.steps.controls import Controls
 from livetpa.live.steps.hands import AutomaticHammer, SimulatedHand
-from livetpa.live.steps.route import STOP
+from livetpa.live.steps.route import Route
+from livetpa.live.steps.stage import Station
 from livetpa.live.stream.feed import Feed
 from livetpa.live.stream.pipeline import Pipeline
-from livetpa.live.view import Message, Operator, Step
+from livetpa.live.view import CHECK, MASS, STOP, WAIT, News, Step
 from livetpa.live.viewer import Viewer
-from livetpa.terminal import wording
-
-if TYPE_CHECKING:
-    from livetpa.api import Job
-    from livetpa.results.status import Status
+from livetpa.results.status import Status
 
 Ending = Literal["stop", "quit", "interrupted", "ended"]
 
@@ -54,7 +54,7 @@ class Playback:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunSummary:
     ending: Ending
     status: Status
     dropped: int
@@ -68,9 +68,10 @@ def measure(
     source: Source,
     operator: Operator,
     *,
+    displays: Sequence[Display] = (),
     hammer: Striker | None = None,
     playback: Playback | None = None,
-) -> Outcome:
+) -> RunSummary:
     """Follow the advice from where the job stands to its stop. It opens and closes the source."""
     if playback:
         check_origin(job, playback.origin)
@@ -99,12 +100,12 @@ def measure(
         sys.setswitchinterval(_SWITCH_S)
         # The estimate's matrices are too small to gain from more threads, and idle ones spin on a verdict's core.
         stack.enter_context(threadpool_limits(1, user_api="blas"))
-        loop = _Loop(job, source, replace(info, sample_rate_hz=rate_hz), origin, operator, hammer, playback)
-        try:
-            ending = loop.run(lambda: interrupted() or closed.is_set())
-        finally:
-            loop.close()
-        return loop.outcome(ending)
+        info = replace(info, sample_rate_hz=rate_hz)
+        loop = _Loop(job, source, info, origin, operator, displays, hammer, playback)
+        with closing(loop.displays):
+            with closing(loop):
+                ending = loop.run(lambda: interrupted() or closed.is_set())
+            return loop.summary(ending)
 
 
 @contextmanager
@@ -129,32 +130,23 @@ class _Loop:
         info: StreamInfo,
         origin: Mapping[str, object],
         operator: Operator,
+        others: Sequence[Display],
         striker: Striker | None,
         playback: Playback | None,
     ) -> None:
         plan, rate_hz = job.plan, info.sample_rate_hz
         self._job, self._info, self._operator, self._playback = job, info, operator, playback
         self._in_step = playback is not None and playback.speed is None
+        self.displays = Displays(plan, operator, others, in_step=self._in_step)
         self._pipeline = Pipeline(job, info, {**origin, "device": info.description})
         self._feed = Feed(source, self._pipeline.inlet, rate_hz, speed=playback.speed if playback else None)
-        self._hammer = (
-            AutomaticHammer(striker, self._feed, rate_hz, plan.acquisition.block) if striker else None
-        )
-        only = playback.only if playback else None
+        hammer = AutomaticHammer(striker, self._feed, rate_hz, plan.acquisition.block) if striker else None
         hand = SimulatedHand(source, plan, rate_hz) if playback and isinstance(source, Cued) else None
-        self._conductor = Conductor(
-            job,
-            self._pipeline,
-            self._feed,
-            operator,
-            rate_hz,
-            opening=[] if only else self._opening(),
-            hammer=self._hammer,
-            hand=hand,
-            only=only,
-        )
+        only = playback.only if playback else None
+        station = Station(self._pipeline, self._feed, Route(plan), self.displays.tell, hammer, hand, only)
+        self._conductor = Conductor(job, station, self._opening())
         name = str(origin["source"]) if playback else info.description or "live"
-        self._viewer = Viewer(plan, info, name, self._conductor, self._pipeline.cutter)
+        self._viewer = Viewer(plan, name, self._conductor, self.displays)
         self._announced = 0
         self._patience = 4 * job.window_length + 30 * rate_hz
         self._progress: tuple[object, int] = (None, 0)
@@ -168,64 +160,66 @@ class _Loop:
         return [CHECK] * check + [MASS] * (self._job.plan.checks.mass_kg is not None and not passed)
 
     def run(self, interrupted: Callable[[], bool]) -> Ending:
-        conductor = self._conductor
+        conductor, controls, replies = self._conductor, Controls(self._conductor), self.displays.replies
         for note in self._info.notes:
-            conductor.tell(Message("info", note))
-        self._show()
+            self.displays.tell(News("note", detail=note))
+        self._publish()
         if not self._in_step:
             self._feed.start()
         while True:
-            # Keys go first, so that they answer what the operator was shown.
-            keys = [] if interrupted() else self._operator.keys()
-            if interrupted() or "interrupt" in keys or "q" in keys:
+            # Commands go first, so that they answer what was shown.
+            verbs = {command.verb for reply in replies for command in reply.commands}
+            if interrupted() or verbs & {"quit", "interrupt"}:
                 self._let_last_hit_end()
-                return "quit" if "q" in keys else "interrupted"
-            for key in keys:
-                conductor.press(key)
+                return "quit" if "quit" in verbs else "interrupted"
+            while replies:
+                controls.take(replies.popleft())
             if self._in_step:
-                if conductor.step.action != "wait":
+                if conductor.stage.step != WAIT:
                     self._feed.pull()
                 self._pipeline.wait()
             conductor.turn(0.0 if self._in_step else _TURN_S)
-            self._show()
+            self._publish()
             self._feed.check()
             self._watch_recording()
             if self._feed.ended:
                 return "ended"
-            if conductor.step == STOP and not self._operator.stays_at_stop:
+            if conductor.stage.step == STOP and not self._operator.stays_at_stop:
                 self._linger(interrupted)
                 return "stop"
 
     def close(self) -> None:
         try:
-            if self._hammer:
-                self._hammer.close()
+            if hammer := self._conductor.station.hammer:
+                hammer.close()
         finally:
             self._feed.stop()
             self._pipeline.close()
 
-    def outcome(self, ending: Ending) -> Outcome:
+    def summary(self, ending: Ending) -> RunSummary:
         while self._conductor.collect():
             pass
-        status, inlet = self._conductor.state.status, self._pipeline.inlet
+        status, inlet = self._pipeline.state.status, self._pipeline.inlet
         assert status is not None  # Closing the pipeline waits for it.
-        if self._conductor.step == STOP and ending == "quit":
+        if self._conductor.stage.step == STOP and ending == "quit":
             ending = "stop"
         longest_s = inlet.most_samples / self._info.sample_rate_hz
-        return Outcome(ending, status, inlet.dropped, longest_s, self._pipeline.busy_s)
+        return RunSummary(ending, status, inlet.dropped, longest_s, self._pipeline.busy_s)
 
-    def _show(self) -> None:
-        conductor = self._conductor
-        view = self._viewer.view()
-        if conductor.entries != self._announced and view.step.action not in ("wait", "stop"):
-            conductor.tell(Message("step", wording.task(view)))
-        self._announced = conductor.entries
-        self._operator.show(view)
-        conductor.shown()
+    def _publish(self) -> None:
+        conductor, stage, displays = self._conductor, self._conductor.stage, self.displays
+        if stage.entries != self._announced and stage.step not in (WAIT, STOP):
+            displays.tell(News("step", stage.step, prompt=conductor.prompt))
+        self._announced = stage.entries
+        seen = displays.publish(self._viewer.view())
+        quiet = seen and self._operator.quiet
+        conductor.act(quiet=quiet and not displays.replies)  # One of them may be meant to stop the hammer.
+        if seen:
+            stage.shown(quiet=quiet)
 
     def _watch_recording(self) -> None:
         """A recording that yields no usable window would fill the disk and never end."""
-        state, step = self._conductor.state, self._conductor.step
+        state, step = self._pipeline.state, self._conductor.stage.step
         mark = (state.step, state.count(step), state.settled)
         if mark != self._progress[0] or state.step is None or state.step.action != "record":
             self._progress = (mark, state.position)
@@ -234,22 +228,21 @@ class _Loop:
             if self._playback and not self._playback.only:
                 raise LivetpaError(why)
             self._progress = (mark, state.position)
-            self._conductor.tell(Message("warning", why, "no windows"))
+            self.displays.tell(News("no_windows", detail=why))
 
     def _let_last_hit_end(self) -> None:
         """A blow that has been struck gets the rest of its block."""
-        conductor = self._conductor
-        if self._hammer:
-            self._hammer.disarm()
+        station = self._conductor.station
+        station.disarm()
         block_s = self._job.plan.acquisition.block / self._info.sample_rate_hz
         deadline_s = time.monotonic() + block_s + _LAST_HIT_S
         heard = self._feed.position
         while time.monotonic() < deadline_s and not (self._feed.ended or self._feed.fault):
             if self._in_step:
                 self._pipeline.wait()
-            conductor.collect(_TURN_S)
-            awaited = self._hammer is not None and self._hammer.awaited
-            if not (conductor.state.capturing or awaited or conductor.state.position < heard):
+            self._conductor.collect(_TURN_S)
+            state = self._pipeline.state
+            if not (state.capturing or station.awaited or state.position < heard):
                 return
             if self._in_step:
                 self._feed.pull()
@@ -257,5 +250,6 @@ class _Loop:
     def _linger(self, interrupted: Callable[[], bool]) -> None:
         """Let the last sound end."""
         deadline_s = time.monotonic() + _LINGER_S
-        while not (self._operator.listen(recording=False) or interrupted()) and time.monotonic() < deadline_s:
+        while not (self._operator.quiet or interrupted()) and time.monotonic() < deadline_s:
             time.sleep(_TURN_S)
+            self.displays.publish(replace(self._viewer.view(), recording=False))

@@ -1,25 +1,20 @@
 """A live test for a host program that owns the hardware."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Sequence
-from types import TracebackType
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from livetpa.api import Job
 from livetpa.daq.source import Block, StreamInfo
 from livetpa.errors import InputError
 from livetpa.live.events import EstimateUpdated, Event, HitRefused, HitTaken, Notice, StopReached
 from livetpa.live.steps.route import step_of_condition
-from livetpa.live.stream.cutter import WAIT, Gap, Judged, Stray
+from livetpa.live.stream.cutter import Gap, Judged, Stray
 from livetpa.live.stream.pipeline import Pipeline
-from livetpa.live.view import Step
-
-if TYPE_CHECKING:
-    from livetpa.api import Job
+from livetpa.live.view import WAIT, Step
 
 
 class Session:
@@ -98,7 +93,7 @@ class Session:
     def events(self, timeout_s: float = 0.0) -> list[Event]:
         """The events since the last call, oldest first. With none at hand, wait up to `timeout_s`."""
         events: list[Event] = []
-        for report in self._pipeline.poll(timeout_s)[0]:
+        for report in self._pipeline.poll(timeout_s):
             match report:
                 case Judged(hit=hit):
                     events.append(HitTaken(hit) if hit.accepted else HitRefused(hit))
@@ -123,9 +118,7 @@ class Session:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def _show(self, step: Step) -> None:

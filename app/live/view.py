@@ -1,44 +1,69 @@
-"""Everything that the operator is shown at one moment, and what shows it."""
-
-from __future__ import annotations
+"""What a live test shows at one moment, and the commands that it takes. All of it is immutable."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from livetpa.job.intake import HitResult
 from livetpa.plan.model import Plan
-from livetpa.terminal.sounds import Sound
+from livetpa.results.status import Status
 
-if TYPE_CHECKING:
-    from livetpa.results.status import Status
-
-Action = Literal["check", "mass", "hit", "blow", "record", "wait", "stop"]
 Prompt = Literal["checked", "off", "running", "arm", "query"]
-MessageKind = Literal["taken", "refused", "query", "step", "info", "warning"]
 Fault = Literal["open", "shorted", "overload", "dead", "faint"]
+Verb = Literal[
+    "confirm", "forward", "skip", "back", "next", "previous", "choose",
+    "undo", "overrule", "reassign", "disarm", "quit", "interrupt",
+]  # fmt: skip
+Topic = Literal[
+    "step", "move_on", "skipped", "note", "fault", "gap", "no_windows", "hammer", "disarmed", "display_lost",
+    "taken", "refused", "queried", "hasty", "stray", "mass_good", "mass_failed", "mass_unclear",
+    "kept", "undone", "nothing_to_undo", "not_in_use", "overruled", "nothing_to_overrule", "incomplete",
+    "reassigned", "nothing_to_reassign", "resembles_none", "no_destination",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Step:
     """One thing to do. `name` is the point of a `hit`, or the condition of a `record` or a `blow`."""
 
-    action: Action
+    action: Literal["check", "mass", "hit", "blow", "record", "wait", "stop"]
     name: str = ""
+
+    @property
+    def is_struck(self) -> bool:
+        return self.action in ("hit", "blow")
+
+
+CHECK, MASS, WAIT, STOP = Step("check"), Step("mass"), Step("wait"), Step("stop")
 
 
 @dataclass(frozen=True)
-class Message:
-    kind: MessageKind
-    text: str
-    headline: str = ""
-    """A word or two for the large letters."""
+class Command:
+    """`forward` confirms a question, or else skips. `choose` goes to `step`. Every verb disarms a hammer."""
+
+    verb: Verb
+    step: Step = WAIT
 
 
 @dataclass(frozen=True, eq=False)
-class Pulse:
+class News:
+    """Something that has happened, for a display to put into words."""
+
+    topic: Topic
+    step: Step = WAIT
+    detail: str = ""
+    """The cause, as the source or a check gave it, or the other point concerned."""
+    number: int = 0
+    """A hit's count at its point, or the id of a corrected record."""
+    hit: HitResult | None = None
+    prompt: Prompt | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class PulsePlot:
     """The last blow: its force around the peak, and its spectrum in the band, re the highest line."""
 
     force_n: NDArray[np.float64]
@@ -68,50 +93,36 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class View:
+class LiveView:
     plan: Plan
     source: str
     step: Step
     prompt: Prompt | None = None
+    moment: str = ""
+    """Changes with the step and the question. An answer to an earlier moment is dropped."""
     expects_blow: bool = False
+    recording: bool = False
+    """Whether a sound would get into a record."""
     armed: bool = False
     hits: Mapping[str, int] = field(default_factory=dict)
     windows: Mapping[str, int] = field(default_factory=dict)
     skipped: frozenset[str] = frozenset()
     status: Status | None = None
-    messages: tuple[Message, ...] = ()
-    flash: Message | None = None
-    """A message that is new enough for the large letters."""
+    news: tuple[News, ...] = ()
+    flash: News | None = None
+    """What has only just happened."""
     queried: str = ""
     """The point of the hit that is being queried."""
     move_to: str = ""
     """The point to which the last hit would be reassigned."""
-    pulse: Pulse | None = None
+    pulse: PulsePlot | None = None
     channels: tuple[ChannelLevel, ...] = ()
     has_lead_flags: bool = False
     tapped: str = ""
     trace: Trace | None = None
     settled: float = 1.0
     fault: str | None = None
-    disk: str = ""
-    warnings: tuple[str, ...] = ()
-
-
-class Operator(Protocol):
-    """The loop's way to the person: a screen, or plain lines."""
-
-    stays_at_stop: bool
-    """Whether there is someone who may want to go on after the stop."""
-
-    def keys(self) -> list[str]:
-        """The keys pressed since the last call. It never waits."""
-
-    def show(self, view: View) -> None:
-        """Called many times a second."""
-
-    def tell(self, message: Message) -> None: ...
-
-    def play(self, sound: Sound) -> None: ...
-
-    def listen(self, *, recording: bool) -> bool:
-        """Learn whether a record is being made, and answer whether all sounds are over."""
+    disk_bytes: int = 0
+    disk_s: float = 0.0
+    """How long a recording would fit into the free `disk_bytes`."""
+    low_disk: bool = False

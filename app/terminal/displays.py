@@ -14,13 +14,16 @@ from rich.control import Control
 from rich.text import Text
 
 from livetpa.errors import LivetpaError
-from livetpa.live.view import Message, Operator, View
+from livetpa.live.displays import Operator
+from livetpa.live.view import Command, LiveView, News
+from livetpa.plan.model import Plan
 from livetpa.terminal import wording
 from livetpa.terminal.console import say
 from livetpa.terminal.drawing.canvas import Canvas, in_ascii
 from livetpa.terminal.drawing.screen import Page, draw
-from livetpa.terminal.keys import ReadKeys, keyboard
-from livetpa.terminal.sounds import Sound, Speaker
+from livetpa.terminal.keys import ReadKeys, command_of, keyboard
+from livetpa.terminal.messages import worded
+from livetpa.terminal.sounds import Speaker
 from livetpa.terminal.windows_console import escape_codes
 
 _PAGES: dict[str, Page] = {"l": "levels", "t": "table", "v": "verdicts", "?": "help", "h": "help"}
@@ -39,14 +42,24 @@ class Screen:
         self._speaker = speaker
         self._page: Page = "work"
         self._scroll = 0
-        self._armed = False
         self._shown: object = None
         self._shown_s = 0.0
         self._canvas: Canvas | None = None
         self._rows: list[Text] = []
 
-    def keys(self) -> list[str]:
-        return [key for key in self._read_keys() if self._armed or not self._turn_page(key)]
+    @property
+    def quiet(self) -> bool:
+        return self._speaker is None or self._speaker.quiet
+
+    def tell(self, plan: Plan, news: News) -> None:
+        if self._speaker and (sound := worded(plan, news).sound):
+            self._speaker.play(sound)
+
+    def show(self, view: LiveView) -> list[Command]:
+        if self._speaker:
+            self._speaker.tick(recording=view.recording)
+        self._draw(view)
+        return [command_of(key) for key in self._read_keys() if view.armed or not self._turn_page(key)]
 
     def _turn_page(self, key: str) -> bool:
         if key in _PAGES:
@@ -58,9 +71,8 @@ class Screen:
             return False
         return True
 
-    def show(self, view: View) -> None:
-        self._armed = view.armed
-        urgent = (view.step, view.prompt, view.armed, view.messages[-1:], self._page, self._scroll)
+    def _draw(self, view: LiveView) -> None:
+        urgent = (view.step, view.prompt, view.armed, view.news[-1:], self._page, self._scroll)
         if urgent == self._shown and time.monotonic() < self._shown_s + _FRAME_S:
             return
         self._shown, self._shown_s = urgent, time.monotonic()
@@ -79,27 +91,15 @@ class Screen:
                     console.print(row, end="", no_wrap=True, overflow="crop")
         self._rows = rows
 
-    def tell(self, message: Message) -> None:
-        """Messages reach the screen in the view."""
 
-    def play(self, sound: Sound) -> None:
-        if self._speaker:
-            self._speaker.play(sound)
-
-    def listen(self, *, recording: bool) -> bool:
-        if self._speaker is None:
-            return True
-        self._speaker.tick(recording=recording)
-        return self._speaker.quiet
-
-
-class Lines:
+class PlainLines:
     """A line for each thing that happens. A question takes one line of `answers`; an empty one is yes.
 
     A line that comes while the hammer is armed disarms it, and one typed early answers no later question.
     """
 
     stays_at_stop = False
+    quiet = True
 
     def __init__(self, answers: TextIO | None) -> None:
         self._answers = answers
@@ -111,7 +111,7 @@ class Lines:
         self._worst_db = 0.0
         self._warned: set[str] = set()
 
-    def keys(self) -> list[str]:
+    def _commands(self) -> list[Command]:
         if self._answer.empty():
             return []
         line = self._answer.get()
@@ -123,12 +123,12 @@ class Lines:
             )
         word = line.strip().lower()
         if word in ("q", "quit"):
-            return ["q"]
+            return [Command("quit")]
         if asked is None or asked != self._question:
-            return ["esc"]  # There was no question, or it has since been withdrawn.
-        return ["enter" if word in ("", "y", "yes") else word]
+            return [Command("disarm")]  # There was no question, or it has since been withdrawn.
+        return [command_of("enter" if word in ("", "y", "yes") else word)]
 
-    def show(self, view: View) -> None:
+    def show(self, view: LiveView) -> list[Command]:
         runup = view.step.action == "record" and view.plan.condition(view.step.name).kind == "runup"
         waiting = (view.prompt or runup) and view.settled >= 1 and self._answers is not None
         self._question = (view.step, view.prompt) if waiting else None
@@ -147,7 +147,7 @@ class Lines:
         if self._answers and (waiting or view.armed or self._typed) and not self._reading:
             self._reading = True
             threading.Thread(target=self._read_answer, daemon=True).start()
-        for warning in view.warnings:
+        for warning in wording.warnings(view):
             # The same warning comes back with new figures as data arrives.
             gist = "".join(word for word in warning.split() if not word.lstrip("(±+-")[:1].isdigit())
             if gist not in self._warned:
@@ -157,6 +157,7 @@ class Lines:
         if view.status and worst_db is not None and abs(worst_db - self._worst_db) > 0.05 * worst_db:
             self._worst_db = worst_db
             self._say(f"  {wording.outlook(view.status)}.")
+        return self._commands()
 
     def _read_answer(self) -> None:
         line = b""
@@ -166,17 +167,12 @@ class Lines:
                 line += byte
         self._answer.put(line.decode("ascii", errors="replace"))
 
-    def tell(self, message: Message) -> None:
-        self._say(message.text if message.kind == "step" else f"  {message.text}")
+    def tell(self, plan: Plan, news: News) -> None:
+        if (message := worded(plan, news)).text:
+            self._say(message.text if message.kind == "step" else f"  {message.text}")
 
     def _say(self, text: str) -> None:
         say(text if (sys.stdout.encoding or "").lower().startswith("utf") else in_ascii(text))
-
-    def play(self, sound: Sound) -> None:
-        """A log has no sounds."""
-
-    def listen(self, *, recording: bool) -> bool:
-        return True
 
 
 def has_screen() -> bool:
@@ -194,7 +190,7 @@ def _is_keyboard(stream: TextIO | None) -> bool:
 def meet_operator(*, attended: bool, sounds: bool = True) -> Iterator[Operator]:
     """The screen if the output is a terminal, else plain lines. An `attended` test asks questions."""
     if not has_screen() or (attended and not _is_keyboard(sys.stdin)):
-        yield Lines(sys.stdin if attended else None)
+        yield PlainLines(sys.stdin if attended else None)
         return
     with ExitStack() as stack:
         stack.enter_context(escape_codes(sys.stdout))

@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
+from livetpa.live.view import CHECK, MASS, Command, Verb
+
 ReadKeys = Callable[[], list[str]]
 """Returns the keys pressed since the last call, and never waits."""
 
@@ -27,6 +29,17 @@ _BY_SCAN_CODE |= {"?": "f5", "X": "f5"}  # F5 and Shift+F5
 _SEQUENCE = re.compile(r"\x1b(?:\[\[(?P<console>.)|\[(?P<numbers>[0-?]*)[ -/]*(?P<end>[@-~])|O(?P<shift>.))")
 _UNFINISHED = re.compile(r"\x1b(?:\[\[|\[[0-?]*[ -/]*|O)?\Z")
 _SEQUENCE_WAIT_S = 0.15
+
+_VERBS: dict[str, Verb] = {
+    "enter": "confirm", "space": "confirm", "pagedown": "forward", "right": "forward", "s": "skip",
+    "pageup": "back", "left": "back", "down": "next", "up": "previous", "o": "overrule", "r": "reassign",
+    "u": "undo", "b": "undo", ".": "undo", "backspace": "undo", "q": "quit", "interrupt": "interrupt",
+}  # fmt: skip
+
+
+def command_of(key: str) -> Command:
+    step = {"c": CHECK, "m": MASS}.get(key)
+    return Command("choose", step) if step else Command(_VERBS.get(key, "disarm"))
 
 
 def _plain(character: str) -> list[str]:

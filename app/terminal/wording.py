@@ -1,18 +1,12 @@
 """What the screen and the plain lines both say."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
-from livetpa.live.view import ChannelLevel, Message, Step, View
+from livetpa.live.view import ChannelLevel, LiveView, Prompt, Step
 from livetpa.plan.model import Plan, Point
+from livetpa.results.status import Status
 from livetpa.terminal.status_text import VERDICT_WORDS
 from livetpa.text import counted
-
-if TYPE_CHECKING:
-    from livetpa.job.intake import HitResult
-    from livetpa.results.status import Status
 
 _THIRD_OCTAVES = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8)
 _FAULTS = {
@@ -22,18 +16,6 @@ _FAULTS = {
     "dead": "Dead (no signal at all)",
     "overload": "Overloaded",
 }
-_REFUSALS = {"weak_spectrum": "weak spectrum", "still_ringing": "still ringing", "gap": "lost samples"}
-
-
-def verdict_message(step: Step, hit: HitResult, done: int, query: str | None) -> Message:
-    if not hit.accepted:
-        code = hit.codes[0] if hit.codes else "refused"
-        headline = _REFUSALS.get(code, code.replace("_", " "))
-        return Message("refused", f"REFUSED at {step.name}: {'; '.join(hit.reasons)}.", headline)
-    if query:
-        return Message("query", f"QUERY at {step.name}, hit {done}: {query}")
-    notes = "".join(f" Note: {warning}." for warning in hit.warnings)
-    return Message("taken", f"TAKEN at {step.name}, hit {done}.{notes}", f"taken: {done}")
 
 
 def _direction(point: Point) -> str:
@@ -51,12 +33,11 @@ def hint_of(plan: Plan, step: Step) -> str:
     return plan.condition(step.name).hint if step.action in ("record", "blow") else ""
 
 
-def task(view: View) -> str:
-    """The present step, in one sentence."""
-    plan, name = view.plan, view.step.name
-    hint = hint_of(plan, view.step)
+def task(plan: Plan, step: Step, prompt: Prompt | None, status: Status | None = None) -> str:
+    """A step, in one sentence."""
+    name, hint = step.name, hint_of(plan, step)
     hint = f": {hint}" if hint else ""
-    match view.step.action:
+    match step.action:
         case "check":
             return "Channel check. Tap a sensor to see its name."
         case "mass":
@@ -68,16 +49,16 @@ def task(view: View) -> str:
         case "blow":
             place = plan.condition(name).point
             return f"Strike the blows of {name}{f' at {place}' if place else ''}{hint}"
-        case "record" if plan.condition(name).kind == "runup" and not view.prompt:
+        case "record" if plan.condition(name).kind == "runup" and not prompt:
             return f"Recording the run-up {name}{hint}. Press PageDown or Enter when it is over."
         case "record":
-            return f"{'Record' if view.prompt else 'Recording'} {name}{hint}"
-        case "stop" if view.status:
-            return f"Stop. {view.status.next.message.removeprefix('Stop: ').removeprefix('Stop. ')}"
+            return f"{'Record' if prompt else 'Recording'} {name}{hint}"
+        case "stop" if status:
+            return f"Stop. {status.next.message.removeprefix('Stop: ').removeprefix('Stop. ')}"
     return "Working out what comes next."
 
 
-def question(view: View) -> str:
+def question(view: LiveView) -> str:
     """What the operator has to answer before the step can go on. Empty if nothing."""
     match view.prompt:
         case "checked":
@@ -96,7 +77,7 @@ def question(view: View) -> str:
     return ""
 
 
-def count(view: View) -> str:
+def count(view: LiveView) -> str:
     """How far the present step has come."""
     step, target = view.step, view.plan.target
     if step.action == "hit":
@@ -109,6 +90,23 @@ def count(view: View) -> str:
 def channel_faults(channels: tuple[ChannelLevel, ...]) -> list[str]:
     named = {fault: [channel.name for channel in channels if channel.fault == fault] for fault in _FAULTS}
     return [f"{_FAULTS[fault]}: {', '.join(names)}." for fault, names in named.items() if names]
+
+
+def disk_left(view: LiveView) -> str:
+    return f"{view.disk_s / 3600:.0f} h" if view.disk_s >= 7200 else f"{view.disk_s / 60:.0f} min"
+
+
+def warnings(view: LiveView) -> list[str]:
+    free = f"{view.disk_bytes / 1e6:.0f} MB, or {disk_left(view)} of recording"
+    found = [f"The disk is nearly full: {free}. Free some space."] * view.low_disk
+    if view.settled >= 1:
+        # "Far quieter" is a guess, which is worth making only while the operator is looking for faults.
+        idle = view.plan.channel_names[view.plan.hammer_row] if view.step.action == "record" else None
+        found += channel_faults(tuple(c for c in view.channels if c.fault != "faint" and c.name != idle))
+    if status := view.status:
+        found += [f"Set-up, {each.name}: {each.message}" for each in status.setup.checks if each.met is False]
+        found += status.warnings
+    return found
 
 
 def nominal_hz(centre_hz: float) -> str:

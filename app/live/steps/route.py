@@ -1,17 +1,10 @@
-"""Which step comes next: the advice, unless the operator has chosen otherwise."""
-
-from __future__ import annotations
+"""The steps of a plan: their order, the one that the advice means, and what is asked before each."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
-from livetpa.live.view import Step
+from livetpa.live.view import CHECK, STOP, Prompt, Step
 from livetpa.plan.model import Condition, Plan
-
-if TYPE_CHECKING:
-    from livetpa.results.status import Status
-
-STOP = Step("stop")
+from livetpa.results.status import Status
 
 
 def step_of_condition(condition: Condition) -> Step:
@@ -20,13 +13,12 @@ def step_of_condition(condition: Condition) -> Step:
 
 class Route:
     def __init__(self, plan: Plan) -> None:
-        self.skipped: frozenset[str] = frozenset()
         self._plan = plan
-        self._steps = [Step("hit", point.name) for point in plan.points]
-        self._steps += map(step_of_condition, plan.conditions)
+        self.steps = [Step("hit", point.name) for point in plan.points]
+        self.steps += map(step_of_condition, plan.conditions)
         self._visited: list[Step] = []
 
-    def advised(self, status: Status, windows: Mapping[str, int]) -> Step:
+    def advised(self, status: Status, windows: Mapping[str, int], skipped: frozenset[str]) -> Step:
         """Run-ups and impact conditions are outside the stop rule, but are offered before the stop."""
         advice = status.next
         if advice.action == "hit" and advice.point:
@@ -35,7 +27,7 @@ class Route:
             return step_of_condition(self._plan.condition(advice.condition))
         for condition in self._plan.conditions_of("runup", "impact"):
             needed = self._plan.target.min_hits if condition.kind == "impact" else 1
-            if windows.get(condition.name, 0) < needed and condition.name not in self.skipped:
+            if windows.get(condition.name, 0) < needed and condition.name not in skipped:
                 return step_of_condition(condition)
         return STOP
 
@@ -47,11 +39,13 @@ class Route:
     def is_runup(self, step: Step) -> bool:
         return step.action == "record" and self._plan.condition(step.name).kind == "runup"
 
-    def needs_machine_off(self, step: Step) -> bool:
-        return step.action != "record" or self._plan.condition(step.name).kind == "background"
+    def question(self, step: Step, *, machine_off: bool) -> Prompt | None:
+        if step.action == "record":
+            return "off" if self._plan.condition(step.name).kind == "background" else "running"
+        return "checked" if step == CHECK else "off" if step.is_struck and not machine_off else None
 
     def visit(self, step: Step) -> None:
-        if step in self._steps and step not in self._visited[-1:]:
+        if step in self.steps and step not in self._visited[-1:]:
             self._visited.append(step)
 
     def back_from(self, step: Step) -> Step:
@@ -65,6 +59,6 @@ class Route:
         return next((name for name in earlier if name != point), "")
 
     def neighbour(self, step: Step, by: int) -> Step:
-        if step not in self._steps:
-            return self._steps[0 if by > 0 else -1]
-        return self._steps[(self._steps.index(step) + by) % len(self._steps)]
+        if step not in self.steps:
+            return self.steps[0 if by > 0 else -1]
+        return self.steps[(self.steps.index(step) + by) % len(self.steps)]

@@ -5,21 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from livetpa.daq.records.channel_faults import ChannelFaults
+from livetpa.daq.records.pulse import ForcePulse
 from livetpa.daq.source import Samples
-from livetpa.live.view import Pulse
+from livetpa.live.view import PulsePlot
 from livetpa.plan.model import Plan
+from livetpa.plan.units import MOTION_ORDER
 
 MASS_TOLERANCE = 0.05
-_DERIVATIVES = {"acceleration": 0, "velocity": 1, "displacement": 2}
 
 
-def pulse_of(plan: Plan, hammer: Samples, sample_rate_hz: float) -> Pulse:
+def pulse_of(plan: Plan, pulse: ForcePulse, sample_rate_hz: float) -> PulsePlot:
     """The force from just before its peak to past any second blow."""
-    force = hammer.astype(np.float64) / plan.channels[plan.hammer_row].raw_per_si
-    force -= np.median(force)
-    peak = int(np.argmax(np.abs(force)))
-    force *= np.sign(force[peak])
-    strong = np.flatnonzero(force >= 0.08 * force[peak])
+    force = pulse.force / abs(plan.channels[plan.hammer_row].raw_per_si)
+    strong = np.flatnonzero(pulse.force >= 0.08 * pulse.height)
     margin = max(8, int(strong[-1] - strong[0]) // 2)
     shown = force[max(0, strong[0] - margin) : strong[-1] + 2 * margin]
 
@@ -27,7 +25,8 @@ def pulse_of(plan: Plan, hammer: Samples, sample_rate_hz: float) -> Pulse:
     first, last = np.searchsorted(frequency_hz, plan.band_hz)
     magnitude = np.abs(np.fft.rfft(force))[min(max(first, 1), len(frequency_hz) - 1) : last + 1] + 1e-30
     spectrum_db = 20 * np.log10(magnitude / magnitude.max())
-    return Pulse(shown, len(shown) / sample_rate_hz, spectrum_db, abs(float(spectrum_db.min())))
+    shown.flags.writeable = spectrum_db.flags.writeable = False
+    return PulsePlot(shown, len(shown) / sample_rate_hz, spectrum_db, abs(float(spectrum_db.min())))
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class MassCheck:
 def check_mass(plan: Plan, samples: Samples, sample_rate_hz: float, faults: ChannelFaults) -> MassCheck:
     """On a free, rigid mass, force over acceleration is that mass at every line."""
     si = samples / np.array([[channel.raw_per_si] for channel in plan.channels])
-    rows = [row for row, channel in enumerate(plan.channels) if channel.quantity in _DERIVATIVES]
+    rows = [row for row, channel in enumerate(plan.channels) if channel.quantity in MOTION_ORDER]
     if plan.checks.mass_channel:
         rows = [row for row in rows if plan.channels[row].name == plan.checks.mass_channel]
     if not rows:
@@ -51,7 +50,7 @@ def check_mass(plan: Plan, samples: Samples, sample_rate_hz: float, faults: Chan
     force = np.abs(np.fft.rfft(si[plan.hammer_row]))
     lines = (frequency_hz > 0) & (frequency_hz >= plan.band_hz[0]) & (frequency_hz <= plan.band_hz[1])
     lines &= force >= 0.1 * force[lines].max()
-    orders = np.array([[_DERIVATIVES[plan.channels[row].quantity]] for row in rows])
+    orders = np.array([[2 - MOTION_ORDER[plan.channels[row].quantity]] for row in rows])
     accelerance = (
         np.abs(np.fft.rfft(si[rows])[:, lines]) * (2 * np.pi * frequency_hz[lines]) ** orders / force[lines]
     )

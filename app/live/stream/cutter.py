@@ -1,28 +1,22 @@
 """Cuts the stream into records, and files each under the step that was shown when it happened."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from livetpa.daq.records.channel_faults import channel_faults
+from livetpa.api import Job
 from livetpa.daq.records.hits import Capture
+from livetpa.daq.records.pulse import find_pulse
 from livetpa.daq.records.trigger import Trigger
 from livetpa.daq.source import Block, StreamInfo
+from livetpa.job.intake import HitResult, Recorder
 from livetpa.live.stream.blows import MassCheck, check_mass, pulse_of
 from livetpa.live.stream.monitor import Monitor, Tracer
-from livetpa.live.view import Pulse, Step
-
-if TYPE_CHECKING:
-    from livetpa.api import Job
-    from livetpa.job.intake import HitResult, Recorder
-
-WAIT = Step("wait")
+from livetpa.live.view import WAIT, PulsePlot, Step
 
 
 @dataclass(frozen=True)
@@ -72,7 +66,7 @@ class Cutter(ExitStack):
         self.position = 0
         self.automatic = False
         """Set from outside while an automatic hammer's blow is awaited."""
-        self.pulse: Pulse | None = None
+        self.pulse: PulsePlot | None = None
         self.tracer: Tracer | None = None
         self.monitor = Monitor(job.plan, info.sample_rate_hz, info.full_scale)
         self._job = job
@@ -151,17 +145,17 @@ class Cutter(ExitStack):
         self._report(Gap(why, bool(block.settling_s)))
 
     def _file(self, capture: Capture) -> None:
-        force = np.nan_to_num(capture.samples[self._setup.hammer], posinf=0, neginf=0)
-        struck = capture.start + int(np.argmax(np.abs(force - np.median(force))))
+        pulse = find_pulse(capture.samples[self._setup.hammer])
+        struck = capture.start + pulse.peak
         since, step = next((shown for shown in reversed(self._shown) if shown[0] <= struck), (0, WAIT))
         if step.action in ("record", "check"):
             return  # The hammer feels the machine, or is being tapped.
-        self.pulse = pulse_of(self._job.plan, force, self._rate_hz)
+        self.pulse = pulse_of(self._job.plan, pulse, self._rate_hz)
         if struck < self._settling[1]:
             self._report(Stray("the sensors were still settling"))
         elif step.action == "mass":
             self._weigh(capture)
-        elif step.action in ("hit", "blow"):
+        elif step.is_struck:
             store = self._job.store_hit if step.action == "hit" else self._job.store_blow
             origin = self._origin | {"start": capture.start} | ({"automatic": True} if self.automatic else {})
             hit = store(

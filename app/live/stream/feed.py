@@ -28,7 +28,7 @@ class Feed:
         self.ended = False
         self._source = source
         self._inlet = inlet
-        self._rate_hz = sample_rate_hz
+        self.rate_hz = sample_rate_hz
         self._speed = speed
         self._newest: tuple[int, float] | None = None
         self._making = threading.Lock()
@@ -59,7 +59,7 @@ class Feed:
         stop, read_s = self._newest
         if self._thread is None or self._speed:
             return stop
-        return stop + round((time.perf_counter() - read_s) * self._rate_hz)
+        return stop + round((time.perf_counter() - read_s) * self.rate_hz)
 
     @contextmanager
     def held(self) -> Iterator[int]:
@@ -91,5 +91,5 @@ class Feed:
             with self._making:
                 block = self._read()
             if block:
-                self._stopping.wait(began_s + block.stop / self._rate_hz / self._speed - time.perf_counter())
+                self._stopping.wait(began_s + block.stop / self.rate_hz / self._speed - time.perf_counter())
                 self._inlet.put(block)

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from livetpa.daq.source import Block, Samples
 from livetpa.live.view import ChannelLevel, Fault, Trace
 from livetpa.plan.model import Plan
+from livetpa.plan.units import DB_REFERENCE
 
 _SPAN_S = 0.1
 _HOLD_S = 3.0
@@ -115,7 +116,7 @@ class Tracer:
         self.trace = Trace(channel, 0.0, (), ())
         self._row = plan.channel_names.index(channel)
         self._raw_per_si = plan.channels[self._row].raw_per_si
-        self._reference = {"velocity": 1e-9, "pressure": 2e-5}.get(plan.channels[self._row].quantity, 1e-6)
+        self._reference = DB_REFERENCE[plan.channels[self._row].quantity]
         self._rate_hz = sample_rate_hz
         self._length = max(16, round(sample_rate_hz / 4))
         self._taper = np.hanning(self._length)

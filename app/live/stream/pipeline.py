@@ -4,15 +4,15 @@ blocks ─► inlet ─► cutter ─► job ─► estimate
                       └─ reports ─► poll() ◄─┘
 """
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from types import MappingProxyType
+from typing import Any
 
+from livetpa.api import Job
 from livetpa.daq.source import Block, StreamInfo
 from livetpa.live.events import EstimateUpdated
 from livetpa.live.stream.background import Background
@@ -21,10 +21,7 @@ from livetpa.live.stream.cutter import Cutter, Judged, Report, Stored
 from livetpa.live.stream.inlet import QUEUE_S, Inlet
 from livetpa.live.view import Step
 from livetpa.results.cores import leave_one_free
-
-if TYPE_CHECKING:
-    from livetpa.api import Job
-    from livetpa.results.status import Status
+from livetpa.results.status import Status
 
 
 @dataclass(frozen=True)
@@ -63,10 +60,11 @@ class Pipeline:
         self._job = job
         self._changed = threading.Condition()
         self._reports: list[Report | EstimateUpdated] = []
-        self._skipped: frozenset[str] = frozenset()
+        self.skipped: frozenset[str] = frozenset()
         self._closing = False
         hits, windows = self._counts()
-        self._state = State(settled=self.cutter.settled, hits=hits, windows=windows)
+        self.state = self._state = State(settled=self.cutter.settled, hits=hits, windows=windows)
+        """`state` is as of the last `poll`."""
         self._threads = (
             Background("livetpa-store", self._store, self._ended),
             Background("livetpa-estimate", self._estimate, self._ended),
@@ -87,11 +85,11 @@ class Pipeline:
 
     def skip(self, names: frozenset[str]) -> None:
         with self._changed:
-            if names != self._skipped:
-                self._skipped = names
+            if names != self.skipped:
+                self.skipped = names
                 self._update(version=self._state.version + 1)
 
-    def poll(self, timeout_s: float = 0.0) -> tuple[list[Report | EstimateUpdated], State]:
+    def poll(self, timeout_s: float = 0.0) -> list[Report | EstimateUpdated]:
         """The reports since the last call. A thread's error is raised once they are all handed over."""
         with self._changed:
             if timeout_s:
@@ -99,7 +97,8 @@ class Pipeline:
             reports, self._reports = self._reports, []
             if not reports:
                 self.check()
-            return reports, self._state
+            self.state = self._state
+            return reports
 
     def check(self) -> None:
         for thread in self._threads:
@@ -135,12 +134,9 @@ class Pipeline:
         with self._changed:
             self._changed.notify_all()
 
-    def _counts(self) -> tuple[dict[str, int], dict[str, int]]:
-        ledger = self._job.ledger
-        return (
-            {name: len(ids) for name, ids in ledger.used_hits.copy().items()},
-            {name: len(ids) for name, ids in ledger.used_windows.copy().items()},
-        )
+    def _counts(self) -> list[Mapping[str, int]]:
+        used = (self._job.ledger.used_hits, self._job.ledger.used_windows)
+        return [MappingProxyType({name: len(ids) for name, ids in each.copy().items()}) for each in used]
 
     def _report(self, report: Report) -> None:
         counts = self._counts() if isinstance(report, Judged | Stored | MassCheck) else None
@@ -179,7 +175,7 @@ class Pipeline:
                 self._changed.wait_for(
                     lambda: self._closing or self._state.status_version < self._state.version
                 )
-                version, skipped = self._state.version, self._skipped
+                version, skipped = self._state.version, self.skipped
                 if self._state.status_version == version:
                     return
             status = self._job.status(skipped=skipped)

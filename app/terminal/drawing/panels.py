@@ -1,20 +1,16 @@
 """The parts that the screen's pages are made of. Each returns rows of text."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.text import Text
 
-from livetpa.live.view import View
+from livetpa.live.view import LiveView
+from livetpa.results.status import Levels
 from livetpa.terminal import wording
 from livetpa.terminal.drawing.canvas import Canvas, padded
-
-if TYPE_CHECKING:
-    from livetpa.results.status import Levels
+from livetpa.terminal.messages import Message, worded
 
 MESSAGE_STYLES = {"taken": "bold green", "refused": "bold red", "query": "bold magenta", "warning": "yellow"}
 VERDICT_STYLES = {True: "green", False: "bold red", None: ""}
@@ -57,7 +53,7 @@ class Series:
         return centre, f"{level:.1f}", "*" * bool(missed) + half, "bold yellow" if missed else ""
 
 
-def all_series(view: View) -> list[Series]:
+def all_series(view: LiveView) -> list[Series]:
     levels = view.status.levels if view.status else {}
     held_out = {channel.name for channel in view.plan.channels if channel.role == "validation"}
     forces = len(view.plan.forces)
@@ -69,11 +65,11 @@ def all_series(view: View) -> list[Series]:
     ]
 
 
-def worst_series(view: View) -> Series | None:
+def worst_series(view: LiveView) -> Series | None:
     return max(all_series(view), key=lambda series: (series.in_stop_rule, max(series.judged())), default=None)
 
 
-def level_strip(view: View, canvas: Canvas) -> list[Text]:
+def level_strip(view: LiveView, canvas: Canvas) -> list[Text]:
     """Three rows: the bands across the window."""
     series = worst_series(view)
     if series is None:
@@ -92,7 +88,7 @@ def level_strip(view: View, canvas: Canvas) -> list[Text]:
     return rows
 
 
-def level_chart(series: Series, view: View, canvas: Canvas, width: int, height: int) -> list[Text]:
+def level_chart(series: Series, view: LiveView, canvas: Canvas, width: int, height: int) -> list[Text]:
     """A row to a band, with its interval drawn on an axis of level."""
     bands = series.around_worst(height - 1)
     level = series.levels.level_db[:, series.column]
@@ -113,7 +109,7 @@ def level_chart(series: Series, view: View, canvas: Canvas, width: int, height: 
     return rows
 
 
-def signals(view: View, canvas: Canvas, height: int) -> list[Text]:
+def signals(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     """The last pulse and its spectrum, or a recording against time."""
     width = (canvas.width - 2) // 2
 
@@ -140,11 +136,11 @@ def signals(view: View, canvas: Canvas, height: int) -> list[Text]:
     return padded(canvas.beside(left, right, width), height)
 
 
-def _count_style(view: View, name: str, done: int, needed: int) -> str:
+def _count_style(view: LiveView, name: str, done: int, needed: int) -> str:
     return "reverse" if name == view.step.name else "green" if done >= needed else ""
 
 
-def point_strip(view: View, canvas: Canvas) -> Text:
+def point_strip(view: LiveView, canvas: Canvas) -> Text:
     """Every point's hits in one row: by name where that fits, else a digit each."""
     points, needed = view.plan.points, view.plan.target.min_hits
     named, digits = [], []
@@ -165,7 +161,7 @@ def point_strip(view: View, canvas: Canvas) -> Text:
     return Text.assemble(("Hits ", "dim"), row)
 
 
-def progress_grid(view: View, canvas: Canvas, width: int) -> list[Text]:
+def progress_grid(view: LiveView, canvas: Canvas, width: int) -> list[Text]:
     """Every point with its hits, then every condition with its windows."""
     plan = view.plan
     items = [(p.name, view.hits.get(p.name, 0), plan.target.min_hits) for p in plan.points]
@@ -179,11 +175,11 @@ def progress_grid(view: View, canvas: Canvas, width: int) -> list[Text]:
     return canvas.grid(cells, max(1, (width + 1) // (name_width + 7)), name_width + 7)
 
 
-def outlook(view: View, canvas: Canvas) -> Text:
+def outlook(view: LiveView, canvas: Canvas) -> Text:
     return canvas.text(wording.outlook(view.status) if view.status else "")
 
 
-def verdicts(view: View, canvas: Canvas) -> Text:
+def verdicts(view: LiveView, canvas: Canvas) -> Text:
     status = view.status
     met = (status.precision.met, status.validation.met, status.setup.met) if status else (None,) * 3
     return Text("    ").join(
@@ -192,7 +188,7 @@ def verdicts(view: View, canvas: Canvas) -> Text:
     )
 
 
-def channel_grid(view: View, canvas: Canvas, height: int) -> list[Text]:
+def channel_grid(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     """Every channel's level or fault, in as few columns as the height allows."""
     columns = max(1, min(math.ceil(len(view.channels) / max(height, 1)), canvas.width // 15))
     width = min((canvas.width + 1) // columns, 60)
@@ -217,9 +213,14 @@ def channel_grid(view: View, canvas: Canvas, height: int) -> list[Text]:
     return canvas.grid(cells, columns, width)
 
 
-def message_rows(view: View, canvas: Canvas, limit: int) -> list[Text]:
+def log(view: LiveView) -> list[Message]:
+    """The newest first."""
+    return [message for news in reversed(view.news) if (message := worded(view.plan, news)).text]
+
+
+def message_rows(view: LiveView, canvas: Canvas, limit: int) -> list[Text]:
     """The newest message other than a step, which has a row of its own."""
-    for message in reversed(view.messages):
+    for message in log(view):
         if message.kind != "step":
             return canvas.wrap(message.text, MESSAGE_STYLES.get(message.kind, ""), limit=limit)
     return [Text()]

@@ -5,11 +5,12 @@ from typing import Literal
 
 from rich.text import Text
 
-from livetpa.live.view import View
+from livetpa.live.view import LiveView
 from livetpa.terminal import wording
 from livetpa.terminal.drawing import panels
 from livetpa.terminal.drawing.canvas import Canvas, padded
 from livetpa.terminal.drawing.letters import large_letters
+from livetpa.terminal.messages import worded
 
 Page = Literal["work", "levels", "table", "verdicts", "help"]
 
@@ -29,7 +30,7 @@ _HELP = (
 )
 
 
-def draw(view: View, canvas: Canvas, page: Page = "work", scroll: int = 0) -> list[Text]:
+def draw(view: LiveView, canvas: Canvas, page: Page = "work", scroll: int = 0) -> list[Text]:
     """Exactly as many rows as the window has, none of them wider than it."""
     height = canvas.height - 2
     if page != "work":
@@ -46,15 +47,15 @@ def draw(view: View, canvas: Canvas, page: Page = "work", scroll: int = 0) -> li
     return [canvas.fit(row, canvas.width) for row in rows[: canvas.height]]
 
 
-def _title(view: View, canvas: Canvas) -> Text:
-    right = canvas.text(" · ".join(filter(None, (view.source, view.disk))) + " ")
+def _title(view: LiveView, canvas: Canvas) -> Text:
+    right = canvas.text(f"{view.source} · disk {wording.disk_left(view)} ")
     right.truncate(canvas.width * 2 // 3)
     row = canvas.text(f" {view.plan.name}", width=canvas.width - right.cell_len).append_text(right)
     row.stylize("dim")
     return row
 
 
-def _keys(view: View, page: Page) -> str:
+def _keys(view: LiveView, page: Page) -> str:
     if view.armed:
         return " HAMMER ARMED. Any key disarms it."
     if page != "work":
@@ -77,7 +78,7 @@ def _letters(text: str, canvas: Canvas, height: int, style: str) -> list[Text]:
     return [canvas.text(row.center(canvas.width), style) for row in rows]
 
 
-def _banner(view: View, canvas: Canvas, height: int) -> list[Text]:
+def _banner(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     """The step's name in large letters, and under it the news, the question or the hint."""
     step, plan = view.step, view.plan
     name = {"mass": "Mass", "wait": "..."}.get(step.action, step.name)
@@ -88,8 +89,8 @@ def _banner(view: View, canvas: Canvas, height: int) -> list[Text]:
         under, style = "no signal", "bold red"
     elif view.prompt == "query":
         under, style = "wrong point?", panels.MESSAGE_STYLES["query"]
-    elif view.flash:
-        under, style = view.flash.headline, panels.MESSAGE_STYLES.get(view.flash.kind, "")
+    elif view.flash and (flash := worded(plan, view.flash)).headline:
+        under, style = flash.headline, panels.MESSAGE_STYLES.get(flash.kind, "")
     elif view.prompt:
         under, style = {"off": "machine off?", "arm": "arm hammer?"}.get(view.prompt, "running?"), "yellow"
     elif view.settled < 1:
@@ -117,14 +118,15 @@ def _banner(view: View, canvas: Canvas, height: int) -> list[Text]:
     return padded([Text()] * ((height - len(rows)) // 2) + rows, height)
 
 
-def _instruction(view: View, canvas: Canvas) -> list[Text]:
+def _instruction(view: LiveView, canvas: Canvas) -> list[Text]:
     if view.fault:
         return canvas.wrap(view.fault, "bold red", limit=3)
     if view.settled < 1:
         return [canvas.text(f"The sensors are settling {canvas.bar(view.settled, 30)}", "yellow")]
     tally = canvas.text(wording.count(view), "bold")
     room = canvas.width - tally.cell_len - 3
-    first, *more = replace(canvas, width=room).wrap(wording.task(view), "bold", limit=2)
+    task = wording.task(view.plan, view.step, view.prompt, view.status)
+    first, *more = replace(canvas, width=room).wrap(task, "bold", limit=2)
     rows = [Text("   ").join([canvas.fit(first, room), tally]), *more]
     if view.prompt not in (None, "checked"):
         how = "" if view.prompt == "query" else "PageDown or Enter for yes."
@@ -132,8 +134,8 @@ def _instruction(view: View, canvas: Canvas) -> list[Text]:
     return rows
 
 
-def _warning_rows(view: View, canvas: Canvas, limit: int) -> list[Text]:
-    warnings = view.warnings
+def _warning_rows(view: LiveView, canvas: Canvas, limit: int) -> list[Text]:
+    warnings = wording.warnings(view)
     rows = [canvas.text(f"! {warning}", "yellow") for warning in warnings[:limit]]
     if rows and (len(warnings) > limit or rows[-1].cell_len > canvas.width):
         more = f" (v: {len(warnings)} warning{'s' * (len(warnings) > 1)})"
@@ -141,7 +143,7 @@ def _warning_rows(view: View, canvas: Canvas, limit: int) -> list[Text]:
     return rows
 
 
-def _work(view: View, canvas: Canvas, height: int) -> list[Text]:
+def _work(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     spare = max(0, height - 22)
     words = _instruction(view, canvas) + panels.message_rows(view, canvas, 3)
     foot = [panels.outlook(view, canvas), panels.verdicts(view, canvas)]
@@ -162,7 +164,7 @@ def _work(view: View, canvas: Canvas, height: int) -> list[Text]:
     return top + padded(middle, room) + foot
 
 
-def _details(view: View, canvas: Canvas, height: int) -> list[Text]:
+def _details(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     """In a large window: the worst bands on the left; the points and the log on the right."""
     width = (canvas.width - 2) // 2
     series = panels.worst_series(view)
@@ -174,12 +176,11 @@ def _details(view: View, canvas: Canvas, height: int) -> list[Text]:
     grid = panels.progress_grid(view, canvas, width)
     if len(grid) > height:
         return [*padded(left, height - 1), panels.point_strip(view, canvas)]
-    earlier = view.messages[max(0, len(view.messages) - max(0, height - len(grid) - 1)) :]
-    log = [canvas.text(message.text, "dim") for message in reversed(earlier)]
+    log = [canvas.text(message.text, "dim") for message in panels.log(view)[: max(0, height - len(grid) - 1)]]
     return canvas.beside(left, [*grid, Text(), *log], width)
 
 
-def _channel_check(view: View, canvas: Canvas, height: int) -> list[Text]:
+def _channel_check(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     faults = wording.channel_faults(view.channels) or ["No fault found."]
     if not view.has_lead_flags:
         faults[-1] += " Open-lead flags: not available."
@@ -194,7 +195,7 @@ def _channel_check(view: View, canvas: Canvas, height: int) -> list[Text]:
     return padded(_letters(view.tapped or "Channels", canvas, letters, "bold"), letters) + words + grid
 
 
-def _page(view: View, canvas: Canvas, page: Page, scroll: int, height: int) -> list[Text]:
+def _page(view: LiveView, canvas: Canvas, page: Page, scroll: int, height: int) -> list[Text]:
     head = [*_instruction(view, canvas), *panels.message_rows(view, canvas, 1), Text()]
     room = max(1, height - len(head))
     if page == "levels":
@@ -214,8 +215,8 @@ def _page(view: View, canvas: Canvas, page: Page, scroll: int, height: int) -> l
     return head + rows[first:]
 
 
-def _verdict_rows(view: View, canvas: Canvas) -> list[Text]:
-    rows = [row for warning in view.warnings for row in canvas.wrap(f"! {warning}", "yellow")]
+def _verdict_rows(view: LiveView, canvas: Canvas) -> list[Text]:
+    rows = [row for warning in wording.warnings(view) for row in canvas.wrap(f"! {warning}", "yellow")]
     status = view.status
     if status is None:
         return rows

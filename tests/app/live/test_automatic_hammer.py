@@ -11,7 +11,7 @@ from livetpa.live.loop import measure
 from livetpa.live.steps.hands import AutomaticHammer
 from livetpa.live.stream.pipeline import State
 from livetpa.live.view import Step
-from livetpa.terminal.displays import Lines
+from livetpa.terminal.displays import PlainLines
 from tests.app.live.cell import Cell, hits_in, write_job
 
 
@@ -187,13 +187,14 @@ def test_without_a_screen_a_line_disarms_it_and_answers_no_later_question(tmp_pa
     reading, writing = os.pipe()
     typed = []
 
-    class Typist(Lines):
+    class Typist(PlainLines):
         def show(self, view):
-            super().show(view)
+            commands = super().show(view)
             if "Enter for yes" in capsys.readouterr().out:
                 os.write(writing, b"q\n" if typed else b"\n")
             elif "strike" in hammer.log and not typed:
                 typed.append(os.write(writing, b"\n"))
+            return commands
 
     with open(reading, encoding="utf-8") as answers, livetpa.open(tmp_path, "a") as job:
         measure(job, cell.source, Typist(answers), hammer=Striker(hammer, max_strikes=20))

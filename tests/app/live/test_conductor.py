@@ -15,6 +15,7 @@ from livetpa.daq.source import Cue, SourceError, SourceFault
 from livetpa.errors import LivetpaError
 from livetpa.live.view import Step
 from livetpa.terminal.sounds import Sound
+from livetpa.terminal.wording import warnings
 from tests.app.live.cell import CONDITIONS, Cell, hits_in, write_job
 
 
@@ -306,4 +307,4 @@ def test_a_low_disk_is_warned_of(cell, monkeypatch):
     usage = shutil.disk_usage(cell.folder)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=20_000_000))
     cell.run(lambda cell: iter(()))
-    assert "nearly full" in cell.view.warnings[0]
+    assert "nearly full" in warnings(cell.view)[0]

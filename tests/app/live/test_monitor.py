@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from livetpa.daq.records.pulse import find_pulse
 from livetpa.daq.source import Block
 from livetpa.live.stream.blows import check_mass, pulse_of
 from livetpa.live.stream.monitor import Monitor, Tracer
@@ -94,8 +95,19 @@ def test_the_mass_check_gives_no_verdict_on_a_bad_blow():
 
 
 def test_the_pulse_is_shown_positive_in_newtons():
-    pulse = pulse_of(PLAN, blow_on_mass(2.0)[0], RATE)
+    pulse = pulse_of(PLAN, find_pulse(blow_on_mass(2.0)[0]), RATE)
     assert pulse.force_n.max() == pytest.approx(100, rel=1e-3)
     angle = 2 * np.pi * np.array([50, 1000]) / RATE
     low, high = 100 + 160 * np.cos(angle) + 60 * np.cos(2 * angle)
     assert pulse.drop_db == pytest.approx(20 * np.log10(low / high), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "level_db"),  # 0.001 in SI units, re the references of ISO 1683
+    [("displacement", 180), ("velocity", 120), ("acceleration", 60), ("force", 60), ("pressure", 33.98)],
+)
+def test_the_trace_has_the_standard_reference_of_each_quantity(quantity, level_db):
+    plan = replace(PLAN, channels=(PLAN.channels[0], Channel("x", "indicator", "", quantity, 1.0)))
+    tracer = Tracer(plan, "x", RATE)
+    tracer.push(np.tile(0.001 * np.sqrt(2) * np.sin(2 * np.pi * 200 * np.arange(RATE) / RATE), (2, 1)))
+    assert tracer.trace.level_db == pytest.approx([level_db] * 4, abs=0.01)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from livetpa.live.view import ChannelLevel, Message, Pulse, Step, Trace, View
+from livetpa import HitResult
+from livetpa.live.view import ChannelLevel, LiveView, News, PulsePlot, Step, Trace
 from livetpa.plan.load import load_plan
 from livetpa.results.status import Check, Forecast, Levels, Next, Precision, Status, Verdict
 from livetpa.simulation import write_demo_job
@@ -37,23 +38,23 @@ def view(tmp_path_factory):
         Verdict(None, (Check("passivity", None, "no driving point"),)),
         Next("stop", "Stop: every band is within the target.", reason="met"),
         Forecast(14, 20, "about 14 more hits and 20 s of running"),
-        (),
+        ("running drifts by 2 dB.", "A knock in window 12."),
         {"running": levels},
     )
-    return View(
+    refused = HitResult(id=1, point="RR-15", accepted=False, reasons=("double hit",), codes=("double_hit",))
+    return LiveView(
         plan,
         "cDAQ1 at 51200 Hz",
         Step("hit", "RR-15"),
         hits={point.name: n % 12 for n, point in enumerate(plan.points)},
         status=replace(status, next=Next("hit", "Hit RR-15", "RR-15")),
-        messages=(Message("refused", "REFUSED at RR-15: double hit.", "double hit"),),
-        pulse=Pulse(np.array([0, 50, 120, 40, 0.0]), 0.004, np.linspace(0, -12, 4097), 12.0),
+        news=(News("refused", Step("hit", "RR-15"), hit=refused),),
+        pulse=PulsePlot(np.array([0, 50, 120, 40, 0.0]), 0.004, np.linspace(0, -12, 4097), 12.0),
         channels=tuple(
             ChannelLevel(name, 0.123, -40.0, "open" if name == "a-RR14" else None)
             for name in plan.channel_names
         ),
         trace=Trace("a-FL1", 12.0, (100.0, 104.0, 110.0), (50.0, 100.0, 150.0)),
-        warnings=("running drifts by 2 dB.", "A knock in window 12."),
     )
 
 
@@ -116,8 +117,9 @@ def test_every_page_fits_and_names_stay_text(view, canvas):
     awkward = replace(view, plan=replace(view.plan, name=name, points=points), step=Step("hit", name))
     views = [
         awkward,
-        replace(awkward, prompt="query", queried=name, move_to=name, flash=view.messages[0]),
-        replace(awkward, fault="Unplugged. " * 30, status=None, pulse=None, warnings=(name,) * 9),
+        replace(awkward, prompt="query", queried=name, move_to=name, flash=view.news[0]),
+        replace(awkward, fault="Unplugged. " * 30, status=None, pulse=None, low_disk=True),
+        replace(awkward, status=replace(view.status, warnings=(name,) * 9)),
         replace(awkward, step=Step("record", "running"), prompt="running", settled=0.5),
         replace(awkward, step=Step("check"), tapped=name),
     ]

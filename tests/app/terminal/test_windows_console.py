@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from livetpa.terminal import windows_console
-from livetpa.terminal.displays import Lines, Screen, meet_operator
+from livetpa.terminal.displays import PlainLines, Screen, meet_operator
 
 VIRTUAL_TERMINAL = 0x4
 
@@ -52,7 +52,7 @@ def test_the_screen_turns_escape_codes_on_and_off_again(monkeypatch):
 def test_a_console_that_refuses_them_gets_plain_lines(monkeypatch):
     monkeypatch.setattr(sys, "stdout", console := ClassicConsole(0x3, legacy=True))
     with meet_operator(attended=False) as operator:
-        assert isinstance(operator, Lines)
+        assert isinstance(operator, PlainLines)
     assert console.mode == 0x3
 
 

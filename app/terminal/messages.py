@@ -1,0 +1,74 @@
+"""The words and the sound for each piece of news."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from livetpa.live.view import News, Topic
+from livetpa.plan.model import Plan
+from livetpa.terminal.sounds import Sound
+from livetpa.terminal.wording import task
+
+
+@dataclass(frozen=True)
+class Message:
+    kind: Literal["taken", "refused", "query", "step", "info", "warning"]
+    text: str
+    headline: str = ""
+    """A word or two for the large letters."""
+    sound: Sound | None = None
+
+
+_GOOD, _BAD = Sound.TAKEN, Sound.REFUSED
+_REFUSALS = {"gap": "lost samples"}
+_MESSAGES: dict[Topic, Message] = {
+    "move_on": Message("step", "", "", Sound.MOVE_ON),
+    "skipped": Message("info", "Skipped {name}."),
+    "note": Message("info", "{detail}"),
+    "fault": Message("warning", "{detail}", "", _BAD),
+    "gap": Message("warning", "Samples were lost: {detail}. No record spans the gap."),
+    "no_windows": Message("warning", "{detail}", "no windows"),
+    "hammer": Message("warning", "{detail}", "check hammer", _BAD),
+    "disarmed": Message("info", "The hammer is disarmed.", "disarmed"),
+    "display_lost": Message("warning", "Another display has failed, and the test goes on: {detail}"),
+    "taken": Message("taken", "TAKEN at {name}, hit {n}.{notes}", "taken: {n}", _GOOD),
+    "refused": Message("refused", "REFUSED at {name}: {reasons}.", "{code}", _BAD),
+    "queried": Message("query", "QUERY at {name}, hit {n}: {query}", "", _BAD),
+    "hasty": Message(
+        "query", "QUERY at {name}, hit {n}: It came as the screen changed from {detail}.", "", _BAD
+    ),
+    "stray": Message("refused", "That blow was not stored: {detail}.", "not stored", _BAD),
+    "mass_good": Message("taken", "Mass check, good. {detail}", "good", _GOOD),
+    "mass_failed": Message("refused", "Mass check, failed. {detail}", "failed", _BAD),
+    "mass_unclear": Message("refused", "Mass check, no result. {detail}", "no result", _BAD),
+    "kept": Message("info", "Kept {record}.", "kept"),
+    "undone": Message("info", "Undid {record}. Press o to take it back.", "undone"),
+    "nothing_to_undo": Message("info", "Nothing to undo in this run. For older records use `livetpa fix`."),
+    "not_in_use": Message(
+        "info", "That hit was refused, so it is not in use. Undo again for the one before."
+    ),
+    "overruled": Message("taken", "Overruled: {record} is in use.", "taken"),
+    "nothing_to_overrule": Message("info", "Nothing to overrule: the last record is in use."),
+    "incomplete": Message("info", "That hit has a gap in its samples, so it can't be used."),
+    "reassigned": Message("info", "Moved {record} to {detail}.", "moved"),
+    "nothing_to_reassign": Message("info", "There is no hit to reassign."),
+    "resembles_none": Message("info", "That hit looks like no other point's. Keep it, or drop it."),
+    "no_destination": Message(
+        "info", "To move the last hit, choose its point with Up or Down, then press r."
+    ),
+}
+
+
+def worded(plan: Plan, news: News) -> Message:
+    """A message without text is only a sound."""
+    if news.topic == "step":
+        return Message("step", task(plan, news.step, news.prompt))
+    name, kind = news.step.name, "recording of" if news.step.action == "record" else "hit at"
+    words = {"name": name, "n": news.number, "detail": news.detail}
+    words["record"] = f"the {kind} {name} (record {news.number})"
+    if (hit := news.hit) is not None:
+        code = hit.codes[0] if hit.codes else "refused"
+        words["notes"] = "".join(f" Note: {warning}." for warning in hit.warnings)
+        words["code"] = _REFUSALS.get(code, code.replace("_", " "))
+        words["reasons"], words["query"] = "; ".join(hit.reasons), hit.query
+    message = _MESSAGES[news.topic]
+    return replace(message, text=message.text.format_map(words), headline=message.headline.format_map(words))
