@@ -1,11 +1,8 @@
 """The demo's folder, and its last comparison: the one place where the product sees the rig's true forces."""
 
-from __future__ import annotations
-
 import itertools
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,17 +11,15 @@ from livetpa.daq.rig import Rig
 from livetpa.daq.rig.truth import Truth
 from livetpa.errors import InputError
 from livetpa.plan.model import Plan
+from livetpa.plan.units import DB_REFERENCE
 from livetpa.simulation import write_demo_job
 from livetpa.terminal.console import table
 from livetpa.terminal.wording import nominal_hz
-
-if TYPE_CHECKING:
-    from livetpa.results.status import Status
+from livetpa.results.status import Status
 
 _FOLDER = "livetpa-demo"
 _TABLES = ("plan.toml", "channels.csv", "impacts.csv")
 _MASS_CHECK = '\n[checks]\nmass_kg = 1.0\nmass_channel = "a-FL"\n'
-_FORCE_REFERENCE_N = 1e-6
 _COLUMNS = 4
 
 
@@ -73,16 +68,13 @@ def comparison(plan: Plan, status: Status, rig: Rig) -> str:
         levels = status.levels.get(condition.name)
         if levels is None:
             continue
-        true_db = 10 * np.log10(truth.force_mean_square(condition.name) / _FORCE_REFERENCE_N**2)
+        true_db = 10 * np.log10(truth.force_mean_square(condition.name) / DB_REFERENCE["force"] ** 2)
         count = true_db.shape[1]
-        level, half, judged = (
-            levels.level_db[:, :count],
-            levels.half_width_db[:, :count],
-            ~levels.exempt[:, :count],
-        )
+        level, half = levels.level_db[:, :count], levels.half_width_db[:, :count]
+        judged = ~levels.exempt[:, :count]
         error = np.abs(level - true_db)
         held = error <= half
-        lines += ["", f"Blocked forces at {condition.name}, in dB re 1 µN: measured ± interval (true)"]
+        lines += ["", f"Blocked forces at {condition.name}, in dB re 1 µN: level ± confidence interval (true)"]
         for first in range(0, count, _COLUMNS):
             forces = range(first, min(first + _COLUMNS, count))
             rows = [["Hz", *(levels.names[n] for n in forces)]]
@@ -93,7 +85,7 @@ def comparison(plan: Plan, status: Status, rig: Rig) -> str:
             lines.append(table(rows, indent=""))
         if judged.any():
             lines.append(
-                f"{np.sum(held & judged)} of {judged.sum()} intervals hold the true level. "
+                f"{np.sum(held & judged)} of {judged.sum()} confidence intervals hold the true level. "
                 f"The largest error is {np.nanmax(error[judged]):.2f} dB.\n"
                 f"Over many tests {plan.target.confidence:.0%} should; in any one, neighbours miss together."
             )

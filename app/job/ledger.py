@@ -205,7 +205,7 @@ class Ledger:
         return condition, max(span.note for span in spans)
 
     def _is_used(self, recording: Recording, window: stored.WindowEntry, straddles: int) -> bool:
-        """The last word holds, be it on the window, on its recording or on its samples in another cut."""
+        """The latest correction wins, be it to the window, its recording or its samples in another cut."""
         whole, kept = self._use.get(recording.id, (0, True))
         own, restored = self._use.get(window.id, (0, False))
         spans = _touching(self._use_spans, recording, window, max(own, whole))

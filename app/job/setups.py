@@ -104,8 +104,9 @@ def check_fit(plan: Plan, layout: Layout | None, ledger: Ledger) -> None:
             )
         if ledger.is_blow(ids[0]) != (kinds[name] == "impact"):
             raise InputError(
-                f"{plan.folder / 'plan.toml'}, [conditions.{name}] kind: blows and running windows are cut "
-                "differently, and this condition has records of the other sort. Put its kind back."
+                f"{plan.folder / 'plan.toml'}, [conditions.{name}] kind: {name} was recorded as "
+                f"{'impact' if ledger.is_blow(ids[0]) else 'a continuous signal'}, and can't become {kinds[name]}. "
+                "Put its kind back."
             )
 
 

@@ -20,7 +20,7 @@ def review(plan: Plan, lines: Lines, free_bytes: int) -> list[Remark]:
 
 
 def bytes_per_second(plan: Plan, lines: Lines) -> float:
-    """Of a running recording: its samples and its windows' spectra, before compression."""
+    """Of an operational recording: its samples and its windows' spectra, before compression."""
     windows = lines.sample_rate_hz / (lines.length * (1 - plan.acquisition.overlap))
     return len(plan.channels) * (4 * lines.sample_rate_hz + 8 * len(lines) * windows)
 
@@ -41,7 +41,7 @@ def _inverse(plan: Plan, lines: Lines) -> Iterator[Remark]:
         )
     elif forces == indicators > 1:
         yield Remark(
-            f"{channels}: there is no spare indicator. Up to twice as many as forces steady the inverse."
+            f"{channels}: there is no spare indicator. Up to twice as many as forces condition the inverse better."
         )
     if len(kinds := dict.fromkeys(channel.quantity for channel in plan.indicators)) > 1:
         yield Remark(
@@ -53,7 +53,7 @@ def _inverse(plan: Plan, lines: Lines) -> Iterator[Remark]:
             f"{toml}, band_hz: no whole third-octave band lies inside it. Widen it.", is_problem=True
         )
     if plan.conditions_of("steady") and not plan.conditions_of("background"):
-        yield Remark(f'{toml}: no condition has kind = "background", so noise would count as force. Add one.')
+        yield Remark(f'{toml}: no condition has kind = "background", so background noise would count as force. Add one.')
 
 
 def _checks(plan: Plan) -> Iterator[Remark]:
@@ -61,7 +61,7 @@ def _checks(plan: Plan) -> Iterator[Remark]:
         yield Remark("No channel has the role validation, so nothing will test the forces' predictions.")
     if len(plan.points_of("source")) == 1:
         yield Remark(
-            "The completeness criterion needs several impacts of role source, and there is one. Add more."
+            "The interface completeness criterion (ICC) needs several impacts of role source, and there is one. Add more."
         )
     places: dict[object, str] = {}
     for point in plan.points_of("interface"):
@@ -86,4 +86,4 @@ def _disk(plan: Plan, lines: Lines, free_bytes: int) -> Iterator[Remark]:
             is_problem=True,
         )
     elif plan.conditions and (minutes := (free_bytes - hits) / rate / 60) < 60:
-        yield Remark(f"{plan.folder}: the disk has room for only about {minutes:.0f} minutes of running.")
+        yield Remark(f"{plan.folder}: the disk has room for only about {minutes:.0f} minutes of recording.")

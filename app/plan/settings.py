@@ -60,7 +60,7 @@ def hammer(section: Section) -> HammerSettings:
 
 def target(section: Section) -> Target:
     section.only(_keys(Target))
-    # Two repeats are the fewest that show any scatter.
+    # Two averages are the fewest that show any scatter.
     min_hits = section.whole("min_hits", 2, 10_000, Target.min_hits)
     min_windows = section.whole("min_windows", 2, 1_000_000, Target.min_windows)
     return Target(

@@ -52,7 +52,7 @@ class Amendments:
             elif view.ledger.is_blow(record.id) != (view.plan.condition(to).kind == "impact"):
                 raise InputError(
                     f"Record {record.id} can't go to {to}: blows belong to conditions of kind impact, "
-                    "and running windows to the others."
+                    "and continuous recordings to the others."
                 )
         return self._log("reassign", why, ids=[record.id for record in found], to=to)
 

@@ -74,7 +74,7 @@ def level_strip(view: LiveView, canvas: Canvas) -> list[Text]:
     series = worst_series(view)
     if series is None:
         return padded(
-            [canvas.text("Band levels come once there are hits at every point and a run.", "dim")], 3
+            [canvas.text("Band levels come with hits at every point and operational data.", "dim")], 3
         )
     rows = [
         canvas.text(label, "dim", 13) for label in (series.levels.names[series.column], series.condition, "")
@@ -89,7 +89,7 @@ def level_strip(view: LiveView, canvas: Canvas) -> list[Text]:
 
 
 def level_chart(series: Series, view: LiveView, canvas: Canvas, width: int, height: int) -> list[Text]:
-    """A row to a band, with its interval drawn on an axis of level."""
+    """A row to a band, with its confidence interval drawn on an axis of level."""
     bands = series.around_worst(height - 1)
     level = series.levels.level_db[:, series.column]
     half = np.nan_to_num(series.levels.half_width_db[:, series.column], nan=0.0, posinf=99.0)

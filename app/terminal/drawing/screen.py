@@ -203,7 +203,7 @@ def _page(view: LiveView, canvas: Canvas, page: Page, scroll: int, height: int) 
         if not every:
             return head + panels.level_strip(view, canvas)
         chart = panels.level_chart(every[scroll % len(every)], view, canvas, canvas.width, max(2, room - 1))
-        key = f"{scroll % len(every) + 1} of {len(every)}.  * outside the target;  ( ) exempt"
+        key = f"{scroll % len(every) + 1} of {len(every)}.  * confidence interval wider than the target;  ( ) exempt"
         return [*head, *chart, canvas.text(key, "dim")]
     if page == "help":
         rows = [canvas.text(keys, "bold", 17).append(canvas.clean(does)) for keys, does in _HELP]
