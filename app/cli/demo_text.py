@@ -12,10 +12,10 @@ from livetpa.daq.rig.truth import Truth
 from livetpa.errors import InputError
 from livetpa.plan.model import Plan
 from livetpa.plan.units import DB_REFERENCE
+from livetpa.results.status import Status
 from livetpa.simulation import write_demo_job
 from livetpa.terminal.console import table
 from livetpa.terminal.wording import nominal_hz
-from livetpa.results.status import Status
 
 _FOLDER = "livetpa-demo"
 _TABLES = ("plan.toml", "channels.csv", "impacts.csv")
@@ -74,7 +74,10 @@ def comparison(plan: Plan, status: Status, rig: Rig) -> str:
         judged = ~levels.exempt[:, :count]
         error = np.abs(level - true_db)
         held = error <= half
-        lines += ["", f"Blocked forces at {condition.name}, in dB re 1 µN: level ± confidence interval (true)"]
+        lines += [
+            "",
+            f"Blocked forces at {condition.name}, in dB re 1 µN: level ± confidence interval (true)",
+        ]
         for first in range(0, count, _COLUMNS):
             forces = range(first, min(first + _COLUMNS, count))
             rows = [["Hz", *(levels.names[n] for n in forces)]]

@@ -8,7 +8,7 @@ from livetpa.api import Job
 from livetpa.daq.rig import Rig, RigSource
 from livetpa.errors import InputError
 from livetpa.live.hardware import open_hammer, open_source
-from livetpa.live.loop import RunSummary, Playback, measure
+from livetpa.live.loop import Playback, RunSummary, measure
 from livetpa.live.origin import check_before_opening
 from livetpa.simulation import DEMO_OPTIONS, build_rig
 from livetpa.terminal.console import say, warn

@@ -16,11 +16,9 @@ from livetpa.daq.hammers.hammer import Striker
 from livetpa.daq.source import Cued, Source, StreamInfo
 from livetpa.errors import LivetpaError
 from livetpa.live.desktop import console_closing, kept_awake
-from livetpa.live.hardware import source_request
-from livetpa.live.origin import changed_delays, check_before_opening, check_origin, mass_checks, origin_of
-from livetpa.live.steps.conductor import Conductor
 from livetpa.live.displays import Display, Displays, Operator
 from livetpa.live.hardware import source_request
+from livetpa.live.origin import changed_delays, check_before_opening, check_origin, mass_checks, origin_of
 from livetpa.live.steps.conductor import Conductor
 from livetpa.live.steps.controls import Controls
 from livetpa.live.steps.hands import AutomaticHammer, SimulatedHand

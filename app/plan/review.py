@@ -53,7 +53,9 @@ def _inverse(plan: Plan, lines: Lines) -> Iterator[Remark]:
             f"{toml}, band_hz: no whole third-octave band lies inside it. Widen it.", is_problem=True
         )
     if plan.conditions_of("steady") and not plan.conditions_of("background"):
-        yield Remark(f'{toml}: no condition has kind = "background", so background noise would count as force. Add one.')
+        yield Remark(
+            f'{toml}: no condition has kind = "background", so background noise would count as force. Add one.'
+        )
 
 
 def _checks(plan: Plan) -> Iterator[Remark]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from livetpa.daq.records.channel_faults import channel_faults
 from livetpa.api import Job
+from livetpa.daq.records.channel_faults import channel_faults
 from livetpa.daq.records.hits import Capture
 from livetpa.daq.records.pulse import find_pulse
 from livetpa.daq.records.trigger import Trigger

@@ -50,10 +50,7 @@ def view(tmp_path_factory):
         status=replace(status, next=Next("hit", "Hit RR-15", "RR-15")),
         news=(News("refused", Step("hit", "RR-15"), hit=refused),),
         pulse=PulsePlot(np.array([0, 50, 120, 40, 0.0]), 0.004, np.linspace(0, -12, 4097), 12.0),
-        channels=tuple(
-            ChannelLevel(name, 0.123, -40.0, "open" if name == "a-RR14" else None)
-            for name in plan.channel_names
-        ),
+        channels=tuple(ChannelLevel(name, 0.123, -40.0, None) for name in plan.channel_names),
         trace=Trace("a-FL1", 12.0, (100.0, 104.0, 110.0), (50.0, 100.0, 150.0)),
     )
 
@@ -87,7 +84,8 @@ def test_the_smallest_window_shows_all_that_a_large_test_needs(view):
 
 
 def test_the_channel_check_shows_all_64_channels_in_the_smallest_window(view):
-    text = text_of(replace(view, step=Step("check"), prompt="checked", tapped="a-FL7"))
+    channels = tuple(replace(c, fault="open") if c.name == "a-RR14" else c for c in view.channels)
+    text = text_of(replace(view, step=Step("check"), prompt="checked", channels=channels, tapped="a-FL7"))
     assert set(view.plan.channel_names) <= set(text.split())
     assert "Open lead: a-RR14" in text and all(row in text for row in large_letters("a-FL7", 79, 4))
 
