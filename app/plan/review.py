@@ -63,7 +63,7 @@ def _checks(plan: Plan) -> Iterator[Remark]:
         yield Remark("No channel has the role validation, so nothing will test the forces' predictions.")
     if len(plan.points_of("source")) == 1:
         yield Remark(
-            "The interface completeness criterion (ICC) needs several impacts of role source, and there is one. Add more."
+            "The completeness criterion (ICC) needs several impacts of role source, and there is one. Add more."
         )
     places: dict[object, str] = {}
     for point in plan.points_of("interface"):
