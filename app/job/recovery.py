@@ -98,7 +98,12 @@ def _recording(intake: Intake, stray: Stray, dtype: str, pieces: Iterator[Sample
     store.add_note("exclude", {"ids": [writer.recording.id], "why": _REASON})
     # Any reference serves, since windows are turned again on reading.
     condition = Condition(known["condition"], reference=names[-1])
-    windower = Windower(view.lines.length, overlap=known["overlap"], full_scale=known["full_scale"])
+    windower = Windower(
+        view.lines.length,
+        overlap=known["overlap"],
+        full_scale=known["full_scale"],
+        limits=known.get("limits", ()),
+    )
     for piece in pieces:
         cut = windower.feed(Block(writer.length, piece))
         writer.append(piece, [new_window(window, view.lines, condition, names) for window in cut])
