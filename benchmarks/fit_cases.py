@@ -1,6 +1,5 @@
 """The structures and the catalogue of faults on which the `fit` check is measured."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,9 +20,7 @@ class Structure:
     unused: tuple[str, ...] = ()  # indicators that are given the role spare
 
     def write(self, folder: Path) -> None:
-        write_demo_job(folder, "plates" if self.variant == "triaxial" else self.variant, block=self.block)
-        if self.variant == "triaxial":
-            _write_triaxial_tables(folder)
+        write_demo_job(folder, self.variant, block=self.block)
         channels = (folder / "channels.csv").read_text(encoding="utf-8").splitlines()
         rows = [r.replace("indicator", "spare") if r.split(",")[0] in self.unused else r for r in channels]
         (folder / "channels.csv").write_text("\n".join(rows) + "\n", encoding="utf-8")
@@ -36,18 +33,6 @@ STRUCTURES = (
     Structure("triaxial sensors, 3 spare", "triaxial"),
 )
 ONE_SPARE = Structure("plates, 1 spare", unused=("a-spare2", "a-spare3", "a-spare4"))
-
-
-def _write_triaxial_tables(folder: Path) -> None:
-    """Two feet with three forces each, and three triaxial sensors, on the generic structure."""
-    channels = ["name,role,sensitivity,unit,axes,foot", "hammer,hammer,2.25,mV/N,,"]
-    points = ["name,role,direction,foot"]
-    for foot, axis in itertools.product(("left", "right", "frame"), "xyz"):
-        channels.append(f"{foot}-{axis},indicator,10.2,mV/g,+{axis},{foot * (foot != 'frame')}")
-        points += [f"{foot}-{axis}-hit,interface,+{axis},{foot}"] * (foot != "frame")
-    channels += ["seat,target,10.2,mV/g,+z,", "check,validation,10.2,mV/g,+z,"]
-    for name, rows in (("channels.csv", channels), ("impacts.csv", points)):
-        (folder / name).write_text("\n".join(rows) + "\n", encoding="utf-8")
 
 
 @dataclass(frozen=True)
@@ -88,9 +73,9 @@ def catalogue(plan: Plan, seconds: float, random: np.random.Generator) -> Iterat
     for _ in range(2):
         a, b = (names[row] for row in random.choice(len(names), 2, replace=False))
         yield Fault("swapped cables", 0, replace(base, swapped=(a, b)), (a, b))
-    if "left-x" in names:
+    if "a-FL-x" in names:
         for degrees in (15, 30, 90, 180):
-            foot, axes = random.choice(["left", "right", "frame"]), random.choice(list("xyz"), 2, False)
+            foot, axes = random.choice(["a-FL", "a-RR", "a-frame"]), random.choice(list("xyz"), 2, False)
             a, b = (f"{foot}-{axis}" for axis in axes)
             yield Fault("turned triaxial, degrees", degrees, replace(base, turned=(a, b, degrees)), (a, b))
     for percent in (1, 2, 4):

@@ -14,8 +14,10 @@ from livetpa.plan.model import Plan
 from livetpa.plan.units import DB_REFERENCE
 from livetpa.results.status import Status
 from livetpa.simulation import write_demo_job
+from livetpa.simulation.faults import DEMO_FAULTS, DemoFault
 from livetpa.terminal.console import table
 from livetpa.terminal.wording import nominal_hz
+from livetpa.text import suggest
 
 _FOLDER = "livetpa-demo"
 _TABLES = ("plan.toml", "channels.csv", "impacts.csv")
@@ -29,19 +31,33 @@ def unused_folder() -> Path:
     return next(path for path in map(Path, names) if not (path.exists() or path.is_symlink()))
 
 
-def write_tables(folder: Path) -> None:
-    write_demo_job(folder)
-    with (folder / "plan.toml").open("a", encoding="utf-8") as plan:
-        plan.write(_MASS_CHECK)
+def write_tables(folder: Path, variant: str = "plates") -> None:
+    write_demo_job(folder, variant)
+    if variant == "plates":
+        with (folder / "plan.toml").open("a", encoding="utf-8") as plan:
+            plan.write(_MASS_CHECK)
 
 
-def prepare(folder: Path) -> bool:
+def chosen_fault(name: str | None) -> DemoFault | None:
+    if name is None:
+        return None
+    if name.casefold() not in DEMO_FAULTS:
+        raise InputError(f"--fault: the demo has no fault {name[:40]!r}. {suggest(name, DEMO_FAULTS)}")
+    return DEMO_FAULTS[name.casefold()]
+
+
+def prepare(folder: Path, fault: DemoFault | None = None) -> bool:
     """Write the demo's tables, unless an earlier demo is there to carry on. Returns whether it is new."""
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name a folder for the demo.")
     if not any((folder / name).exists() for name in (*_TABLES, "data.zarr")):
-        write_tables(folder)
+        write_tables(folder, fault.variant if fault else "plates")
         return True
+    if fault:
+        raise InputError(
+            f"{folder} holds a job already, and a fault is rehearsed from the start. "
+            "Name a new folder, or leave --fault out to carry on."
+        )
     if not _is_demo(folder):
         raise InputError(
             f"{folder} holds a job that is not a demo, and is left as it is. "

@@ -1,27 +1,16 @@
 """What a correction has changed, and what its author has to do next."""
 
 import math
-import os
-import shlex
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from pathlib import Path
 
 from livetpa.job.corrections import recut
-from livetpa.job.corrections.text import calibration_text, corrections
+from livetpa.job.corrections.text import calibration_text, corrections, fix_command
 from livetpa.job.ledger import CHANNEL_CORRECTIONS, Ledger
 from livetpa.job.records import View
 from livetpa.plan.model import Plan
 from livetpa.storage.records import Note
 from livetpa.text import counted, listed
-
-
-def fix_command(folder: Path, options: str) -> str:
-    """A command line to paste."""
-    name = str(folder)
-    if shlex.quote(name.replace(os.sep, "/")) != name.replace(os.sep, "/"):
-        name = f'"{name}"' if os.name == "nt" else shlex.quote(name)
-    return f'livetpa fix {name} {options} --why "..."'
 
 
 def outcome(before: View, after: View, tables: Plan, remarks: Iterable[str] = ()) -> list[str]:

@@ -11,6 +11,7 @@ from livetpa.live.hardware import open_hammer, open_source
 from livetpa.live.loop import Playback, RunSummary, measure
 from livetpa.live.origin import check_before_opening
 from livetpa.simulation import DEMO_OPTIONS, build_rig
+from livetpa.simulation.faults import DemoFault
 from livetpa.terminal.console import say, warn
 from livetpa.terminal.displays import meet_operator
 from livetpa.terminal.status_text import describe
@@ -34,13 +35,14 @@ def check_seed(seed: int) -> None:
         raise InputError(f"--seed is {seed}; give a whole number from 0 up.")
 
 
-def rig_for(job: Job, seed: int) -> Rig:
+def rig_for(job: Job, seed: int, fault: DemoFault | None = None) -> Rig:
     """A resumed run draws new hits and noise: a repeat of the old ones would narrow the intervals falsely."""
     check_seed(seed)
     ledger = job.ledger
     if last := max([0, *(hit.id for hit in ledger.hits), *(each.id for each in ledger.recordings)]):
         seed = int(np.random.SeedSequence([seed, last]).generate_state(1)[0])
-    return build_rig(job.plan, replace(DEMO_OPTIONS, seed=seed), sample_rate_hz=job.sample_rate_hz)
+    options = replace(DEMO_OPTIONS, seed=seed)
+    return build_rig(job.plan, fault.given(options) if fault else options, sample_rate_hz=job.sample_rate_hz)
 
 
 def run_simulated(job: Job, rig: Rig, *, speed: float | None, sounds: bool) -> RunSummary:

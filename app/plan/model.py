@@ -144,6 +144,7 @@ class Checks:
     coherent_share: float = 0.1
     mass_kg: float | None = None  # the known mass of the mass check, with its sensor
     mass_channel: str | None = None
+    fit_db: float = 3.0
 
 
 @dataclass(frozen=True)

@@ -39,9 +39,15 @@ def _inverse(plan: Plan, lines: Lines) -> Iterator[Remark]:
             f"not be unique. Add at least {counted(forces - indicators, 'indicator')}, or remove forces.",
             is_problem=True,
         )
-    elif forces == indicators > 1:
+    elif forces == indicators:
         yield Remark(
-            f"{channels}: there is no spare indicator. Up to twice as many as forces condition the inverse better."
+            f"{channels}: there is no spare indicator, so the fit check can't see a sensor or a structure that "
+            "changes between the hits and the running. Add two or more; up to twice as many as forces steady "
+            "the inverse."
+        )
+    elif forces == indicators - 1:
+        yield Remark(
+            f"{channels}: with one spare indicator, the fit check can't always name a fault. Add another."
         )
     if len(kinds := dict.fromkeys(channel.quantity for channel in plan.indicators)) > 1:
         yield Remark(

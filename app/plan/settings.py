@@ -104,6 +104,7 @@ def checks(section: Section) -> Checks:
         coherent_share=section.number("coherent_share", 0, 1, Checks.coherent_share),
         mass_kg=section.optional("mass_kg", 1e-4, 1e5),
         mass_channel=section.text("mass_channel"),
+        fit_db=section.number("fit_db", 0.1, 1000, Checks.fit_db),
     )
 
 

@@ -8,7 +8,17 @@ from pathlib import Path
 
 from livetpa.errors import InputError
 
-VARIANTS = ("plates", "virtual", "classical", "reciprocal", "separate", "six_dof", "large", "compressor")
+VARIANTS = (
+    "plates",
+    "virtual",
+    "classical",
+    "reciprocal",
+    "separate",
+    "six_dof",
+    "large",
+    "compressor",
+    "triaxial",
+)
 
 _FEET = {
     "front-left": ("FL", 90, 70),
@@ -79,7 +89,13 @@ def write_demo_job(
     """
     if variant not in VARIANTS:
         raise InputError(f"there is no demo variant {variant!r}; choose from {', '.join(VARIANTS)}")
-    job = _on_cubes(variant) if variant in _CUBES else _on_plates(variant)
+    job = (
+        _on_cubes(variant)
+        if variant in _CUBES
+        else _triaxial()
+        if variant == "triaxial"
+        else _on_plates(variant)
+    )
     folder.mkdir(parents=True, exist_ok=True)
     plan = [
         f'name = "{job.name}"\nband_hz = {list(job.band_hz)}',
@@ -150,6 +166,18 @@ def _on_cubes(variant: str) -> _Job:
     job.sensors += [(name, role, "+Z", "", x, y, 0) for name, role, x, y in _RESPONSES]
     if large:
         job.sensors.append(("floor", "target", "+Z", "", 600, 100, 0))
+    return job
+
+
+def _triaxial() -> _Job:
+    """Two feet with three forces each, and a triaxial sensor on each of them and on the frame."""
+    job = _Job("Machine with triaxial sensors")
+    places = {"front-left": _FEET["front-left"], "rear-right": _FEET["rear-right"], "": ("frame", 250, 160)}
+    for (foot, (short, x, y)), axis in itertools.product(places.items(), "xyz"):
+        job.sensors.append((f"a-{short}-{axis}", "indicator", f"+{axis.upper()}", foot, x, y, 0))
+        if foot:
+            job.points.append((f"{short}-{axis}", "interface", f"-{axis.upper()}", foot, x, y, 0, "", ""))
+    job.sensors += [(name, role, "+Z", "", x, y, 0) for name, role, x, y in _RESPONSES]
     return job
 
 

@@ -31,6 +31,8 @@ class Rig:
         self.sample_rate_hz, self.block = spec.sample_rate_hz, spec.block
         self._model = model_for(spec, options)
         self._running = as_sensed(running_structure(self._model, options.faults), options.faults)
+        if options.faults.shift_when_hit:
+            self._model = self._model.shifted(options.faults.shift_when_hit)
         self._miswiring = Miswiring(self._model, options.faults, options.seed)
         self.frequency_hz: Real = self._model.frequency_hz[self._model.lines]
         self._raw_per_si = np.array([channel.raw_per_si for channel in spec.channels])

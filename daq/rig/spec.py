@@ -133,6 +133,8 @@ class Faults:
     late_s: Mapping[str, float] = field(default_factory=dict)
     shift: float = 0.0
     """The share by which every resonance has risen; a warm structure's is negative."""
+    shift_when_hit: float = 0.0
+    """The same for the structure as it is hit."""
     flanking_db: float | None = None
     """What reaches the indicators past the feet, relative to what goes through them."""
     misplaced_mm: Mapping[str, float] = field(default_factory=dict)

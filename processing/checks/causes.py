@@ -107,32 +107,35 @@ class Suspects:
         self._unexplained = self._q @ self.responses
         self.total = float(np.vecdot(self.responses, self._unexplained).real.sum())
 
-    def cause(self, wiring: Wiring, frf_at: Callable[[Real], Complex] | None = None) -> Cause | None:
+    def miswiring(self, wiring: Wiring) -> Miswired | None:
+        """The gain, swap or turn about one axis that explains the misfit. It costs far less than `cause`."""
+        left, best = min(self._miswirings(wiring), key=lambda each: each[0], default=(math.inf, None))
+        return best if left <= _EXPLAINS else None
+
+    def cause(self, wiring: Wiring, frf_at: Callable[[float], Complex]) -> Cause | None:
         """The simplest cause that explains the misfit about as well as any.
 
-        `frf_at` gives the FRFs at that share of each line's frequency, NaN where unknown. Without it, no shift
-        of the resonances is tried.
+        `frf_at` gives the FRFs at that multiple of each line's frequency, and NaN where they are unknown.
         """
         if not self.total > 0:
             return None
-        tried = [*self._gains(), *self._swaps(wiring), *self._turns(wiring.axes)]
-        tried += [] if frf_at is None else self._shifts(frf_at)
+        tried: list[tuple[float, Cause]] = [*self._miswirings(wiring), *self._shifts(frf_at)]
         left, best = min(tried, key=lambda each: each[0], default=(math.inf, None))
         for freer_left, freer in (*self._triaxial_turns(wiring.triaxials), *self._odd_sensors()):
             margin = _ROUGH if isinstance(freer, OddSensor) else _IMPERFECT
-            if _CLEARLY * freer_left < left - margin or (left > _EXPLAINS >= freer_left):
+            if _CLEARLY * freer_left < left - margin or left > _EXPLAINS >= freer_left:
                 left, best = freer_left, freer
         return best if left <= _EXPLAINS else None
 
-    def stand_in(self, sensor: int, cross: Complex) -> int | None:
-        """Which of L other channels holds this sensor's signal, given their F×L×M cross-spectra with all M."""
-        misfit = self.misfit
+    def stand_in(self, sensor: int, others: Complex, spectra: Complex) -> int | None:
+        """Which of the F×L×W `others` holds this sensor's signal, in the F×M×W windows of the misfit."""
+        cross = np.nan_to_num(others @ hermitian(spectra)) / spectra.shape[2]
         size = np.sqrt(self.weight * self._per_power)[:, None, None]
-        change = np.nan_to_num(cross) / misfit.scale[:, None, :] * size - self.responses[:, [sensor]]
+        change = cross / self.misfit.scale[:, None, :] * size - self.responses[:, [sensor]]
         linear = np.vecdot(change, self._unexplained[:, [sensor]]).real
         square = np.vecdot(change, change).real * self._q[:, [sensor], sensor].real
         left = 1 + (2 * linear + square).sum(axis=0) / self.total
-        return int(left.argmin()) if left.size and left.min() <= _EXPLAINS / _CLEARLY else None
+        return int(left.argmin()) if left.min() <= _EXPLAINS / _CLEARLY else None
 
     def shares(self, spectra: Complex) -> Real:
         """W: the unexplained share of each of F×M×W windows, with the lines weighted as here."""
@@ -165,7 +168,10 @@ class Suspects:
         x = (matrices - np.eye(groups.shape[1])).reshape(*matrices.shape[:2], -1)
         return np.asarray(1 + np.vecdot(x, 2 * linear[:, None] + x @ square))
 
-    def _gains(self) -> Iterator[tuple[float, Cause]]:
+    def _miswirings(self, wiring: Wiring) -> list[tuple[float, Miswired]]:
+        return [*self._gains(), *self._swaps(wiring), *self._turns(wiring.axes)] if self.total > 0 else []
+
+    def _gains(self) -> Iterator[tuple[float, Miswired]]:
         linear, square = (part.ravel() for part in self._form(np.arange(self._q.shape[1])[:, None]))
         step = -linear / np.where(square > 0, square, np.inf)
         left, size = 1 + linear * step, np.abs(1 + step)
@@ -173,7 +179,7 @@ class Suspects:
         if np.isfinite(left[sensor := int(left.argmin())]):
             yield float(left[sensor]), WrongGain(sensor, float(1 / (1 + step[sensor])))
 
-    def _swaps(self, wiring: Wiring) -> Iterator[tuple[float, Cause]]:
+    def _swaps(self, wiring: Wiring) -> Iterator[tuple[float, Miswired]]:
         if not len(pairs := wiring.swaps):
             return
         ratio = wiring.sensitivity[pairs[:, 1]] / wiring.sensitivity[pairs[:, 0]]
@@ -183,7 +189,7 @@ class Suspects:
         best = left.argmin()
         yield float(left[best]), SwappedPair(int(pairs[best, 0]), int(pairs[best, 1]), float(ratio[best]))
 
-    def _turns(self, pairs: Indices) -> Iterator[tuple[float, Cause]]:
+    def _turns(self, pairs: Indices) -> Iterator[tuple[float, Miswired]]:
         if not len(pairs):
             return
         degrees = np.arange(-179.0, 181.0)
@@ -226,12 +232,12 @@ class Suspects:
         if (1.5 if misfit.spare > 1 else 2.5) * left[first] < left[second]:
             yield float(left[first]), OddSensor(int(first))
 
-    def _shifts(self, frf_at: Callable[[Real], Complex]) -> Iterator[tuple[float, Cause]]:
+    def _shifts(self, frf_at: Callable[[float], Complex]) -> Iterator[tuple[float, Cause]]:
         scale = self.misfit.scale[:, :, None]
         responses = self.responses / scale
 
         def per_line(share: float) -> Real:
-            y = frf_at(np.full(len(scale), 1 / (1 + share))) / scale
+            y = frf_at(1 / (1 + share)) / scale
             rest = responses - y @ (invert(y).p @ responses)
             return np.asarray(np.vecdot(rest, rest).real.sum(axis=1))
 

@@ -7,8 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from livetpa.api import Job
-from livetpa.cli.fix_text import fix_command
-from livetpa.job.corrections.text import Correction, corrections, id_ranges, local_time
+from livetpa.job.corrections.text import Correction, corrections, fix_command, id_ranges, local_time
 from livetpa.job.ledger import Origin
 from livetpa.results import listing
 from livetpa.results.listing import HitRow, RecordingRow, WindowRow

@@ -1,10 +1,13 @@
 """The corrections in words, for the commands and the report."""
 
 import itertools
+import os
+import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from livetpa.job.ledger import CORRECTIONS
@@ -43,6 +46,18 @@ def corrections(view: View) -> list[Correction]:
         )
         for id, note in notes.items()
     ]
+
+
+def fix_command(folder: Path, options: str, why: str = "...") -> str:
+    """A command line to paste."""
+    return f'livetpa fix {quoted(str(folder))} {options} --why "{why}"'
+
+
+def quoted(word: str) -> str:
+    """As one word for this system's shell."""
+    if shlex.quote(word.replace(os.sep, "/")) == word.replace(os.sep, "/"):
+        return word
+    return f'"{word}"' if os.name == "nt" else shlex.quote(word)
 
 
 def local_time(iso: str) -> str:

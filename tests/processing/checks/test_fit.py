@@ -86,7 +86,9 @@ def test_lines_without_a_number_are_left_out():
     windows, y = Y @ FORCES * [[1], [2], [1], [1], [1], [1], [1]], Y.copy()
     y[3], windows[50, 2], y[90, :, 1] = np.nan, np.nan, y[90, :, 0]
     assert np.isfinite(Misfit(data(windows, y)).implied_error(np.linalg.pinv(Y)).coherent).all()
-    assert causes.Suspects(Misfit(data(windows, y))).cause(WIRING) == causes.WrongGain(1, pytest.approx(2))
+    assert causes.Suspects(Misfit(data(windows, y))).miswiring(WIRING) == causes.WrongGain(
+        1, pytest.approx(2)
+    )
 
 
 def test_the_telling_lines_hold_every_tone_and_the_whole_power():
