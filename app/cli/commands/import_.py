@@ -2,8 +2,9 @@
 
 import argparse
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from livetpa.api import Job
@@ -11,9 +12,11 @@ from livetpa.cli.progress import ProgressLine
 from livetpa.errors import InputError
 from livetpa.exchange.importing import importer as importing
 from livetpa.exchange.importing.importer import Blow, Checked, Destination, Stream
+from livetpa.exchange.importing.listing import signal_rows
 from livetpa.storage.readers.numbers import Mark, parse_number
+from livetpa.storage.readers.signals.files import read_signals
 from livetpa.storage.readers.signals.form import ReadOptions
-from livetpa.terminal.console import say
+from livetpa.terminal.console import say, table
 from livetpa.text import counted
 
 _MARKS: dict[str, Mark] = {"point": ".", "comma": ","}
@@ -27,9 +30,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help=".csv, .txt, .wav, .npy, .npz, .mat, .uff, .tdms or .lvm; * and ? work",
     )
-    destination = parser.add_mutually_exclusive_group(required=True)
+    destination = parser.add_mutually_exclusive_group()
     destination.add_argument("--point", metavar="NAME", help="the files hold hits at this point")
     destination.add_argument("--condition", metavar="NAME", help="the files hold this condition")
+    parser.add_argument(
+        "--list", action="store_true", help="show the signals and their channels; store nothing"
+    )
+    parser.add_argument("--join", action="store_true", help="the files are the channels of one recording")
+    parser.set_defaults(usage_error=parser.error)
     group = parser.add_argument_group("where a file can be read two ways")
     group.add_argument("--rate", metavar="HZ", help="the sample rate")
     group.add_argument(
@@ -38,7 +46,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the time column's unit; ignore: its times are wrong; none: every column is a channel",
     )
     group.add_argument(
-        "--columns", metavar="A,B,...", help="the channel in each column but time; _ leaves one out"
+        "--columns",
+        metavar="A,B,...",
+        help="the channel in each column but time, with _ for none; or pairs SIGNAL=CHANNEL",
     )
     group.add_argument("--decimal", choices=tuple(_MARKS), help="the decimal mark")
     group.add_argument(
@@ -51,7 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         action="append",
         default=[],
-        help="the TDMS group, NPZ or MAT variable, or UFF set to take; * and ? work; may be repeated",
+        help="the variable, TDMS group, UFF set or signal to take; * and ? work; may be repeated",
     )
     group.add_argument("--partial", action="store_true", help="take what there is of a file that is cut off")
 
@@ -62,20 +72,34 @@ def run(args: argparse.Namespace) -> int:
         time=args.time,
         decimal=_MARKS.get(args.decimal),
         select=tuple(args.select),
+        columns=tuple(name.strip() for name in args.columns.split(",")) if args.columns else (),
         partial=args.partial,
     )
-    columns = [name.strip() for name in args.columns.split(",")] if args.columns else None
+    if args.point is None and args.condition is None and not args.list:
+        args.usage_error("one of the arguments --point --condition --list is required")
     progress = ProgressLine()
     try:
         with Job(args.job) as job:
             if args.point is not None:
                 destination = Destination.point(job.plan, args.point)
-            else:
+            elif args.condition is not None:
                 destination = Destination.condition(job.plan, args.condition)
+            else:
+                destination = Destination.undecided(job.plan)
             paths = importing.expand(args.files)
-            files = importing.check_files(
-                job, paths, destination, options, columns=columns, units=args.units, progress=progress
-            )
+            check = partial(importing.check_files, join=args.join, units=args.units, progress=progress)
+            if args.list:
+                for joined in [paths] if args.join else [[path] for path in paths]:
+                    text = _listing(
+                        job,
+                        joined,
+                        importing.options_for(job, destination, options),
+                        partial(check, job, joined, destination, options),
+                    )
+                    progress.clear()
+                    say(text)
+                return 0
+            files = check(job, paths, destination, options)
         with Job(args.job, "a") as job:
             for line in _store(job, files, progress):
                 progress.clear()
@@ -95,11 +119,27 @@ def _rate(text: str | None) -> float | None:
     return rate
 
 
+def _listing(job: Job, paths: list[Path], options: ReadOptions, check: Callable[[], list[Checked]]) -> str:
+    signals, _ = read_signals(paths, options)
+    try:
+        files = check()
+        outcome = [line for file in files for line in (_heading(file), *(f"  {n}" for n in file.notes))]
+    except InputError as error:
+        files, outcome = [], [f"The import would be refused: {error}"]
+    rows = table(signal_rows(signals, files, job.plan.channel_names))
+    held = f"{' + '.join(map(str, paths))}: {counted(len(signals), 'signal')}"
+    return "\n".join([held, rows, *outcome, "Nothing was stored."])
+
+
+def _heading(file: Checked) -> str:
+    return f"{file.label}: {file.matched.recording.length / file.rate_hz:.4g} s at {file.rate_hz:.10g} Hz"
+
+
 def _store(job: Job, files: list[Checked], progress: ProgressLine) -> Iterator[str]:
     """Store the files, and yield the lines that tell of it. A note is repeated only if it has changed."""
     notes: tuple[str, ...] = ()
     for file in files:
-        yield f"{file.label}: {file.matched.recording.length / file.rate_hz:.4g} s at {file.rate_hz:.10g} Hz"
+        yield _heading(file)
         if file.notes != notes:
             notes = file.notes
             yield from (f"  {note}" for note in notes)

@@ -4,24 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from livetpa.errors import InputError
 from livetpa.plan.model import Channel
 from livetpa.plan.units import parse_unit
-from livetpa.storage.readers.signals.form import Column
+from livetpa.storage.readers.signals.form import Signal
 from livetpa.storage.readers.signals.labels import key
+from livetpa.storage.readers.units import find_unit
 
 _HAMMER_WORDS = frozenset(("hammer", "force", "kraft"))
 
 
-def is_unit(text: str) -> bool:
-    try:
-        parse_unit(text)
-    except InputError:
-        return False
-    return True
-
-
-def with_trailing_unit(column: Column, channel: Channel, columns: Sequence[Column]) -> Column:
+def with_trailing_unit(column: Signal, channel: Channel, columns: Sequence[Signal]) -> Signal:
     """The column with the unit that ends its heading. An ending that doesn't suit the channel is a name."""
     stem, unit = _split(column.name)
     if column.unit or not unit or key(column.name) == key(channel.name):
@@ -35,14 +27,35 @@ def with_trailing_unit(column: Column, channel: Channel, columns: Sequence[Colum
     return replace(column, unit=unit) if quantity == channel.quantity or in_volts else column
 
 
+def stray_unit(column: Signal, channel: Channel) -> str:
+    """A word in the midst of a heading, as in `F_lbf_Z` or `acc (g rms)`, that is a unit of the channel's."""
+    own = _words(channel.name)
+    words = [word for word in re.split(r"[\s_,;:()\[\]{}]+", column.name) if word]
+    for word in words if column.name.endswith((")", "]", "}")) else words[:-1]:
+        unit = find_unit(word)
+        is_sensitivity = re.search(rf"v\W*/\W*{re.escape(word)}", column.name, re.IGNORECASE)
+        if unit and unit.quantity == channel.quantity and key(word) not in own and not is_sensitivity:
+            return word
+    return ""
+
+
+def is_numbered_alike(name: str, channels: Sequence[str]) -> bool:
+    """Whether a name differs from a channel's only in its numbers, as a0 does from a1."""
+
+    def pattern(name: str) -> list[str]:
+        return ["0" if word.isdigit() else word for word in _words(name)]
+
+    return len(pattern(name)) > 1 and pattern(name) in map(pattern, channels)
+
+
 def with_similar_names(
-    places: Sequence[int | None], channels: Sequence[Channel], columns: Sequence[Column]
+    places: Sequence[int | None], channels: Sequence[Channel], columns: Sequence[Signal]
 ) -> list[int | None]:
     """Fill the gaps in `places` where one free column, and no other, points to one channel and no other."""
     only_force = sum(channel.quantity == "force" for channel in channels) == 1
     as_many = len(columns) == len(channels)
 
-    def is_similar(channel: Channel, column: Column) -> bool:
+    def is_similar(channel: Channel, column: Signal) -> bool:
         name, heading = _words(channel.name), _words(column.name)
         if name and name in (heading, _words(_split(column.name)[0])):
             return True
@@ -78,6 +91,6 @@ def _split(heading: str) -> tuple[str, str]:
         stem, ending = heading[: gap.start()], heading[gap.end() :]
         ending = re.sub(r"^(m?m)_?(?:p|per_)?s_?2$", r"\1/s2", ending)
         is_sensitivity = gap[0] == "/" and re.search(r"(?<![a-z])m?v$", stem, re.IGNORECASE)
-        if is_unit(ending) and not is_sensitivity:
+        if find_unit(ending) and not is_sensitivity:
             return stem, ending
     return heading, ""

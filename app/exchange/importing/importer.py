@@ -12,19 +12,27 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from livetpa.api import Job
 from livetpa.daq.records.hits import Capture, HitSetup
 from livetpa.daq.records.pulse import find_pulse
+from livetpa.daq.records.spectra import band_lines
 from livetpa.daq.records.trigger import Trigger
 from livetpa.daq.source import Block
 from livetpa.errors import InputError
-from livetpa.exchange.importing.columns import Matched, Units, fingerprint, match_columns
+from livetpa.exchange.guard import file_marks
+from livetpa.exchange.importing.matching import Unmatched, match_signals
+from livetpa.exchange.importing.scaling import Matched, Units, fingerprint, scaled
 from livetpa.job.intake import HitResult
 from livetpa.job.ledger import Hit, Ledger, Recording, Window
 from livetpa.plan.model import Plan
 from livetpa.plan.units import scaling
-from livetpa.storage.readers.signals.form import ReadOptions
-from livetpa.storage.readers.signals.survey import open_recordings
+from livetpa.storage.readers.signals.choice import choose
+from livetpa.storage.readers.signals.files import read_signals
+from livetpa.storage.readers.signals.form import ReadOptions, Samples, Signal
+from livetpa.storage.readers.signals.labels import seconds_in
+from livetpa.storage.readers.signals.survey import SignalSet, survey
 from livetpa.text import listed
 
 Progress = Callable[[str, float], None]  # what is being done, and the share of it that is
@@ -50,6 +58,11 @@ class Destination:
         other = plan.hammer_row if blows else plan.channel_names.index(condition.reference)
         return cls(condition.name, False, blows, _names(plan, other))
 
+    @classmethod
+    def undecided(cls, plan: Plan) -> "Destination":
+        """For a look at a file, which then needs only the sensors."""
+        return cls("", False, False, _names(plan))
+
 
 @dataclass(frozen=True)
 class Checked:
@@ -59,14 +72,12 @@ class Checked:
     matched: Matched
     destination: Destination
     rate_hz: float
+    notes: tuple[str, ...]
+    marks: dict[str, list[str]]  # by which its files are kept from being overwritten
 
     @property
     def label(self) -> str:
         return self.matched.recording.label
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.matched.recording.notes + self.matched.notes
 
     def origin(self, part: int, start: int = 0) -> dict[str, Any]:
         """What is stored with each record, by which it is known when the file comes again."""
@@ -75,6 +86,7 @@ class Checked:
             "source": "import",
             "file": _storable(self.path.name),
             "path": _storable(str(self.path.resolve())),
+            **self.marks,
             "content": content,
             "reading": reading,
             "digest": fingerprint([reading, self.destination.name, str(part)]),
@@ -115,43 +127,82 @@ def expand(patterns: Sequence[str]) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
+def options_for(job: Job, destination: Destination, options: ReadOptions | None = None) -> ReadOptions:
+    """The user's options, with what the job expects."""
+    expected = replace(options or ReadOptions(), job_rate_hz=job.sample_rate_hz, needed=destination.needed)
+    return replace(expected, channel_names=job.plan.channel_names)
+
+
 def check_files(
     job: Job,
     paths: Sequence[Path],
     destination: Destination,
     options: ReadOptions | None = None,
     *,
-    columns: Sequence[str] | None = None,
+    join: bool = False,
     units: Units | None = None,
     progress: Progress = lambda what, share: None,
 ) -> list[Checked]:
-    """Read every file through, and raise InputError at the first that can't be imported."""
+    """Read every file through, and raise InputError at the first that can't be imported.
+
+    With `join`, the files are the channels of one recording.
+    """
     job.check_origin({"source": "import"})
-    options = replace(
-        options or ReadOptions(), job_rate_hz=job.sample_rate_hz, channel_names=job.plan.channel_names
-    )
-    first = {
+    options = options_for(job, destination, options)
+    files: list[Checked] = []
+    for joined in [paths] if join else [[path] for path in paths]:
+        try:
+            for file in _recordings(job, joined, destination, options, units, progress):
+                if files and file.rate_hz != files[0].rate_hz:
+                    raise InputError(
+                        f"{file.label} was sampled at {file.rate_hz:.10g} Hz, and {files[0].label} at "
+                        f"{files[0].rate_hz:.10g} Hz. A job has one sample rate: leave one of them out."
+                    )
+                if destination.name:
+                    earlier_records(job.ledger, file)
+                files.append(file)
+        except Unmatched as error:
+            cure = " If the files are the channels of one recording, add --join." * (len(joined) < len(paths))
+            raise InputError(f"{error}{cure}") from None
+        options = replace(options, job_rate_hz=files[0].rate_hz)
+    return files
+
+
+def _recordings(
+    job: Job,
+    paths: Sequence[Path],
+    destination: Destination,
+    options: ReadOptions,
+    units: Units | None,
+    progress: Progress,
+) -> Iterator[Checked]:
+    first_raw_per_si = {
         note.meta["channel"]: scaling(note.meta["was"]["unit"], note.meta["was"]["sensitivity"])[1]
         for note in reversed(job.ledger.notes_of("sensitivity"))
     }
-    files: list[Checked] = []
-    for path in paths:
-        if files:
-            options = replace(options, job_rate_hz=files[0].rate_hz)
-        for recording in open_recordings(path, options, partial(progress, f"Checking {path.name}")):
-            matched = match_columns(
-                recording, job.plan, destination.needed, columns=columns, units=units, first_raw_per_si=first
-            )
-            file = Checked(path, matched, destination, _job_rate(job, recording.rate_hz, recording.label))
-            if files and file.rate_hz != files[0].rate_hz:
-                raise InputError(
-                    f"{file.label} was sampled at {file.rate_hz:.10g} Hz, and {files[0].label} at "
-                    f"{files[0].rate_hz:.10g} Hz. A job has one sample rate: leave one of them out."
-                )
-            _check_usable(job, file)
-            earlier_records(job.ledger, file)
-            files.append(file)
-    return files
+    name = listed(map(str, paths), 3).replace(", ", " + ") if len(paths) > 1 else str(paths[0])
+    signals, notes = read_signals(paths, options)
+    pools = choose(name, signals, options, join=len(paths) > 1)
+    chosen = {signal.number for pool in pools.values() for signal in pool}
+    for title, pool in pools.items():
+        label = name if len(pools) == 1 else f"{name}, recording {title}"
+        match = match_signals(label, pool, job.plan, options)
+        taken = [signal for signal in match.signals if signal]
+        recording = survey(label, taken, options, partial(progress, f"Checking {paths[0].name}"))
+        matched = scaled(recording, match.signals, job.plan, units, first_raw_per_si)
+        unused = [s for s in pool if s not in taken] + [s for s in signals if s.number not in chosen]
+        left_out = [f"Left out: {listed(map(_called, unused))}."] if unused else []
+        every_note = (*notes, *recording.notes, match.how, *left_out, *matched.notes)
+        file = Checked(
+            paths[0], matched, destination, _job_rate(job, recording), every_note, file_marks(paths)
+        )
+        if destination.name:
+            _check_usable(job, file, match.hammer_is_guessed)
+        yield file
+
+
+def _called(signal: Signal) -> str:
+    return f"column {signal.title!r}" + (f" ({signal.unfit})" if signal.unfit else "")
 
 
 def earlier_records(ledger: Ledger, file: Checked) -> list[Hit | Recording]:
@@ -228,8 +279,8 @@ def store_streams(job: Job, file: Checked, progress: Progress = lambda what, sha
         yield Stream(length / file.rate_hz, recorder.windows, refused, len(known))
 
 
-def _names(plan: Plan, other_row: int) -> frozenset[str]:
-    return frozenset(plan.channel_names[row] for row in (*plan.sensor_rows, other_row))
+def _names(plan: Plan, *other_rows: int) -> frozenset[str]:
+    return frozenset(plan.channel_names[row] for row in (*plan.sensor_rows, *other_rows))
 
 
 def _name(record: Hit | Recording) -> str:
@@ -250,30 +301,61 @@ def _windows_of(ledger: Ledger, recordings: set[int] | set[int | None]) -> list[
     return [window for window in ledger.windows if window.recording in recordings]
 
 
-def _job_rate(job: Job, rate_hz: float, label: str) -> float:
-    if job.sample_rate_hz is None and rate_hz < 2 * job.plan.band_hz[1]:
-        raise InputError(
-            f"{label} was sampled at {rate_hz:.6g} Hz, too slowly for band_hz in plan.toml, which ends at "
-            f"{job.plan.band_hz[1]:g} Hz. Lower the band; or, if the file's times are not in seconds, add "
-            "--time ms or --time us."
-        )
-    return job.check_rate(rate_hz, label)
+def _job_rate(job: Job, recording: SignalSet) -> float:
+    """The job's rate, if the recording's suits it. A rate that is 1000 times out points to the times' unit."""
+
+    def suits(hz: float) -> bool:
+        if job.sample_rate_hz:
+            return abs(hz / job.sample_rate_hz - 1) < 0.01
+        lines = band_lines(job.window_length, hz, job.plan.band_hz)
+        return hz >= 2 * job.plan.band_hz[1] and lines.stop > lines.start
+
+    rate_hz, time = recording.rate_hz, next((s.time for s in recording.signals if s.time), None)
+    if not suits(rate_hz):
+        per_unit = rate_hz * (seconds_in(time.unit) or 1.0) if time else 0.0
+        likely = [unit for unit, s in (("s", 1), ("ms", 1e-3), ("us", 1e-6)) if time and suits(per_unit / s)]
+        cure = f" If the file's times are in {likely[0]}, add --time {likely[0]}." if likely else ""
+        told = f"{recording.label} was sampled at {_hertz(rate_hz)}"
+        if not job.sample_rate_hz:
+            low, high = job.plan.band_hz
+            how = "slowly" if rate_hz < 2 * high else "fast"
+            raise InputError(
+                f"{told}, too {how} for the band of {low:g} to {high:g} Hz.{cure} If the rate is right, "
+                f"change band_hz{'' if how == 'slowly' else ' or block'} in plan.toml."
+            )
+        if cure:
+            raise InputError(f"{told}, and the job at {_hertz(job.sample_rate_hz)}.{cure}")
+    return job.check_rate(rate_hz, recording.label)
 
 
-def _check_usable(job: Job, file: Checked) -> None:
+def _hertz(hz: float) -> str:
+    size, prefix = (1e9, "G") if hz > 0.999e9 else (1e6, "M") if hz > 0.999e6 else (1, "")
+    return f"{hz / size:.6g} {prefix}Hz"
+
+
+def _check_usable(job: Job, file: Checked, hammer_is_guessed: bool) -> None:
     if not file.destination.takes_blows:
         if (longest := max(file.matched.recording.part_lengths)) < job.window_length:
             raise InputError(
                 f"{file.label} has {longest} samples in a row, and one window takes {job.window_length}. "
                 "Bring a longer recording, or set a shorter block in plan.toml."
             )
-    elif next(_captures(file, job.hit_setup(file.rate_hz), lambda what, share: None), None) is None:
-        place = file.matched.places[job.plan.hammer_row] or 0
-        column = file.matched.recording.columns[place].name or place + 1
+        return
+    row = job.plan.hammer_row
+    captures = _captures(file, job.hit_setup(file.rate_hz), lambda what, share: None)
+    if not any(not hammer_is_guessed or _is_one_sided(capture.samples[row]) for _, capture in captures):
+        column = file.matched.recording.signals[file.matched.places[row] or 0]
         raise InputError(
-            f"{file.label}: there is no hammer pulse in column {column!r}. If the hammer is in another column, "
-            "give their order with --columns; if this is the machine running, import it with --condition."
+            f"{file.label}: there is no hammer pulse in column {column.title!r}. If the hammer is in another "
+            "column, give their order with --columns; if this is the machine running, import it with --condition."
         )
+
+
+def _is_one_sided(samples: Samples) -> bool:
+    """A hammer only pushes, even in a double hit, and a response swings both ways. Filters add less."""
+    swing = samples - np.median(samples)
+    strong = swing[np.abs(swing) > 0.35 * np.abs(swing).max()]
+    return bool(abs(strong.sum()) > 0.7 * np.abs(strong).sum())
 
 
 def _captures(file: Checked, setup: HitSetup, progress: Progress) -> Iterator[tuple[int, Capture]]:

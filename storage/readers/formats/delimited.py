@@ -1,6 +1,6 @@
 """Recordings as CSV, TSV or plain text, with one column for each channel."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,34 +13,33 @@ from livetpa.storage.readers.formats.rows import (
     parse_row,
     stops_short,
 )
-from livetpa.storage.readers.formats.text_layout import Layout, find_layout, is_comment, is_samples
-from livetpa.storage.readers.signals.form import Chunk, ReadOptions, Source, cut_off
+from livetpa.storage.readers.formats.text_layout import TextLayout, find_layout, is_comment, is_samples
+from livetpa.storage.readers.signals.form import Contents, Excerpt, ReadOptions, cut_off
 from livetpa.storage.readers.text import open_text
 
 _HEAD_LINES = 600
 _HEAD_CHARACTERS = 1 << 22
 
 
-def read_delimited(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: ReadOptions) -> Contents:
     with open_text(path) as file:
         head = file.read(_HEAD_CHARACTERS).split("\n", _HEAD_LINES)[:_HEAD_LINES]
     layout = find_layout(path, head, options)
-
-    def chunks() -> Iterator[Chunk]:
-        return _Body(path, layout, options.partial).chunks()
-
-    return [Source(str(path), layout.columns, chunks, layout.rate, notes=layout.notes)]
+    return Contents(
+        layout.signals, lambda rows: _Body(path, layout, rows, options.partial).chunks(), layout.notes
+    )
 
 
 class _Body:
     """One pass over the rows below the header."""
 
-    def __init__(self, path: Path, layout: Layout, partial: bool) -> None:
+    def __init__(self, path: Path, layout: TextLayout, rows: Sequence[int], partial: bool) -> None:
         self.path, self.layout, self.partial = path, layout, partial
+        self.wanted = layout.form.only(rows)
         self.stray: tuple[int, str] | None = None  # text that is harmless unless samples follow it
         self.new_part = False
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[Excerpt]:
         size = self.path.stat().st_size
         with open_text(self.path) as file:
             for _ in range(self.layout.first_line - 1):
@@ -56,13 +55,13 @@ class _Body:
                 filled = [index for index, line in enumerate(lines) if line.strip(' \t\n,;|"\x1a')]
                 lines, numbers = [lines[index] for index in filled], numbers[filled]
                 progress = file.buffer.tell() / size
-                samples = None if self.stray or self.new_part else parse_bulk(lines, self.layout.form)
+                samples = None if self.stray or self.new_part else parse_bulk(lines, self.wanted)
                 if samples is not None:
-                    yield Chunk(samples, numbers, progress=progress)
+                    yield Excerpt(samples, numbers, progress=progress)
                 else:
                     yield from self._line_by_line(lines, numbers.tolist(), progress)
 
-    def _line_by_line(self, lines: list[str], numbers: list[int], progress: float) -> Iterator[Chunk]:
+    def _line_by_line(self, lines: list[str], numbers: list[int], progress: float) -> Iterator[Excerpt]:
         form = self.layout.form
         rows: list[list[float]] = []
         places: list[int] = []
@@ -77,7 +76,7 @@ class _Body:
                 continue
             if self.new_part:
                 if rows:
-                    yield Chunk(np.array(rows).T, np.array(places), after_gap, progress)
+                    yield Excerpt(np.array(rows).T, np.array(places), after_gap, progress)
                 rows, places, after_gap = [], [], True
             elif self.stray:
                 raise InputError(
@@ -85,10 +84,10 @@ class _Body:
                     "and is no row of numbers. Mend or remove the line."
                 )
             self.stray, self.new_part = None, False
-            rows.append(parse_row(cells, form, self.path, number))
+            rows.append(parse_row(cells, self.wanted, self.path, number))
             places.append(number)
         if rows:
-            yield Chunk(np.array(rows).T, np.array(places), after_gap, progress)
+            yield Excerpt(np.array(rows).T, np.array(places), after_gap, progress)
 
     def _ends_early(self, tail: list[str], number: int) -> bool:
         """Whether a last line with no line end is to be dropped."""

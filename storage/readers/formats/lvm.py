@@ -1,14 +1,14 @@
 """LabVIEW measurement files: text, with a file header and one or more segments."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.formats.delimited import read_delimited
+from livetpa.storage.readers.formats import delimited
 from livetpa.storage.readers.formats.rows import (
     BATCH_CHARACTERS,
     CLOCK,
@@ -18,83 +18,117 @@ from livetpa.storage.readers.formats.rows import (
     stops_short,
 )
 from livetpa.storage.readers.numbers import Mark
-from livetpa.storage.readers.signals.form import Chunk, Column, Rate, ReadOptions, Source, cut_off
-from livetpa.storage.readers.signals.labels import column_from
+from livetpa.storage.readers.signals.form import (
+    MAX_COLUMNS,
+    Contents,
+    Excerpt,
+    Rate,
+    ReadOptions,
+    Signal,
+    cut_off,
+)
+from livetpa.storage.readers.signals.labels import signal_from
 from livetpa.storage.readers.text import open_text
 
 Header = dict[str, list[str]]
-_SAMPLES = re.compile(r"[\t,]?([-+.]?\d|-?NaN|-?Inf)")
+_SAMPLES = re.compile(r"[\t,]*([-+.]?\d|-?NaN|-?Inf)")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d{1,3})?", re.ASCII)
 
 
 @dataclass(frozen=True)
-class _Segment:
-    form: RowFormat
-    columns: tuple[Column, ...]
-    timed: bool
-    rate: Rate | None
+class _LvmChannel:
+    """A channel in one segment."""
+
+    signal: Signal  # its row is its cell's place in a line
     declared: int  # samples; with a single header, those of the first write alone
-    start_s: float  # X0
     clock_s: float
 
 
-def read_lvm(path: Path, options: ReadOptions) -> list[Source]:
+@dataclass(frozen=True)
+class _Segment:
+    separator: str
+    decimal: Mark
+    channels: tuple[_LvmChannel, ...]
+
+    def of(self, rows: Sequence[int]) -> list[_LvmChannel]:
+        """The channels in these rows, or else those that have their times there."""
+        return [c for c in self.channels if c.signal.row in rows] or [
+            c for c in self.channels if c.signal.time and c.signal.time.row in rows
+        ]
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
     with open_text(path) as file:
         if _SAMPLES.match(file.readline(200)):  # saved with LabVIEW's option "No headers"
-            return read_delimited(path, options)
+            return delimited.read(path, options)
     first = next(_batches(path), None)
     if first is None:
         raise InputError(f"{path} holds no samples under an X_Value row. Is it a whole LabVIEW file?")
     segment = first[0]
-
-    def chunks() -> Iterator[Chunk]:
-        return _chunks(path, segment, options.partial)
-
-    return [Source(str(path), segment.columns, chunks, segment.rate, segment.timed)]
+    signals = [channel.signal for channel in segment.channels]
+    return Contents(signals, lambda rows: _excerpts(path, segment, rows, options.partial))
 
 
-def _chunks(path: Path, first: _Segment, partial: bool) -> Iterator[Chunk]:
+def _excerpts(path: Path, first: _Segment, rows: Sequence[int], partial: bool) -> Iterator[Excerpt]:
     current, count = None, 0
 
     def check_whole() -> None:
-        if current and count < current.declared and not partial:
-            raise cut_off(path, f"a header announces {current.declared} samples, and {count} follow")
+        if current and count < (declared := current.of(rows)[0].declared) and not partial:
+            raise cut_off(path, f"a header announces {declared} samples, and {count} follow")
+
+    def described(segment: _Segment) -> list[Signal]:
+        return [replace(channel.signal, start_s=0.0) for channel in segment.of(rows)]
 
     for segment, numbers, lines, progress in _batches(path):
         after_gap = False
         if segment is not current:
             check_whole()
-            if (segment.columns, segment.rate) != (first.columns, first.rate):
+            if described(segment) != described(first):
                 raise InputError(
                     f"{path}, line {numbers[0]}: this segment's channels, units or rate differ from the "
                     "first one's. Save such segments as separate files."
                 )
-            after_gap = current is not None and not _carries_on(current, count, segment)
+            after_gap = current is not None and not _carries_on(
+                current.of(rows)[0], count, segment.of(rows)[0]
+            )
             current, count = segment, 0
-        *others, last = (line.rstrip("\n").split(segment.form.separator) for line in lines[-30:])
-        if not lines[-1].endswith("\n") and stops_short(last, others, segment.form):
-            if not partial:
-                raise cut_off(path, f"line {numbers[-1]} stops in the middle")
-            numbers, lines = numbers[:-1], lines[:-1]
-            if not lines:
-                continue
-        samples = parse_bulk(lines, segment.form)
+        form = RowFormat(segment.separator, segment.decimal, tuple(rows))
+        own = [channel.signal.row for channel in segment.of(rows)]
+        if segment.of(rows)[0].declared < max(channel.declared for channel in segment.channels):
+            # A faster channel goes on where these have ended.
+            kept = [
+                n for n, line in enumerate(lines) if any(_cells(line, form)[p : p + 1] > [""] for p in own)
+            ]
+            numbers, lines = [numbers[n] for n in kept], [lines[n] for n in kept]
+        if lines and not lines[-1].endswith("\n"):
+            *others, last = (_cells(line, form) for line in lines[-30:])
+            if stops_short(last, others, replace(form, used=(max(rows),))):
+                if not partial:
+                    raise cut_off(path, f"line {numbers[-1]} stops in the middle")
+                numbers, lines = numbers[:-1], lines[:-1]
+        if not lines:
+            continue
+        samples = parse_bulk(lines, form)
         if samples is None:
-            rows = (line.rstrip("\n").split(segment.form.separator) for line in lines)
-            samples = np.array(
-                [parse_row(cells, segment.form, path, n) for n, cells in zip(numbers, rows, strict=True)]
-            ).T
+            values = [
+                parse_row(_cells(line, form), form, path, n) for n, line in zip(numbers, lines, strict=True)
+            ]
+            samples = np.array(values).T
         count += len(lines)
-        yield Chunk(samples, np.array(numbers), after_gap, progress)
+        yield Excerpt(samples, np.array(numbers), after_gap, progress)
     check_whole()
 
 
-def _carries_on(before: _Segment, count: int, after: _Segment) -> bool:
+def _cells(line: str, form: RowFormat) -> list[str]:
+    return line.rstrip("\n").split(form.separator)
+
+
+def _carries_on(before: _LvmChannel, count: int, after: _LvmChannel) -> bool:
     """Whether a segment starts where the one before it ended: by X0 if that moves, else by the clock."""
-    if before.rate is None:
-        return False
-    elapsed = (after.start_s - before.start_s) or (after.clock_s - before.clock_s) % 86400
-    return (count - 0.5) / before.rate.high <= elapsed <= (count + 0.5) / before.rate.low
+    elapsed = (after.signal.start_s - before.signal.start_s) or (after.clock_s - before.clock_s) % 86400
+    return any(
+        (count - 0.5) / rate.high <= elapsed <= (count + 0.5) / rate.low for rate in before.signal.rates
+    )
 
 
 def _batches(path: Path) -> Iterator[tuple[_Segment, list[int], list[str], float]]:
@@ -145,29 +179,35 @@ def _segment(where: str, header: Header, names: list[str], separator: str) -> _S
     ]
     if not places:
         raise InputError(f"{where}: the segment has no channel with samples. Is it the right file?")
-    if (dimension := field("X_Dimension", places[0])) not in ("Time", ""):
-        raise InputError(
-            f"{where}: the samples run over {dimension!r}, and only time records can be imported."
+    if len(places) > MAX_COLUMNS:
+        raise InputError(f"{where}: there are {len(places)} channels, and the limit is {MAX_COLUMNS}.")
+    x_columns = field("X_Columns", 0)
+
+    def channel(place: int) -> _LvmChannel:
+        # A single time column is the first channel's, and serves those that are timed as that is.
+        alike = all(
+            float(figure(name, place)) == float(figure(name, places[0])) for name in ("Delta_X", "X0")
         )
-    if len({(float(figure("Delta_X", place)), float(figure("X0", place))) for place in places}) > 1:
-        raise InputError(
-            f"{where}: the channels differ in Delta_X or X0, so they weren't sampled together. "
-            "Save only the channels of one task."
+        own_time = x_columns == "Multi" and (place == 0 or names[place - 1] == "X_Value")
+        time_row = place if own_time else 0 if x_columns != "No" and alike else None
+        rate, start = Rate.from_step(figure("Delta_X", place)), float(figure("X0", place))
+        dimension, clock = field("X_Dimension", place), CLOCK.fullmatch(field("Time", place))
+        signal = replace(
+            signal_from(_unescaped(names[place]), _unescaped(field("Y_Unit_Label", place))),
+            row=place + 1,
+            rates=(rate,) if rate else (),
+            start_s=start if abs(start) < 1e12 else 0.0,
+            time=None if time_row is None else Signal("time", "s", row=time_row),
+            unfit="" if dimension in ("Time", "") else f"a curve over {dimension!r}",
         )
-    timed = field("X_Columns", 0) != "No"
-    columns = [column_from(_unescaped(names[p]), _unescaped(field("Y_Unit_Label", p))) for p in places]
+        return _LvmChannel(
+            signal,
+            int(max(0, min(float(figure("Samples", place)), 1e18))),
+            int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", ".")) if clock else 0.0,
+        )
+
     comma = "," in (field("Decimal_Separator", 0) or field("Delta_X", places[0]))
-    decimal: Mark = "," if comma else "."
-    clock = CLOCK.fullmatch(field("Time", places[0]))
-    return _Segment(
-        RowFormat(separator, decimal, (0,) * timed + tuple(place + 1 for place in places)),
-        (Column("time", "s"),) * timed + tuple(columns),
-        timed,
-        Rate.from_step(figure("Delta_X", places[0])),
-        int(min(float(figure("Samples", places[0])), 1e18)),
-        float(figure("X0", places[0])),
-        int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", ".")) if clock else 0.0,
-    )
+    return _Segment(separator, "," if comma else ".", tuple(map(channel, places)))
 
 
 def _unescaped(text: str) -> str:

@@ -1,6 +1,9 @@
-"""MATLAB files up to version 7. The format is compressed variable by variable, so it is read whole."""
+"""MATLAB files. Up to version 7 they are compressed variable by variable, and so are read whole."""
 
 import math
+import re
+import struct
+import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,11 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.io import loadmat
-from scipy.io.matlab import MatReadError
+from scipy.io.matlab import MatReadError, mat_struct
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.formats.variables import Read, Variable, is_samples, sources_from
-from livetpa.storage.readers.signals.form import ReadOptions, Source, as_float
+from livetpa.storage.readers.formats.variable_settings import Address
+from livetpa.storage.readers.formats.variables import Slice, Variable, contents_of, is_samples
+from livetpa.storage.readers.signals.form import HEAD, Contents, ReadOptions, as_float
 from livetpa.storage.readers.text import open_binary
 
 _PLAIN = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
@@ -23,21 +27,39 @@ _MATRIX, _COMPRESSED = 14, 15
 _CONTAINERS, _SPARSE, _CLASSES_OF_VALUES = (1, 2, 3), 5, range(4, 16)
 
 
-def read_mat(path: Path, options: ReadOptions) -> list[Source]:
-    arrays = _arrays(path, path.stat().st_mtime_ns)
+def read(path: Path, options: ReadOptions) -> Contents:
+    with open_binary(path) as file:
+        if file.read(128)[124:] in (b"\0\2IM", b"\2\0MI"):
+            from livetpa.storage.readers.formats.mat_hdf5 import read_hdf5  # h5py is slow to load
+
+            return read_hdf5(path)
+    arrays, notes = _arrays(path)
     variables = {
-        n: _variable(path, n, array.shape)
-        for n, array in arrays.items()
-        if is_samples(array.shape, array.dtype)
+        a: _variable(path, a, array) for a, array in arrays.items() if is_samples(array.shape, array.dtype)
     }
-    settings = {name: array for name, array in arrays.items() if name not in variables}
-    return sources_from(path, variables, settings, options)
+    values = {a: array for a, array in arrays.items() if a not in variables and array.dtype.kind in "fiuU"}
+    return contents_of(path, variables, values, notes)
+
+
+def _arrays(path: Path) -> tuple[dict[Address, NDArray[Any]], tuple[str, ...]]:
+    status = path.stat()
+    return _latest(path.resolve(), path, status.st_mtime_ns, status.st_size)
 
 
 @lru_cache(maxsize=1)
-def _arrays(path: Path, modified: int) -> dict[str, NDArray[Any]]:
+def _latest(place: Path, path: Path, *version: int) -> tuple[dict[Address, NDArray[Any]], tuple[str, ...]]:
     """Only the file at hand stays in memory, however many are imported together."""
-    return dict(_flattened(_load(path)))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        arrays = dict(_flattened(_load(path)))
+    twice = [
+        found[1] for w in caught if (found := re.match('Duplicate variable name "(.*)"', str(w.message)))
+    ]
+    return arrays, tuple(
+        f"The variable {name!r} is saved twice. The later one is read, as MATLAB does."
+        for name in twice
+        if name != "None"  # scipy's name for every object
+    )
 
 
 def _load(path: Path) -> Mapping[str, object]:
@@ -49,12 +71,13 @@ def _load(path: Path) -> Mapping[str, object]:
             del data
             file.seek(0)
             return loadmat(file, simplify_cells=True)  # type: ignore[arg-type]
-        except NotImplementedError:
-            raise InputError(
-                f"{path} is a version 7.3 MAT file. Save it again in MATLAB with: save(name, '-v7')"
-            ) from None
         except (
             MatReadError,
+            NotImplementedError,
+            RecursionError,
+            MemoryError,
+            KeyError,
+            struct.error,
             OSError,
             ValueError,
             TypeError,
@@ -93,29 +116,32 @@ def _check_elements(data: memoryview) -> list[int]:
     return kinds
 
 
-def _flattened(struct: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+def _flattened(fields: Mapping[str, object], prefix: Address = ()) -> Iterator[tuple[Address, NDArray[Any]]]:
     """Every array, with the fields of structures as `outer.inner` and cells as `name.1`, `name.2` …"""
-    for name, value in struct.items():
+    for name, value in fields.items():
+        address = (*prefix, name)
         if name.startswith("__"):
             continue
+        if isinstance(value, mat_struct):  # scipy leaves them in arrays of more than one axis
+            value = {field: part for field, part in vars(value).items() if field != "_fieldnames"}
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name}.")
+            yield from _flattened(value, address)
         elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype.hasobject):
             cells = value if isinstance(value, list) else list(value.ravel())
-            if all(isinstance(cell, str) for cell in cells):
-                yield prefix + name, np.array(cells, dtype=str)
-            else:
-                yield from _flattened({str(n): cell for n, cell in enumerate(cells, 1)}, f"{prefix}{name}.")
+            yield from _flattened({str(n): cell for n, cell in enumerate(cells, 1)}, address)
         elif isinstance(value, np.ndarray | np.generic | int | float | str):
-            yield prefix + name, np.asarray(value)
+            array = np.asarray(value)
+            yield address, np.array("") if array.dtype.kind == "U" and not array.size else array
 
 
-def _variable(path: Path, name: str, shape: tuple[int, ...]) -> Variable:
+def _variable(path: Path, address: Address, array: NDArray[Any]) -> Variable:
+    def rows_of(array: NDArray[Any]) -> NDArray[Any]:
+        rows = np.atleast_2d(array.squeeze())
+        return rows.T if rows.shape[0] > rows.shape[1] else rows
+
     @contextmanager
-    def open_variable() -> Iterator[Read]:
-        rows = np.atleast_2d(_arrays(path, path.stat().st_mtime_ns)[name].squeeze())
-        if rows.shape[0] > rows.shape[1]:
-            rows = rows.T
+    def open_variable() -> Iterator[Slice]:
+        rows = rows_of(_arrays(path)[0][address])
         yield lambda start, count: as_float(rows[:, start : start + count])
 
-    return Variable(math.prod(shape) // max(shape), max(shape), open_variable)
+    return Variable(array.shape, as_float(rows_of(array)[:, :HEAD].copy()), open_variable)

@@ -15,11 +15,13 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.formats.variables import Read, Variable, is_samples, sources_from
-from livetpa.storage.readers.signals.form import ReadOptions, Samples, Source, as_float
-from livetpa.storage.readers.text import open_binary
+from livetpa.storage.readers.formats.variable_settings import Address
+from livetpa.storage.readers.formats.variables import Slice, Variable, contents_of, is_samples
+from livetpa.storage.readers.signals.form import HEAD, MAX_COLUMNS, Contents, ReadOptions, Samples, as_float
+from livetpa.storage.readers.text import decode_label, open_binary
 
 _LARGEST_SETTING_BYTES = 1 << 20
 
@@ -36,31 +38,49 @@ class _Header:
         return math.prod(self.shape) * self.dtype.itemsize
 
 
-def read_npy(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: ReadOptions) -> Contents:
+    with open_binary(path) as file:
+        is_array = file.read(1) == b"\x93" or path.suffix.lower() == ".npy"
+    return _read_npy(path) if is_array else _read_npz(path)
+
+
+def _read_npy(path: Path) -> Contents:
     with open_binary(path) as file:
         header = _header(file, str(path), path.stat().st_size)
-    if not is_samples(header.shape, header.dtype):
-        raise InputError(
-            f"{path} holds {header.dtype} in the shape {header.shape}, which is no time record. "
-            "Save real numbers with one or two axes: channels and time."
-        )
-    return sources_from(path, {"": _variable(header, partial(open_binary, path))}, {}, ReadOptions())
+        if not is_samples(header.shape, header.dtype):
+            raise InputError(
+                f"{path} holds {header.dtype} in the shape {header.shape}, which is no time record. "
+                f"Save real numbers with one or two axes: up to {MAX_COLUMNS} channels, and time."
+            )
+        return contents_of(path, {("",): _variable(header, file, partial(open_binary, path))}, {})
 
 
-def read_npz(path: Path, options: ReadOptions) -> list[Source]:
-    variables, settings = {}, {}
+def _read_npz(path: Path) -> Contents:
+    variables: dict[Address, Variable] = {}
+    values: dict[Address, NDArray[Any]] = {}
     with _archive(path) as archive:
         for member in archive.infolist():
             if not member.filename.endswith(".npy"):
                 continue
             name = member.filename.removesuffix(".npy")
+            address = tuple(name.split("."))
             with archive.open(member) as file:
+                file.MAX_SEEK_READ = 1 << 16  # type: ignore[attr-defined]  # it seeks by reading
                 header = _header(file, f"{path}, variable {name}", member.file_size)
                 if is_samples(header.shape, header.dtype):
-                    variables[name] = _variable(header, partial(_unpacked, path, member.filename))
+                    variables[address] = _variable(header, file, partial(_unpacked, path, member.filename))
                 elif header.dtype.kind in "fiuUS" and 0 < header.size <= _LARGEST_SETTING_BYTES:
-                    settings[name] = np.frombuffer(file.read(header.size), header.dtype)
-    return sources_from(path, variables, settings, options)
+                    values[address] = _setting(file.read(header.size), header.dtype)
+    return contents_of(path, variables, values)
+
+
+def _setting(data: bytes, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """numpy trusts that a text's bytes are letters, so they are decoded here."""
+    if dtype.kind in "fiu":
+        return np.frombuffer(data, dtype)
+    cells = [data[start : start + dtype.itemsize] for start in range(0, len(data), dtype.itemsize)]
+    wide = "utf-32-be" if dtype.byteorder == ">" else "utf-32-le"
+    return np.array([decode_label(c) if dtype.kind == "S" else c.decode(wide, "replace") for c in cells])
 
 
 @contextmanager
@@ -99,25 +119,26 @@ def _header(file: IO[bytes], label: str, size: int) -> _Header:
     return header
 
 
-def _variable(header: _Header, opener: Callable[[], AbstractContextManager[IO[bytes]]]) -> Variable:
+def _variable(
+    header: _Header, file: IO[bytes], opener: Callable[[], AbstractContextManager[IO[bytes]]]
+) -> Variable:
     length = max(header.shape)
     width = math.prod(header.shape) // length
     axes = [n for n in header.shape if n != 1]
     time_varies_fastest = (axes[0] if header.fortran else axes[-1]) == length
 
+    def cut(file: IO[bytes], start: int, count: int) -> Samples:
+        def values(first: int, count: int) -> Samples:
+            file.seek(header.offset + first * header.dtype.itemsize)
+            return as_float(np.frombuffer(file.read(count * header.dtype.itemsize), header.dtype))
+
+        if time_varies_fastest:
+            return np.stack([values(row * length + start, count) for row in range(width)])
+        return values(start * width, count * width).reshape(count, width).T
+
     @contextmanager
-    def open_variable() -> Iterator[Read]:
+    def open_variable() -> Iterator[Slice]:
         with opener() as file:
+            yield partial(cut, file)
 
-            def values(first: int, count: int) -> Samples:
-                file.seek(header.offset + first * header.dtype.itemsize)
-                return as_float(np.frombuffer(file.read(count * header.dtype.itemsize), header.dtype))
-
-            def read(start: int, count: int) -> Samples:
-                if time_varies_fastest:
-                    return np.stack([values(row * length + start, count) for row in range(width)])
-                return values(start * width, count * width).reshape(count, width).T
-
-            yield read
-
-    return Variable(width, length, open_variable)
+    return Variable(header.shape, cut(file, 0, min(HEAD, length)), open_variable)

@@ -2,14 +2,16 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.numbers import Mark, parse_number
-from livetpa.storage.readers.signals.form import Samples
+from livetpa.storage.readers.numbers import Mark, is_number, parse_number
+from livetpa.storage.readers.signals.form import HEAD, Samples
 from livetpa.storage.readers.table import split_line
 
 BATCH_CHARACTERS = 1 << 21
@@ -26,7 +28,13 @@ class RowFormat:
     decimal: Mark | None
     used: tuple[int, ...]  # the places of the cells that hold samples
     width: int | None = None  # cells beyond this many must be empty
-    clock: bool = False  # the first used cell is a time of day
+    clock: int | None = None  # the place of a time of day
+    reach: int = 0  # a row has at least this many cells, if only empty ones
+
+    def only(self, rows: Sequence[int]) -> "RowFormat":
+        """For reading some of the used cells, whatever the others hold."""
+        used = tuple(self.used[row] for row in rows)
+        return replace(self, used=used, clock=self.clock if self.clock in used else None)
 
 
 def cells_of(line: str, separator: str | None) -> list[str]:
@@ -47,10 +55,12 @@ def parse_bulk(lines: list[str], form: RowFormat) -> Samples | None:
             return None
         separator = _UNIT_SEPARATOR
     if form.decimal == "," and separator != ",":
-        if "." in text and not form.clock:
+        if "." in text and not CLOCK.search(lines[0]):
             return None
         text = text.replace(",", ".")
     if not text.strip() or (form.width is not None and not _all_fit(text, len(lines), separator, form.width)):
+        return None
+    if separator and min(line.count(separator) for line in text.rstrip("\n").split("\n")) + 1 < form.reach:
         return None
     try:
         values = np.loadtxt(
@@ -59,7 +69,7 @@ def parse_bulk(lines: list[str], form: RowFormat) -> Samples | None:
             usecols=form.used,
             comments=None,
             ndmin=2,
-            converters={form.used[0]: _seconds_of_day} if form.clock else None,
+            converters=None if form.clock is None else {form.clock: _seconds_of_day},
         )
     except ValueError:
         return None
@@ -74,18 +84,36 @@ def parse_row(cells: list[str], form: RowFormat, path: Path, line: int) -> list[
             "decimal commas need quotes around them, or semicolons between the columns."
         )
     values = []
-    for place in form.used:
+    for place in (*form.used, *range(len(cells), form.reach)):
         cell = cells[place] if place < len(cells) else ""
         where = f"{path}, line {line}, column {place + 1}"
         if not cell:
             raise InputError(f"{where}: a sample is missing. Save the recording again, with whole rows.")
         if NOT_FINITE.fullmatch(cell):
             values.append(np.nan)
-        elif form.clock and place == form.used[0] and CLOCK.fullmatch(cell):
+        elif place == form.clock and CLOCK.fullmatch(cell):
             values.append(_seconds_of_day(cell))
         else:
             values.append(parse_number(cell, where=where, decimal=form.decimal))
     return values
+
+
+def heads(rows: Iterable[list[str]], form: RowFormat) -> Samples:
+    """The first values of each used column, with NaN for whatever is no number."""
+
+    def value(cell: str) -> float:
+        with suppress(ValueError):
+            return float(cell.replace(",", "."))
+        with suppress(ValueError):
+            return (
+                parse_number(cell, where="", decimal=form.decimal)
+                if is_number(cell)
+                else _seconds_of_day(cell)
+            )
+        return np.nan
+
+    padded = [cells + [""] * (form.used[-1] + 1 - len(cells)) for cells in list(rows)[:HEAD]]
+    return np.array([[value(cells[place]) for cells in padded] for place in form.used])
 
 
 def stops_short(last: list[str], others: list[list[str]], form: RowFormat) -> bool:

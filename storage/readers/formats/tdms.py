@@ -2,8 +2,9 @@
 
 import logging
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,83 +14,71 @@ from nptdms.log import log_manager
 
 from livetpa.errors import InputError
 from livetpa.storage.readers.signals.form import (
-    Chunk,
+    HEAD,
+    Contents,
+    Excerpt,
     Rate,
     ReadOptions,
     Samples,
-    Source,
+    Signal,
     as_float,
     chunked,
     cut_off,
-    only_or_selected,
-    selected,
 )
-from livetpa.storage.readers.signals.labels import column_from, key
+from livetpa.storage.readers.signals.labels import key, seconds_in, signal_from
 from livetpa.storage.readers.text import open_binary
 
 _DAMAGE = (ValueError, KeyError, IndexError, EOFError, RuntimeError, OverflowError, struct.error)
 
 
-def read_tdms(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: ReadOptions) -> Contents:
     with _opened(path, options) as file:
-        groups = {group.name: channels for group in file.groups() if (channels := _sampled(group))}
-        if not groups:
+        channels = [
+            c for group in file.groups() for c in group.channels() if len(c) > 1 and c.dtype.kind in "fiu"
+        ]
+        if not channels:
             raise InputError(f"{path} has no channel with samples. Is it the right file?")
-        groups = selected(groups, options, path, "group")
-        wanted = {key(name) for name in options.channel_names}
-        if wanted and not options.select:
-            groups = {n: group for n, group in groups.items() if wanted <= _names(group)} or groups
-        everything = [channel for channels in groups.values() for channel in channels]
-        # Groups that share no channel name and run together are one recording, such as a module each.
-        if len(_names(everything)) == len(everything) and len(set(map(_timing, everything))) == 1:
-            groups = {"+".join(groups): everything}
-        sources = {name: _source(path, channels, wanted, options) for name, channels in groups.items()}
-    return only_or_selected(sources, options, path, "group")
+        signals = [replace(_signal(channel), row=row) for row, channel in enumerate(channels)]
+        addresses = [(channel.group_name, channel.name) for channel in channels]
+    # A channel that was written without timing has that of its like in the group.
+    timed = {(signal.group, signal.length): signal for signal in signals if signal.rates}
+    likes = [
+        signal if signal.rates else timed.get((signal.group, signal.length), signal) for signal in signals
+    ]
 
-
-def _sampled(group: Any) -> list[Any]:
-    return [channel for channel in group.channels() if len(channel) > 1 and channel.dtype.kind in "fiu"]
-
-
-def _names(channels: list[Any]) -> set[str]:
-    return {key(column_from(channel.name).name) for channel in channels}
-
-
-def _timing(channel: Any) -> tuple[int, float, float]:
-    properties = channel.properties
-    return len(channel), properties.get("wf_increment", 0.0), properties.get("wf_start_offset", 0.0)
-
-
-def _source(path: Path, channels: list[Any], wanted: set[str], options: ReadOptions) -> Source:
-    if len(set(map(_timing, channels))) > 1 and wanted and wanted <= _names(channels):
-        channels = [channel for channel in channels if _names([channel]) <= wanted]
-    length = min(map(len, channels))
-    step = next((_timing(channel)[1] for channel in channels if _timing(channel)[1]), 0.0)
-    stated = {_timing(channel)[1:] for channel in channels if _timing(channel)[1]}
-    addresses = [(channel.group_name, channel.name) for channel in channels]
-    columns = tuple(column_from(c.name, str(c.properties.get("unit_string", ""))) for c in channels)
-    counts = ", ".join(f"{channel.name} {len(channel)}" for channel in channels[:12])
-    uneven = length < max(map(len, channels))
-
-    def chunks() -> Iterator[Chunk]:
-        if len(stated) > 1:
-            raise InputError(
-                f"{path}: the channels of group {addresses[0][0]!r} differ in wf_increment or "
-                "wf_start_offset, so they weren't sampled together. Name the ones you need in channels.csv "
-                "as the file does."
-            )
-        if uneven and not options.partial:
-            raise cut_off(path, f"its channels differ in length ({counts})")
+    def excerpts(rows: Sequence[int]) -> Iterator[Excerpt]:
         with _opened(path, options) as file:
+            wanted = [file[group][name] for group, name in (addresses[row] for row in rows)]
 
-            def read(start: int, count: int) -> Samples:
-                return np.stack([as_float(file[g][name].read_data(start, count)) for g, name in addresses])
+            def cut(start: int, count: int) -> Samples:
+                return np.stack([as_float(channel.read_data(start, count)) for channel in wanted])
 
-            yield from chunked(length, len(addresses), read)
+            yield from chunked(min(map(len, wanted)), len(rows), cut)
 
+    return Contents(
+        [replace(s, rates=like.rates, start_s=like.start_s) for s, like in zip(signals, likes, strict=True)],
+        excerpts,
+    )
+
+
+def _signal(channel: Any) -> Signal:
+    properties = channel.properties
+    step, start = properties.get("wf_increment"), properties.get("wf_start_offset")
+    x_name, x_unit = (str(properties.get(name, "")) for name in ("wf_xname", "wf_xunit_string"))
+    seconds = seconds_in(x_unit) or 1.0
     # LabVIEW writes an increment of 1 for data that has no timing.
-    known = isinstance(step, float) and 1e-12 < step < 1
-    return Source(str(path), columns, chunks, Rate((1 - 1e-7) / step, (1 + 1e-7) / step) if known else None)
+    known = isinstance(step, float) and 1e-12 < step * seconds < 1
+    over_frequency = key(x_name).startswith("freq") or key(x_unit) == "hz"
+    return replace(
+        signal_from(channel.name, str(properties.get("unit_string", ""))),
+        origin=channel.group_name,
+        group=(channel.group_name,),
+        length=len(channel),
+        rates=(Rate.about(1 / (step * seconds)),) if known else (),
+        start_s=start * seconds if known and isinstance(start, float) and abs(start) < 1e12 else 0.0,
+        unfit=f"a spectrum, over {x_name or x_unit!r}" if over_frequency else "",
+        head=None if over_frequency else as_float(channel.read_data(0, HEAD)).copy(),
+    )
 
 
 @contextmanager

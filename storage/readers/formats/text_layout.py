@@ -2,21 +2,23 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.formats.rows import CLOCK, NOT_FINITE, RowFormat, cells_of
+from livetpa.storage.readers.formats.rows import CLOCK, NOT_FINITE, RowFormat, cells_of, heads
 from livetpa.storage.readers.numbers import Mark, decimal_mark, is_number, reads_two_ways
-from livetpa.storage.readers.signals.form import MAX_COLUMNS, Column, Rate, ReadOptions
+from livetpa.storage.readers.signals.form import MAX_COLUMNS, Rate, ReadOptions, Signal
 from livetpa.storage.readers.signals.labels import (
-    column_from,
     key,
     looks_like_unit,
     names_counter,
     names_time,
+    seconds_in,
+    signal_from,
 )
 from livetpa.storage.readers.signals.timing import is_ramp
 from livetpa.storage.readers.table import declared_separator
@@ -27,17 +29,25 @@ _RATE = re.compile(
     r"(?P<value>\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)\s*(?P<after>k?hz|ks)?[\s,;|\"]*(?:/s|s/s)?[\s,;|\"]*$",
     re.IGNORECASE,
 )
+_STEP = re.compile(
+    r"\b(?:sampl\w*[ _]?(?:interval|period)|dt|delta[ _]?[tx]|x-axis delta|time[ _]?step)\W{1,6}?"
+    r"(?:(?P<before>[mμµun]?s)\W{1,6})?(?P<value>\d+(?:[.,]\d+)?(?:e[+-]?\d{1,3})?)"
+    r"[\s,;|\"]*(?P<after>[mμµun]?s)?[\s,;|\"]*$",
+    re.IGNORECASE,
+)
+_OVER_FREQUENCY = re.compile(
+    r"\b(x[- _]?(axis)?[ _]?units?\W+k?hz|(x[- _]?dimension|domain)\W+freq)", re.IGNORECASE
+)
 _SIMPLE_NUMBER = re.compile(r"-?\d+([.,]\d*)?([eE][+-]?\d+)?")
 _SAMPLED_LINES = 40
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     first_line: int  # of the samples, counted from 1
     form: RowFormat
-    columns: tuple[Column, ...]
+    signals: tuple[Signal, ...]
     heading: tuple[str, ...]  # the cells of the row of names, which starts each part of a joined file
-    rate: Rate | None
     notes: tuple[str, ...]
 
 
@@ -53,7 +63,7 @@ def is_samples(cells: list[str], used: tuple[int, ...]) -> bool:
     return any(numeric) and not starts_with_text
 
 
-def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
+def find_layout(path: Path, lines: list[str], options: ReadOptions) -> TextLayout:
     filled = [index for index, line in enumerate(lines) if line.strip(' \t\n,;|"') and not is_comment(line)]
     if not filled:
         raise InputError(f"{path} holds no samples. Is it the right file?")
@@ -84,15 +94,31 @@ def find_layout(path: Path, lines: list[str], options: ReadOptions) -> Layout:
     heading, columns = _columns([_over_all(cells, body) for cells in above], used, options)
     clock = CLOCK.fullmatch(body[0][used[0]]) is not None
     if clock:
-        columns = (Column("time", "s"), *columns[1:])
+        columns = (Signal("time", "s"), *columns[1:])
     numbers = [cells[place] for cells in body for place in used if place < len(cells)]
     decimal = options.decimal or _decimal(path, numbers, start + 1)
-    form = RowFormat(separator, decimal, used, max(width, _filled_width(list(heading))), clock)
+    form = RowFormat(
+        separator,
+        decimal,
+        used,
+        max(width, _filled_width(list(heading))),
+        used[0] if clock else None,
+        used[-1] + 1,
+    )
     texts = [str(place + 1) for place, cell in enumerate(body[0]) if cell and place not in used]
     notes: tuple[str, ...] = (f"Column {', '.join(texts)} holds text and is left out.",) if texts else ()
     if above and 2 * len(_sample_places(above[-1])) >= len(used):
         notes += (f"The samples are taken to start at line {start + 1}, under a row that is partly numbers.",)
-    return Layout(start + 1, form, columns, heading, _stated_rate(lines[:start]), notes)
+    rates = tuple(_stated_rates(lines[:start])) or tuple(_stated_steps(lines[:start]))
+    over_frequency = options.time != "none" and any(
+        _OVER_FREQUENCY.search(line[:200]) for line in lines[:start]
+    )
+    unfit = "a spectrum, by the lines above it" if over_frequency else ""
+    signals = tuple(
+        replace(column, row=row, rates=rates, head=head, unfit=unfit)
+        for row, (column, head) in enumerate(zip(columns, heads(body, form), strict=True))
+    )
+    return TextLayout(start + 1, form, signals, heading, notes)
 
 
 def _is_sample(cell: str) -> bool:
@@ -170,7 +196,7 @@ def _first_row(rows: dict[int, list[str]], used: tuple[int, ...]) -> int:
 
 def _over_all(row: list[str], body: list[list[str]]) -> list[str]:
     """R and some loggers give the first column, of times or counts, no heading at all."""
-    first = column_from(row[0])
+    first = signal_from(row[0])
     if len(row) != _filled_width(body[0]) - 1 or not row[0] or names_time(first) or names_counter(first):
         return row
     starts = [float(cells[0].replace(",", ".")) for cells in body[:20] if _SIMPLE_NUMBER.fullmatch(cells[0])]
@@ -179,7 +205,7 @@ def _over_all(row: list[str], body: list[list[str]]) -> list[str]:
 
 def _columns(
     above: list[list[str]], used: tuple[int, ...], options: ReadOptions
-) -> tuple[tuple[str, ...], tuple[Column, ...]]:
+) -> tuple[tuple[str, ...], tuple[Signal, ...]]:
     """The row of names, and each column's name and unit, from the rows above the samples."""
     wanted = {key(name) for name in options.channel_names}
     units = [""] * len(used)
@@ -187,7 +213,7 @@ def _columns(
     for row in above:
         cells = _aligned(row, used)
         texts = [cell for cell in cells if cell and not is_number(cell)]
-        matches = sum(key(column_from(cell).name) in wanted or key(cell) in wanted for cell in cells)
+        matches = sum(key(signal_from(cell).name) in wanted or key(cell) in wanted for cell in cells)
         unit_count = sum(map(looks_like_unit, texts))
         covers = sum(map(bool, cells)) >= max(len(used) - 1, min(len(used), 2))
         if re.fullmatch(r"\W*(units?|einheit)\W*", row[0].lower()) or (
@@ -198,7 +224,7 @@ def _columns(
             # The plan's own names win, then headings that differ, then the row nearest to the samples.
             score = matches + (0.5 if len(set(texts)) >= len(used) - 1 else 0.25)
             best = max((score, row, cells), best, key=lambda found: found[0])
-    return tuple(best[1]), tuple(map(column_from, best[2], units))
+    return tuple(best[1]), tuple(map(signal_from, best[2], units))
 
 
 def _aligned(row: list[str], used: tuple[int, ...]) -> list[str]:
@@ -219,8 +245,8 @@ def _decimal(path: Path, numbers: list[str], line: int) -> Mark | None:
     return mark
 
 
-def _stated_rate(lines: list[str]) -> Rate | None:
-    for line in lines:
+def _stated_rates(lines: list[str]) -> Iterator[Rate]:
+    for number, line in enumerate(lines, 1):
         match = _RATE.search(line[:200])
         if match is None:
             continue
@@ -229,5 +255,18 @@ def _stated_rate(lines: list[str]) -> Rate | None:
             continue
         hz = float(match["value"].replace(",", ".")) * (1000 if kilo else 1)
         if 0 < hz < 1e12:
-            return Rate(hz * (1 - 1e-5), hz * (1 + 1e-5))
-    return None
+            yield Rate.about(hz, 1e-5, f"line {number}")
+
+
+def _stated_steps(lines: list[str]) -> Iterator[Rate]:
+    for number, line in enumerate(lines, 1):
+        match = _STEP.search(line[:200])
+        seconds = match and seconds_in(match["after"] or match["before"] or "s")
+        if (
+            match
+            and not (match["after"] or match["before"])
+            and float(match["value"].replace(",", ".")) >= 0.1
+        ):
+            continue  # too long for seconds, and no unit says what it is
+        if match and seconds and (rate := Rate.from_step(match["value"].replace(",", "."))):
+            yield Rate(rate.low / seconds, rate.high / seconds, f"line {number}", is_hint=True)

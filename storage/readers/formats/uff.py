@@ -1,24 +1,16 @@
 """Time records in universal files: one function for each channel."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.formats.uff_functions import Function, Values, find_functions, too_short
-from livetpa.storage.readers.signals.form import (
-    CHUNK_VALUES,
-    Chunk,
-    Column,
-    Rate,
-    ReadOptions,
-    Source,
-    only_or_selected,
-    selected,
-)
-from livetpa.storage.readers.signals.labels import plain_unit, seconds_in
+from livetpa.storage.readers.formats.uff_functions import UffFunction, UffValues, find_functions, too_short
+from livetpa.storage.readers.signals.form import CHUNK_VALUES, Contents, Excerpt, Rate, ReadOptions, Signal
+from livetpa.storage.readers.signals.labels import key, plain_unit, seconds_in
 from livetpa.storage.readers.text import open_binary
 
 _KINDS = {
@@ -41,94 +33,122 @@ _QUANTITIES = {
 _TIME = 17
 
 
-def read_uff(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: ReadOptions) -> Contents:
     functions = find_functions(path)
     if not functions:
         raise InputError(
             f"{path} holds no time record: it has no dataset 58. Export time data as dataset 58."
         )
     records = [function for function in functions if _is_time_record(function)]
-    if not records:
-        kind = _KINDS.get(functions[0].kind, f"of type {functions[0].kind}")
-        raise InputError(
-            f"{path} holds no time record: its first function is {kind}. Export the time data of each "
-            "hit, since their scatter can't be had from averaged spectra."
-        )
-    sources = {str(n): _source(path, group, options) for n, group in enumerate(_sets(records), 1)}
-    if left_out := len(functions) - len(records):
-        note = f"{left_out} of its functions are no time records and are left out."
-        sources = {name: replace(source, notes=(*source.notes, note)) for name, source in sources.items()}
-    return only_or_selected(selected(sources, options, path, "set"), options, path, "set")
+    sets = {f.number: str(number) for number, members in enumerate(_sets(records), 1) for f in members}
+    signals, per_unit = zip(*(_signal(f, sets.get(f.number, "")) for f in functions), strict=True)
 
-
-def _is_time_record(function: Function) -> bool:
-    over_time = function.kind == 1 or (function.kind == 0 and function.abscissa.quantity == _TIME)
-    return over_time and not function.is_complex
-
-
-def _sets(records: list[Function]) -> list[list[Function]]:
-    """Functions that were sampled together. A set ends when a channel comes round again."""
-
-    def channel(function: Function) -> tuple[str, int, int]:
-        return function.entity, function.node, function.direction
-
-    def timing(function: Function) -> tuple[int, bool, float, float]:
-        return function.count, function.even, function.start, float(function.step)
-
-    sets = [[records[0]]]
-    for function in records[1:]:
-        channels = {channel(member) for member in sets[-1]}
-        comes_round = len(channels) == len(sets[-1]) > 1 and channel(function) in channels
-        if comes_round or timing(function) != timing(sets[-1][0]):
-            sets.append([])
-        sets[-1].append(function)
-    return sets
-
-
-def _source(path: Path, functions: list[Function], options: ReadOptions) -> Source:
-    first = functions[0]
-    columns, factors = zip(*map(_column, functions), strict=True)
-    seconds = seconds_in(plain_unit(first.abscissa.unit)) or 1.0
-    step = max(1024, CHUNK_VALUES // len(functions))
-
-    def chunks() -> Iterator[Chunk]:
+    def excerpts(rows: Sequence[int]) -> Iterator[Excerpt]:
+        """A function's values are the row twice its place, and its times the row after that."""
+        places = list(dict.fromkeys(row // 2 for row in rows))
+        length = min(functions[place].count for place in places)
+        step = max(1024, CHUNK_VALUES // len(places))
         with open_binary(path) as file:
-            readers = [Values(path, file, function) for function in functions]
-            for start in range(0, first.count, step):
-                count = min(step, first.count - start)
-                points = [reader.read(count) for reader in readers]
-                found, shortest = min(zip(map(len, points), range(len(points)), strict=True))
+            readers = {place: UffValues(path, file, functions[place]) for place in places}
+            for start in range(0, length, step):
+                count = min(step, length - start)
+                points = {place: reader.read(count) for place, reader in readers.items()}
+                found, shortest = min((len(values), place) for place, values in points.items())
                 if found < count and not options.partial:
                     raise too_short(path, functions[shortest], start + found)
-                rows = [p[:found, -1] / factor for p, factor in zip(points, factors, strict=True)]
-                if not first.even:
-                    if not all(np.array_equal(p[:found, 0], points[0][:found, 0]) for p in points):
-                        raise InputError(f"{path}: the functions have different times. Export them together.")
-                    rows.insert(0, points[0][:found, 0] * seconds)
-                yield Chunk(np.stack(rows), progress=(start + count) / first.count)
+                samples = [
+                    points[row // 2][:found, 0]
+                    if row % 2
+                    else points[row // 2][:found, -1] / per_unit[row // 2]
+                    for row in rows
+                ]
+                yield Excerpt(np.stack(samples), progress=(start + count) / length)
                 if found < count:
                     return
 
-    if not first.even:
-        return Source(str(path), (Column("time", "s"), *columns), chunks, timed=True)
-    rate = Rate.from_step(first.step)
-    return Source(str(path), columns, chunks, rate and Rate(rate.low / seconds, rate.high / seconds), False)
+    return Contents(signals, excerpts)
 
 
-def _column(function: Function) -> tuple[Column, float]:
-    """The function as a column, and what its numbers must be divided by to be in that column's unit."""
+def _is_time_record(function: UffFunction) -> bool:
+    over_time = function.kind == 1 or (function.kind == 0 and function.abscissa.quantity == _TIME)
+    return over_time and not function.is_complex and key(plain_unit(function.abscissa.unit)) != "hz"
+
+
+def _channel(function: UffFunction) -> tuple[str, int, int]:
+    return function.entity, function.node, function.direction
+
+
+def _timing(function: UffFunction) -> tuple[int, bool, float, float]:
+    return function.count, function.even, function.start, float(function.step)
+
+
+def _sets(records: list[UffFunction]) -> list[list[UffFunction]]:
+    """Functions that were sampled together. A set ends when its channels come round again."""
+    runs: list[list[UffFunction]] = []
+    channels: set[tuple[str, int, int]] = set()
+    for function in records:
+        comes_round = _channel(function) in channels and len(channels) == len(runs[-1]) > 1
+        if not runs or comes_round or _timing(function) != _timing(runs[-1][0]):
+            runs.append([])
+            channels = set()
+        runs[-1].append(function)
+        channels.add(_channel(function))
+    if len(runs) > 2 and len({tuple(map(_channel, run)) for run in runs}) == 1:
+        return runs
+    sets = runs[:1]
+    for run in runs[1:]:
+        if _timing(run[0]) == _timing(sets[-1][0]) and not _repeats(sets[-1], run):
+            sets[-1] += run
+        else:
+            sets.append(run)
+    return sets
+
+
+def _repeats(before: list[UffFunction], after: list[UffFunction]) -> bool:
+    """Whether the same sensors are recorded again, rather than others that share a node and direction.
+
+    Their ID lines must then stay, or all change alike, as from "Hit 1 F" to "Hit 2 F".
+    """
+    titles = {_channel(function): function.title for function in before}
+    pairs = [(titles[_channel(f)], f.title) for f in after if _channel(f) in titles]
+    words = [[set(re.findall(r"[^\W\d_]+|\d+", title)) for title in pair] for pair in pairs]
+    changes = [old ^ new for old, new in words if old != new]
+    common = set.union(*changes) if changes else set()
+    # A number that the title has anyway, as in "Hit 1 ch 2", hides part of the change.
+    return len(pairs) > 1 and all(common <= old | new for old, new in words if old != new)
+
+
+def _signal(function: UffFunction, origin: str) -> tuple[Signal, float]:
+    """The function as a signal, and what its numbers must be divided by to be in that signal's unit."""
     names = [function.entity, function.title, function.ordinate.label]
     place = function.entity or str(function.node)
     if 0 < abs(function.direction) <= 3:
         sign, axis = "+-"[function.direction < 0], "XYZ"[abs(function.direction) - 1]
         names += [place + end for end in (f":{sign}{axis}", f"{sign}{axis}", f"{axis}{sign}", axis)]
     name, *aliases = [name for name in names if name] or [""]
-    column = Column(name, plain_unit(function.ordinate.unit), tuple(aliases))
+    row, unit = 2 * (function.number - 1), plain_unit(function.abscissa.unit)
+    seconds = seconds_in(unit) or 1.0
+    rate = Rate.from_step(function.step) if function.even and origin else None
+    signal = Signal(
+        name,
+        plain_unit(function.ordinate.unit),
+        tuple(aliases),
+        row=row,
+        origin=origin,
+        group=(origin,),
+        length=function.count,
+        rates=(Rate(rate.low / seconds, rate.high / seconds),) if rate else (),
+        start_s=function.start * seconds if abs(function.start) < 1e12 else 0.0,
+        time=None if function.even else Signal("time", unit if seconds_in(unit) else "s", row=row + 1),
+        unfit=""
+        if origin
+        else _KINDS.get(function.kind, f"a function of type {function.kind} that is not real over time"),
+    )
     if function.ordinate.quantity not in _QUANTITIES:
-        return column, 1.0
+        return signal, 1.0
     si_unit, length_power, force_power = _QUANTITIES[function.ordinate.quantity]
     length, force = function.unit_factors or (1.0, 1.0)
     per_si = length**length_power * force**force_power
-    if not column.unit:  # dataset 164 gives the unit, and the standard's default is SI
-        return replace(column, unit=si_unit), per_si
-    return replace(column, header_si_per_unit=1 / per_si if function.unit_factors else None), 1.0
+    if not signal.unit:  # dataset 164 gives the unit, and the standard's default is SI
+        return replace(signal, unit=si_unit), per_si
+    return replace(signal, header_si_per_unit=1 / per_si if function.unit_factors else None), 1.0

@@ -24,14 +24,14 @@ _BLOCK = 1 << 16
 
 
 @dataclass(frozen=True)
-class Axis:
+class UffAxis:
     quantity: int  # the "specific data type": 12 for acceleration, 17 for time …
     label: str
     unit: str
 
 
 @dataclass(frozen=True)
-class Function:
+class UffFunction:
     number: int  # counted from 1
     title: str  # the first ID line
     kind: int  # 1 for a time response, 4 for an FRF …
@@ -44,8 +44,8 @@ class Function:
     even: bool
     start: float
     step: str  # as printed
-    abscissa: Axis
-    ordinate: Axis
+    abscissa: UffAxis
+    ordinate: UffAxis
     unit_factors: tuple[float, float] | None  # dataset 164: the file's length and force units per SI unit
     offset: int
     binary: np.dtype[np.void] | None  # one point's layout
@@ -55,8 +55,8 @@ class Function:
         return (not self.even) + 1 + self.is_complex
 
 
-def find_functions(path: Path) -> list[Function]:
-    functions: list[Function] = []
+def find_functions(path: Path) -> list[UffFunction]:
+    functions: list[UffFunction] = []
     factors = None
     with open_binary(path) as file:
         while line := file.readline(_LONGEST_LINE):
@@ -83,10 +83,10 @@ def find_functions(path: Path) -> list[Function]:
     return functions
 
 
-class Values:
+class UffValues:
     """A function's points in order, as rows of [abscissa if uneven], real part, [imaginary part]."""
 
-    def __init__(self, path: Path, file: BinaryIO, function: Function) -> None:
+    def __init__(self, path: Path, file: BinaryIO, function: UffFunction) -> None:
         self._path, self._file, self._function = path, file, function
         self._offset = function.offset
         self._waiting: NDArray[np.float64] = np.empty(0)
@@ -144,7 +144,7 @@ class Values:
         )
 
 
-def too_short(path: Path, function: Function, found: int) -> InputError:
+def too_short(path: Path, function: UffFunction, found: int) -> InputError:
     return cut_off(path, f"function {function.number} announces {function.count} samples, and {found} follow")
 
 
@@ -161,7 +161,7 @@ def _skip_to_end(file: BinaryIO) -> None:
 
 def _function(
     file: BinaryIO, opening: list[bytes], number: int, factors: tuple[float, float] | None
-) -> Function:
+) -> UffFunction:
     # The eleven header lines are counted and not searched, since any of them may read "-1".
     lines = [file.readline(_LONGEST_LINE) for _ in range(11)]
     if not lines[-1].endswith(b"\n"):
@@ -182,7 +182,7 @@ def _function(
     step = form[4].strip().upper().replace(b"D", b"E")
     if not _NUMBER.fullmatch(step):
         raise ValueError
-    return Function(
+    return UffFunction(
         number=number,
         title=_text(texts[0]),
         kind=int(place[:5]),
@@ -224,5 +224,5 @@ def _integer(field: str) -> int:
     return int(field) if re.fullmatch(r"\s*-?\d+\s*", field) else 0
 
 
-def _axis(line: str) -> Axis:
-    return Axis(_integer(line[:10]), _text(line[26:46]), _text(line[46:]))
+def _axis(line: str) -> UffAxis:
+    return UffAxis(_integer(line[:10]), _text(line[26:46]), _text(line[46:]))

@@ -1,7 +1,8 @@
-"""Recordings in named arrays, as NPZ and MAT files hold them: which are samples, and which describe them."""
+"""Signals in named arrays, as NPZ and MAT files hold them."""
 
+import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,33 +12,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.signals.form import (
-    Chunk,
-    Column,
-    Rate,
-    ReadOptions,
-    Samples,
-    Source,
-    chunked,
-    only_or_selected,
-    selected,
-)
-from livetpa.storage.readers.signals.labels import column_from, key, names_time
+from livetpa.storage.readers.formats.variable_settings import Address, Settings
+from livetpa.storage.readers.signals.form import MAX_COLUMNS, Contents, Excerpt, Samples, Signal, chunked
+from livetpa.storage.readers.signals.labels import key, names_time, plain_unit, signal_from
+from livetpa.storage.readers.signals.timing import is_ramp
 
-Read = Callable[[int, int], Samples]
-_RATE = re.compile(r"fs|sr|(sampl(e|ing) ?)?rate( hz)?|sampl(e|ing) ?freq(uency)?( hz)?|fs hz")
-_NAMES = re.compile(r"(channel ?)?(names|labels)|channels|columns")
-_UNITS = re.compile(r"(channel ?)?units")
+Slice = Callable[[int, int], Samples]  # from the start and the count, width × count
 SHORTEST = 16  # a shorter array is a setting
+_MOST_SIGNALS = 8 * MAX_COLUMNS
+# A field of such a name holds a structure's samples, and it is the structure that has the name.
+_NAMELESS = re.compile(r"(y ?)?(values?|data)|y|samples|signals?|\d+")
+_DEWESOFT = re.compile(r"Data\d+_(.+)")
 
 
 @dataclass(frozen=True)
 class Variable:
     """An array of real numbers. Its longer axis is time."""
 
-    width: int
-    length: int
-    open: Callable[[], AbstractContextManager[Read]]  # gives read(start, count) -> width × count
+    shape: tuple[int, ...]
+    head: Samples
+    open: Callable[[], AbstractContextManager[Slice]]
+
+    @property
+    def length(self) -> int:
+        return max(self.shape)
+
+    @property
+    def width(self) -> int:
+        return math.prod(self.shape) // self.length
 
 
 def is_samples(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
@@ -46,99 +48,83 @@ def is_samples(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
         and sum(n != 1 for n in shape) in (1, 2)
         and min(shape) > 0
         and max(shape) >= SHORTEST
+        and math.prod(shape) // max(shape) <= MAX_COLUMNS
     )
 
 
-def sources_from(
-    path: Path, variables: Mapping[str, Variable], settings: Mapping[str, NDArray[Any]], options: ReadOptions
-) -> list[Source]:
-    """Vectors of one length are named channels. A matrix is a recording, with or without a time vector."""
+def contents_of(
+    path: Path,
+    variables: Mapping[Address, Variable],
+    values: Mapping[Address, NDArray[Any]],
+    notes: tuple[str, ...] = (),
+) -> Contents:
+    """A signal for each vector and for each row of a matrix, as the other `values` describe them."""
     if not variables:
         raise InputError(
-            f"{path} holds no time record. Save real numbers with one or two axes: channels and time."
+            f"{path} holds no time record. Save real numbers with one or two axes, up to {MAX_COLUMNS} channels "
+            "and time: as arrays or in structures, but not as tables or other objects."
         )
-    times = [name for name, v in variables.items() if v.width == 1 and names_time(column_from(_last(name)))]
-    chosen = selected(variables, options, path, "variable")
-    sets: dict[str, list[str]] = {}
-    vectors: dict[tuple[str, int], str] = {}
-    for name, variable in chosen.items():
-        if variable.width > 1:
-            sets[name] = [name]
-        elif name not in times:
-            first = vectors.setdefault((name.rpartition(".")[0], variable.length), name)
-            sets.setdefault(first, []).append(name)
-    wanted = {key(name) for name in options.channel_names}
-    complete = {title: names for title, names in sets.items() if wanted <= {key(_last(n)) for n in names}}
-    if wanted and complete:
-        sets = complete
-    elif _belong_together([[variables[name] for name in names] for names in sets.values()], len(wanted)):
-        joined = [name for name in chosen if name not in times]
-        sets = {joined[0]: joined}
-    sources = {}
-    for title, names in sets.items():
-        length = variables[title].length
-        time = [name for name in times if variables[name].length == length][:1]
-        columns = [column for name in names for column in _columns(name, variables[name].width, settings)]
-        sources["+".join(names)] = Source(
-            str(path),
-            (*(column_from(_last(name)) for name in time), *_with_units(columns, settings)),
-            _stacked([variables[name] for name in time + names]),
-            _stated_rate(settings),
-            True if time else None,
-        )
-    if not sources:
-        raise InputError(f"{path} gives times but no channels. Save, or --select, the samples too.")
-    return only_or_selected(sources, options, path, "variable")
+    if sum(variable.width for variable in variables.values()) > _MOST_SIGNALS:
+        raise InputError(f"{path} holds more than {_MOST_SIGNALS} signals. Save the ones you need apart.")
+    times = {
+        address
+        for address, variable in variables.items()
+        if variable.width == 1 and names_time(signal_from(address[-1])) and is_ramp(variable.head[0])
+    }
+    settings = Settings({a: (v.width, v.length) for a, v in variables.items()}, times, values)
+    signals: list[Signal] = []
+    places: list[tuple[Address, int, float]] = []
+    for address, variable in variables.items():
+        factors = settings.factors(address)
+        for index, signal in enumerate(_signals(address, variable, settings)):
+            signals.append(replace(signal, row=len(places), head=variable.head[index]))
+            places.append((address, index, factors[index]))
 
-
-def _belong_together(sets: list[list[Variable]], channels: int) -> bool:
-    """Whether only all of them together make up the job's channels, as `force` and a matrix `acc` do."""
-    widths = [sum(variable.width for variable in variables) for variables in sets]
-    lengths = {variables[0].length for variables in sets}
-    with_time = sum(widths) == channels + 1 and widths[0] == 1  # as in savez(file, t, samples)
-    return len(sets) > 1 and len(lengths) == 1 and (sum(widths) == channels or with_time)
-
-
-def _last(name: str) -> str:
-    return name.rpartition(".")[2]
-
-
-def _stacked(variables: list[Variable]) -> Callable[[], Iterator[Chunk]]:
-    def chunks() -> Iterator[Chunk]:
+    def read(rows: Sequence[int]) -> Iterator[Excerpt]:
+        wanted = [places[row] for row in rows]
+        used = {address: variables[address] for address, _, _ in wanted}
         with ExitStack() as stack:
-            readers = [stack.enter_context(variable.open()) for variable in variables]
+            slices = {address: stack.enter_context(variable.open()) for address, variable in used.items()}
 
-            def read(start: int, count: int) -> Samples:
-                return np.concatenate([reader(start, count) for reader in readers])
+            def stacked(start: int, count: int) -> Samples:
+                parts = {address: cut(start, count) for address, cut in slices.items()}
+                return np.stack(
+                    [parts[a][n] if f == 1 else parts[a][n] * np.float64(f) for a, n, f in wanted]
+                )
 
-            yield from chunked(variables[0].length, sum(variable.width for variable in variables), read)
+            length = min(variable.length for variable in used.values())
+            yield from chunked(length, sum(variable.width for variable in used.values()), stacked)
 
-    return chunks
-
-
-def _texts(settings: Mapping[str, NDArray[Any]], pattern: re.Pattern[str], count: int) -> list[str]:
-    for name, value in settings.items():
-        if pattern.fullmatch(key(_last(name))) and value.dtype.kind in "US" and value.size == count:
-            return [str(text) for text in value.astype(str).ravel()]
-    return [""] * count
+    return Contents(signals, read, (*notes, *settings.notes()))
 
 
-def _columns(name: str, width: int, settings: Mapping[str, NDArray[Any]]) -> list[Column]:
-    if width == 1:
-        return [column_from(_last(name))]
-    return [column_from(text) for text in _texts(settings, _NAMES, width)]
+def _signals(address: Address, variable: Variable, settings: Settings) -> Iterator[Signal]:
+    timed = variable.width > 1 and is_ramp(variable.head[0])
+    alone = variable.width == 1 + timed
+    own = _own_names(settings.scope(address)) if alone else [""]
+    nameless = not alone or _NAMELESS.fullmatch(key(settings.scope(address)[-1])) is not None
+    rates, (start_s, unfit) = settings.rates(address), settings.axis(address)
+    lists, units = settings.names(address, timed), settings.units(address, timed)
+    for index in range(variable.width):
+        stated = [names[index] for names in lists if names[index]]
+        is_time = timed and index == 0
+        names = stated if is_time else [*stated, *own] if nameless else [*own, *stated]
+        signal = signal_from(names[0] if names else "", plain_unit(units[index]))
+        yield replace(
+            signal,
+            aliases=(*signal.aliases, *filter(None, names[1:])),
+            origin=".".join(address),
+            group=address if variable.width > 1 else settings.scope(address)[:-1],
+            length=variable.length,
+            rates=rates,
+            start_s=start_s,
+            unfit=unfit,
+        )
 
 
-def _with_units(columns: list[Column], settings: Mapping[str, NDArray[Any]]) -> list[Column]:
-    units = [column_from("", unit).unit for unit in _texts(settings, _UNITS, len(columns))]
-    return [replace(column, unit=unit or column.unit) for column, unit in zip(columns, units, strict=True)]
-
-
-def _stated_rate(settings: Mapping[str, NDArray[Any]]) -> Rate | None:
-    for name, value in settings.items():
-        if value.size == 1 and value.dtype.kind in "fiu" and 1e-12 < (number := float(value.item())) < 1e12:
-            if _RATE.fullmatch(key(_last(name))):
-                return Rate(number * (1 - 1e-7), number * (1 + 1e-7))
-            if key(_last(name)) == "dt":
-                return Rate((1 - 1e-7) / number, (1 + 1e-7) / number)
-    return None
+def _own_names(address: Address) -> list[str]:
+    """The names that a variable's place gives it: `acc` for `acc.values`, or for Dewesoft's `Data1_acc`."""
+    named = max((n for n, part in enumerate(address) if not _NAMELESS.fullmatch(key(part))), default=0)
+    name = ".".join((address[named], *(part for part in address[named + 1 :] if part.isdigit())))
+    short = _DEWESOFT.fullmatch(name)
+    return list(dict.fromkeys([name, *([short[1]] if short else []), address[-1]]))

@@ -1,7 +1,8 @@
 """WAV files, RF64 included. scipy's reader can't take 24-bit samples a part at a time."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,12 +10,13 @@ import numpy as np
 
 from livetpa.errors import InputError
 from livetpa.storage.readers.signals.form import (
-    Chunk,
-    Column,
+    MAX_COLUMNS,
+    Contents,
+    Excerpt,
     Rate,
     ReadOptions,
     Samples,
-    Source,
+    Signal,
     chunked,
     cut_off,
 )
@@ -24,7 +26,7 @@ _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _SIZE_ELSEWHERE = 0xFFFFFFFF
 
 
-def read_wav(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: ReadOptions) -> Contents:
     with open_binary(path) as file:
         description, size = _find_samples(file, path)
         offset = file.tell()
@@ -38,6 +40,8 @@ def read_wav(path: Path, options: ReadOptions) -> list[Source]:
             f"{path} is compressed or has an unknown layout (format {kind}, {bits} bits). "
             "Save it as PCM or floating-point WAV."
         )
+    if channels > MAX_COLUMNS:
+        raise InputError(f"{path} has {channels} channels, and the limit is {MAX_COLUMNS}.")
     present = path.stat().st_size - offset
     if size > present or (size == 0 and present):
         if not options.partial:
@@ -46,17 +50,18 @@ def read_wav(path: Path, options: ReadOptions) -> list[Source]:
             )
         size = present
 
-    def chunks() -> Iterator[Chunk]:
+    def excerpts(rows: Sequence[int]) -> Iterator[Excerpt]:
         with open_binary(path) as file:
             file.seek(offset)
 
-            def read(start: int, count: int) -> Samples:
-                return _decode(file.read(count * frame), kind, width).reshape(count, channels).T
+            def cut(start: int, count: int) -> Samples:
+                return _decode(file.read(count * frame), kind, width).reshape(count, channels).T[list(rows)]
 
-            yield from chunked(size // frame, channels, read)
+            yield from chunked(size // frame, channels, cut)
 
     clips_at = 1 - 2.0 ** (1 - min(bits, 24)) if kind == _PCM else None
-    return [Source(str(path), (Column(),) * channels, chunks, Rate.exactly(rate_hz), False, clips_at)]
+    signal = Signal(length=size // frame, rates=(Rate.about(rate_hz, 1e-9),), clips_at=clips_at)
+    return Contents([replace(signal, row=row) for row in range(channels)], excerpts)
 
 
 def _find_samples(file: BinaryIO, path: Path) -> tuple[bytes, int]:

@@ -1,11 +1,9 @@
-"""What every format's reader hands over: columns of samples, a chunk at a time, as the file has them."""
+"""The form that every reader gives: the named signals in a file, and a way to read any of them together."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
-from fnmatch import fnmatchcase
-from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +13,10 @@ from livetpa.storage.readers.numbers import Mark
 
 Samples = NDArray[np.floating[Any]]
 TimeOption = Literal["s", "ms", "us", "ignore", "none"]
-T = TypeVar("T")
 
 MAX_COLUMNS = 1024
 CHUNK_VALUES = 1 << 19
+HEAD = 256  # so many values tell a time axis from a sensor
 
 
 @dataclass(frozen=True)
@@ -28,18 +26,12 @@ class ReadOptions:
     rate_hz: float | None = None
     time: TimeOption | None = None  # the first column is time in this unit, is to be ignored, or is a channel
     decimal: Mark | None = None
-    select: tuple[str, ...] = ()  # groups or variables, with wildcards
+    select: tuple[str, ...] = ()  # groups, variables or signals, with wildcards
+    columns: tuple[str, ...] = ()  # the channel of each signal in turn, or pairs SIGNAL=CHANNEL
     partial: bool = False  # read what there is of a file that is cut off
     job_rate_hz: float | None = None
     channel_names: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str = ""
-    unit: str = ""
-    aliases: tuple[str, ...] = ()  # other names that the file gives it
-    header_si_per_unit: float | None = None  # a second statement of the unit, which may disagree
+    needed: frozenset[str] = frozenset()  # the channels that a recording must have
 
 
 @dataclass(frozen=True)
@@ -48,10 +40,12 @@ class Rate:
 
     low: float
     high: float
+    stated_by: str = field(default="", compare=False)  # a variable or a line
+    is_hint: bool = False  # the name it goes by may mean something else, so times and --rate overrule it
 
     @classmethod
-    def exactly(cls, hz: float) -> "Rate":
-        return cls(hz * (1 - 1e-9), hz * (1 + 1e-9))
+    def about(cls, hz: float, doubt: float = 1e-7, stated_by: str = "", *, is_hint: bool = False) -> "Rate":
+        return cls(hz * (1 - doubt), hz * (1 + doubt), stated_by, is_hint)
 
     @classmethod
     def from_step(cls, printed: str) -> "Rate | None":
@@ -71,34 +65,65 @@ class Rate:
     def allows(self, hz: float) -> bool:
         return self.low <= hz <= self.high
 
+    def agrees(self, other: "Rate") -> bool:
+        return self.low <= other.high and other.low <= self.high
+
 
 @dataclass(frozen=True)
-class Chunk:
-    samples: Samples  # columns × time
+class Excerpt:
+    """Consecutive samples of the signals that were asked for."""
+
+    samples: Samples  # signals × time
     lines: NDArray[np.int64] | None = None  # each sample's line, in a text file
-    after_gap: bool = False  # doesn't carry on from the chunk before
+    after_gap: bool = False  # doesn't carry on from the excerpt before
     progress: float | None = None  # the share of the file read so far
 
 
-@dataclass(frozen=True)
-class Source:
-    """One set of columns that were sampled together. `chunks` can be called again and again."""
+Read = Callable[[Sequence[int]], Iterator[Excerpt]]  # from the signals' rows; may be called again and again
 
-    label: str  # the file, and the group or variable in it
-    columns: tuple[Column, ...]
-    chunks: Callable[[], Iterator[Chunk]]
-    rate: Rate | None = None
-    timed: bool | None = None  # whether the first column is time; None if the format doesn't say
+
+@dataclass(frozen=True)
+class Signal:
+    """One column of numbers, with all that its file says of it."""
+
+    name: str = ""
+    unit: str = ""
+    aliases: tuple[str, ...] = ()  # other names that the file gives it
+    header_si_per_unit: float | None = None  # a second statement of the unit, which may disagree
+    row: int = 0  # by which `read` knows it
+    origin: str = ""  # the variable, TDMS group or UFF set that holds it
+    group: tuple[str, ...] = ()  # what it is packed in with other signals, outermost first
+    length: int | None = None  # None if only reading tells
+    rates: tuple[Rate, ...] = ()  # every rate that the file states for it
+    start_s: float = 0.0
+    time: "Signal | None" = None
     clips_at: float | None = None  # the converter's full scale
+    unfit: str = ""  # what it is, if it is no time record
+    # Its first values, where the format leaves open whether it is a sensor's or an axis.
+    head: Samples | None = field(default=None, compare=False)
+    # The rest is not the readers' to fill in.
+    read: Read = field(default=lambda rows: iter(()), compare=False)
+    number: int = 0  # counted from 1, axes aside
+    channel: str | None = None  # as --columns says; "" if that gives its channel to another signal
+
+    @property
+    def title(self) -> str:
+        return self.name or (f"{self.origin}/{self.number}" if self.origin else str(self.number))
+
+
+@dataclass(frozen=True)
+class Contents:
+    signals: Sequence[Signal]
+    read: Read
     notes: tuple[str, ...] = ()
 
 
-def chunked(length: int, width: int, read: Callable[[int, int], Samples]) -> Iterator[Chunk]:
-    """Chunks of a size that suits `width` columns, from `read(start, count)`."""
+def chunked(length: int, width: int, read: Callable[[int, int], Samples]) -> Iterator[Excerpt]:
+    """Excerpts of a size that suits `width` signals, from `read(start, count)`."""
     step = max(1024, CHUNK_VALUES // max(width, 1))
     for start in range(0, length, step):
         count = min(step, length - start)
-        yield Chunk(read(start, count), progress=(start + count) / length)
+        yield Excerpt(read(start, count), progress=(start + count) / length)
 
 
 def as_float(values: NDArray[Any]) -> Samples:
@@ -111,33 +136,3 @@ def cut_off(place: object, evidence: str) -> InputError:
     return InputError(
         f"{place} is cut off: {evidence}. Copy or save it again, or add --partial to take what is there."
     )
-
-
-def selected(named: Mapping[str, T], options: ReadOptions, path: Path, what: str) -> dict[str, T]:
-    """The entries that `--select` names, or all of them without it."""
-    if not options.select:
-        return dict(named)
-    chosen: dict[str, T] = {}
-    for pattern in options.select:
-        names = [name for name in named if name == pattern or fnmatchcase(name.lower(), pattern.lower())]
-        if not names:
-            raise InputError(f"{path} has no {what} {pattern!r}. Give --select one of {names_of(named)}.")
-        chosen |= {name: named[name] for name in names}
-    return chosen
-
-
-def only_or_selected(sources: dict[str, Source], options: ReadOptions, path: Path, what: str) -> list[Source]:
-    """Several recordings in one file may belong to different points, so the user has to choose."""
-    if len(sources) == 1:
-        return list(sources.values())
-    if not options.select:
-        raise InputError(
-            f"{path} holds {len(sources)} recordings, in the {what}s {names_of(sources)}. "
-            'Name one with --select, or take them all with --select "*".'
-        )
-    return [replace(source, label=f"{path}, {what} {name}") for name, source in sources.items()]
-
-
-def names_of(named: Mapping[str, object]) -> str:
-    names = [repr(name) for name in named]
-    return ", ".join(names[:12]) + (", …" if len(names) > 12 else "")

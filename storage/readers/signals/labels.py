@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
-from livetpa.storage.readers.signals.form import Column
+from livetpa.storage.readers.signals.form import Signal
 from livetpa.storage.readers.text import tidy
+from livetpa.storage.readers.units import find_unit, readings
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1.0),
@@ -12,17 +14,17 @@ _SECONDS = {
     **dict.fromkeys(("us", "μs", "usec", "microsecond", "microseconds"), 1e-6),
     **dict.fromkeys(("ns", "nsec", "nanosecond", "nanoseconds"), 1e-9),
 }
-_UNIT = re.compile(
-    r"[mμuk]?v|(milli)?volts?|(m|k|da)?n|newtons?|lb[fs]?|kgf|m?g|gn|g's|gal|ips|mil|[mμukh]?pa|pascals?|psi"
-    r"|[mμu]?bar|rpm|([mcμun]?m|in|ft)(/s(ec)?(\^?2|\*\*2|/s)?|[ ·*]?s\^?-[12])?|counts?|eu",
-    re.IGNORECASE,
-)
+_OTHER_UNITS = ("count", "counts", "eu", "hz", "khz", "db", "deg", "°", "°c", "%")
+_LONGEST = 300
 _NO_UNIT = {"", "-", "none", "unit", "units", "eu", "1", "n/a"}
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
+_INNER = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
 _TIME = re.compile(r"t|x[ _]?value|.*\b(time|times|timestamp|zeit|temps|tiempo|tempo|tijd|tid|seconds)\b.*")
+_FREQUENCY = re.compile(r"f|w|omega|k?hz|orders?|(.* )?(freq|fr[eé]quen\w+|frecuencia)\b.*")
 _COUNTER = re.compile(r"#|n|i|no\.?|nr\.?|idx|index|samples?( (no\.?|number|index))?|unnamed: 0")
 
 
+@lru_cache(maxsize=1 << 14)
 def key(name: str) -> str:
     """A name without what people vary: letter case, and spaces or underscores."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
@@ -41,37 +43,55 @@ def plain_unit(text: str) -> str:
 
 
 def looks_like_unit(text: str) -> bool:
-    unit = key(plain_unit(text)).replace("−", "-")
-    return unit in _SECONDS or _UNIT.fullmatch(unit) is not None
+    unit = plain_unit(text)
+    return key(unit) in (*_SECONDS, *_OTHER_UNITS) or find_unit(unit) is not None or bool(readings(unit))
 
 
-def column_from(heading: str, unit: str = "") -> Column:
-    """Split `a1 [g]`, `a1 (g)`, `a1 / g`, `a1 in g` or `time_ms`, unless the unit is given apart."""
-    heading, unit = tidy(heading), plain_unit(unit)
+def signal_from(heading: str, unit: str = "") -> Signal:
+    """Split `a1 [g]`, `a1 (g) Z`, `a1 / g`, `a1 in g` or `time_ms`, unless the unit is given apart."""
+    heading, unit = tidy(heading[:_LONGEST]), plain_unit(unit[:_LONGEST])
     name, inner = _split(heading)
-    return Column(name, unit or plain_unit(inner), (heading,) if name != heading else ())
+    return Signal(name, unit or plain_unit(inner), (heading,) if name != heading else ())
 
 
 def _split(heading: str) -> tuple[str, str]:
-    if (match := _BRACKETED.fullmatch(heading)) and match[1]:
-        inner = match[2] or match[3] or ""
-        # Square brackets hold a unit even if it is unknown, unless they hold an axis or an index.
-        square = match[2] is not None and not re.fullmatch(r"[+-]?[xyz][+-]?|\d+", inner, re.IGNORECASE)
-        return (match[1], inner) if square or looks_like_unit(inner) else (heading, "")
+    brackets = list(_INNER.finditer(heading))
+    # Square brackets at the end hold a unit even if it is unknown, unless they hold an axis or an index.
+    units = [match for match in brackets if looks_like_unit(match[0])] or [
+        match
+        for match in brackets
+        if match[1] is not None
+        and match.end() == len(heading)
+        and not re.fullmatch(r"[+-]?[xyz][+-]?|\d+", match[1], re.IGNORECASE)
+    ]
+    if units and (name := tidy(f"{heading[: units[-1].start()]} {heading[units[-1].end() :]}")):
+        return name, units[-1][1] or units[-1][2] or ""
     match = re.fullmatch(r"(.+?)( / | in |_|/|, )(\S+)", heading)
     # "acc_m" or "foot/n" may be plain names, so such an ending counts here only after a word for time.
     if (
         match
         and looks_like_unit(match[3])
-        and (match[2] in (" / ", " in ") or _TIME.fullmatch(key(match[1])))
+        and (match[2] in (" / ", " in ") or (_TIME.fullmatch(key(match[1])) and seconds_in(match[3])))
     ):
         return match[1], match[3]
     return heading, ""
 
 
-def names_time(column: Column) -> bool:
-    return _TIME.fullmatch(key(column.name)) is not None or seconds_in(column.unit) is not None
+def answers_to(signal: Signal, name: str) -> bool:
+    """Whether the signal goes by a channel's name."""
+    if signal.channel is not None:
+        return signal.channel == name
+    return key(name) in map(key, (signal.name, *signal.aliases))
 
 
-def names_counter(column: Column) -> bool:
-    return _COUNTER.fullmatch(key(column.name)) is not None
+def names_time(signal: Signal) -> bool:
+    return _TIME.fullmatch(key(signal.name)) is not None or seconds_in(signal.unit) is not None
+
+
+def names_frequency(signal: Signal) -> bool:
+    name = key(signal.name)
+    return _FREQUENCY.fullmatch(name) is not None or key(signal.unit) in ("hz", "khz") or name.endswith("hz")
+
+
+def names_counter(signal: Signal) -> bool:
+    return _COUNTER.fullmatch(key(signal.name)) is not None

@@ -1,6 +1,6 @@
 """The sample rate, from times and time steps that were rounded when the file was written."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import IO
 
@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.errors import InputError
-from livetpa.storage.readers.signals.form import Rate, ReadOptions
+from livetpa.storage.readers.signals.form import HEAD, Rate, ReadOptions, Signal
 
 Times = NDArray[np.float64]
 
 _BLOCK = 1 << 17
+SKEW = 0.05  # of a sample: signals that are further apart were not sampled together
+_SAME = 0.002  # two statements of one rate may differ by this much
 _CLOSE = 0.03  # --rate may correct a file's own figure by this much
 # Converters run at powers of two and five, or at the rates of audio.
 _USUAL_RATES = sorted({base * 2**a * 5**b for base in (1, 3, 441) for a in range(21) for b in range(8)})
@@ -27,12 +29,14 @@ class Uneven(Exception):
 
 def is_ramp(values: NDArray[np.floating]) -> bool:
     """Whether the first values of a column climb steadily, as no sensor's do."""
-    values = values[:256].astype(np.float64)
-    restarts = np.flatnonzero((values[1:] == values[0]) & (np.diff(values) < 0))
-    values = values[: restarts[0] + 1] if len(restarts) else values
-    if len(values) < 3 or not np.isfinite(values).all():
+    values = values[:HEAD]
+    if len(values) < 3:
         return False
-    steps = np.diff(values)
+    restarts = np.flatnonzero((values[1:] == values[0]) & (values[1:] < values[:-1]))
+    values = values[: restarts[0] + 1] if len(restarts) else values
+    if len(values) < 3 or not (np.abs(values) < 1e30).all():
+        return False
+    steps = np.diff(values.astype(np.float64))
     rising = steps[steps > 0]
     return bool(steps.min() >= 0 and len(rising) >= 2 and np.median(rising) < 2.5 * rising.min())
 
@@ -81,6 +85,48 @@ def guess_time_unit(rate: Rate, expected_hz: float | None) -> str:
     return "s"
 
 
+def stated_rate(label: str, signals: Sequence[Signal], options: ReadOptions, notes: list[str]) -> Rate | None:
+    """The rate that the file states for all these signals. Times, if there are any, settle a doubt."""
+    timed = any(signal.time for signal in signals)
+    found: list[tuple[Signal, Rate]] = []
+    for signal in signals:
+        rates = [rate for rate in signal.rates if not (rate.is_hint and (timed or options.rate_hz))]
+        if not rates:
+            continue
+        rival = next((rate for rate in rates if abs(rate.hz / rates[0].hz - 1) > _SAME), None)
+        if rival is None:
+            found.append((signal, rates[0]))
+        elif not timed:
+            both = " and ".join(f"{rate.hz:.6g} Hz ({rate.stated_by})" for rate in (rates[0], rival))
+            expected = options.rate_hz or options.job_rate_hz or 0.0
+            nearest = min(rates, key=lambda rate: abs(rate.hz - expected))
+            if not options.rate_hz and not nearest.allows(expected):
+                raise InputError(
+                    f"{label} states two sample rates: {both}. Give the true one with --rate HZ."
+                )
+            found.append((signal, nearest))
+            if (note := f"The file states {both}: {nearest.hz:.6g} Hz is taken.") not in notes:
+                notes.append(note)
+    for signal, rate in found[1:]:
+        first, first_rate = found[0]
+        if not rate.agrees(first_rate):
+            raise not_together(
+                label, first, signal, f"sample rate ({first_rate.hz:.6g} and {rate.hz:.6g} Hz)"
+            )
+        if abs(signal.start_s - first.start_s) * rate.hz > SKEW:
+            raise not_together(
+                label, first, signal, f"start ({first.start_s:.9g} and {signal.start_s:.9g} s)"
+            )
+    return found[0][1] if found else None
+
+
+def not_together(label: str, first: Signal, second: Signal, what: str) -> InputError:
+    return InputError(
+        f"{label}: {first.title!r} and {second.title!r} differ in their {what}, so they weren't sampled "
+        "together. Export them on one time base; or, if the file's timing is wrong, add --time ignore --rate HZ."
+    )
+
+
 def settle_rate(label: str, rate: Rate | None, options: ReadOptions) -> tuple[float, str | None]:
     """The one rate to use, and a note if the file alone didn't give it."""
     if options.rate_hz is not None:
@@ -89,7 +135,7 @@ def settle_rate(label: str, rate: Rate | None, options: ReadOptions) -> tuple[fl
         if abs(rate.hz / options.rate_hz - 1) > _CLOSE:
             raise InputError(
                 f"{label} was sampled at {rate.hz:.6g} Hz, and --rate says {options.rate_hz:g}. Leave --rate "
-                "out, or add --time ignore if the file's own timing is wrong."
+                "out, or give --time ignore if the file's own timing is wrong."
             )
         return options.rate_hz, f"--rate {options.rate_hz:g} stands in for the file's {rate.hz:.6g} Hz."
     if rate is None:

@@ -10,6 +10,7 @@ from livetpa.api import Job
 from livetpa.cli import main, progress
 from livetpa.job.intake import Recorder
 from livetpa.storage.readers.signals import form as source
+from tests.support.filters import edit
 from tests.support.recordings import SUFFIXES, csv_text, write_recording
 
 RATE, BLOCK, G = 2048, 512, 9.80665
@@ -147,7 +148,7 @@ def test_a_closed_pipe_leaves_no_hit_unstored(job, monkeypatch, code):
             raise OSError(code, "closed")
 
     monkeypatch.setattr("livetpa.terminal.console.print", gone, raising=False)
-    write_recording(job.parent / "a.npy", np.hstack([hit(n) for n in range(3)]), RATE, NAMES)
+    write_recording(job.parent / "a.npy", np.hstack([hit(n) for n in range(3)]) * VOLTS_PER_SI, RATE, NAMES)
     main(["import", str(job), "a.npy", "--point", "P1"])
     with livetpa.open(job) as opened:
         assert len(opened.hit_ids("P1")) == 3
@@ -165,9 +166,12 @@ def test_options_give_the_columns_the_rate_and_the_units(job, run):
 def test_wildcards_and_many_hits_in_a_file(job, run):
     (job.parent / "day [2]").mkdir()
     write_recording(
-        job.parent / "day [2]/hit10.npy", np.hstack([hit(1), hit(2, bounce=True), hit(3)]), RATE, NAMES
+        job.parent / "day [2]/hit10.npy",
+        np.hstack([hit(1), hit(2, bounce=True), hit(3)]) * VOLTS_PER_SI,
+        RATE,
+        NAMES,
     )
-    write_recording(job.parent / "day [2]/hit2.npy", hit(), RATE, NAMES)
+    write_recording(job.parent / "day [2]/hit2.npy", hit() * VOLTS_PER_SI, RATE, NAMES)
     out = run("import", job, "day [2]/hit*.npy", "--point", "P1")
     assert out.index("hit2.npy") < out.index("hit10.npy")
     assert (out.count(": taken"), out.count(": refused: ")) == (3, 1)
@@ -234,7 +238,7 @@ def test_a_wav_at_full_scale_is_an_overload(job, run):
 
 def test_the_same_samples_are_never_counted_twice(job, run):
     for name, order in (("a.npy", 1), ("copy.csv", -1)):
-        write_recording(job.parent / name, hit()[::order], RATE, NAMES[::order])
+        write_recording(job.parent / name, (hit() * VOLTS_PER_SI)[::order], RATE, NAMES[::order])
     assert run("import", job, "a.npy", "copy.csv", "--point", "P1").count("already imported") == 1
     before = contents(job)
     assert "P1 now has 1 hit in use" in run("import", job, "copy.csv", "--point", "P1")
@@ -331,10 +335,11 @@ def test_nine_violin_hits_bounce_and_one_is_taken(tmp_path, run, public_data):
     assert sum("double_hit" in found.codes for found in hits) == len(hits) - 1 == 9
 
 
-@pytest.mark.parametrize("hammer", [",N", "1,V/N"])
+@pytest.mark.parametrize("hammer", [",N", "1,V/N,1000"])
 def test_the_logger_file_imports_as_it_is(tmp_path, run, public_data, hammer):
     table = "".join(f"a{n},indicator,,m/s2\n" for n in range(4)) + f"hammer,hammer,{hammer}\n"
     job = make_job(tmp_path / "job", table, band=(1, 15), block=4096, points="P\n")
+    edit(job / "channels.csv", "unit", "unit,limit_v")  # its 924 "volts" are beyond the usual 5
     path = public_data / "frame" / "imp_ham_set1_nomass.CSV"
     out = run("import", job, path, "--point", "P")
     assert "P now has 1 hit in use, and 0 refused" in out and "more than an input gives" in out

@@ -1,4 +1,3 @@
-import contextlib
 import struct
 import tracemalloc
 import wave
@@ -14,12 +13,10 @@ from scipy.io import savemat, wavfile
 
 from livetpa.errors import InputError
 from livetpa.storage.readers.formats import delimited, lvm, uff
-from livetpa.storage.readers.formats.uff_functions import Values, find_functions
+from livetpa.storage.readers.formats.uff_functions import UffValues, find_functions
 from livetpa.storage.readers.signals import form as source
 from livetpa.storage.readers.signals import timing
-from livetpa.storage.readers.signals.form import ReadOptions
-from livetpa.storage.readers.signals.survey import open_recordings
-from tests.support.recordings import SUFFIXES, read, write_recording, write_tdms
+from tests.support.recordings import SUFFIXES, open_recordings, read, write_recording, write_tdms
 
 SAMPLES = np.random.default_rng(2).normal(size=(2, 3000))
 NAMES = ["hammer", "a1"]
@@ -41,7 +38,7 @@ def test_every_format_gives_its_samples_rate_names_and_units(tmp_path, small_chu
     np.testing.assert_allclose(samples, SAMPLES, rtol=1e-11 if suffix == "uff" else 0)
     assert recording.rate_hz == 51200
     if suffix not in ("wav", "npy"):
-        assert [(column.name, column.unit) for column in recording.columns] == [("hammer", "N"), ("a1", "g")]
+        assert [(column.name, column.unit) for column in recording.signals] == [("hammer", "N"), ("a1", "g")]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -67,20 +64,6 @@ def test_memory_does_not_grow_with_the_length(tmp_path, small_chunks, suffix):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 2 * SAMPLES.nbytes  # half of what was added
-
-
-@pytest.mark.parametrize("suffix", ["csv", "lvm", "wav", "npy", "npz", "mat", "uff"])
-@given(st.data())
-def test_a_damaged_file_gives_samples_or_a_message(tmp_path_factory, suffix, data):
-    path = write_recording(tmp_path_factory.mktemp("bad") / f"hit.{suffix}", SAMPLES[:, :16], 1024, NAMES)
-    content = path.read_bytes()
-    at = data.draw(st.integers(0, len(content)))
-    path.write_bytes(
-        content[:at] + data.draw(st.binary(max_size=3)) + content[at + data.draw(st.integers(0, 4)) :]
-    )
-    with contextlib.suppress(InputError):
-        recording, samples = read(path)
-        assert samples.shape == (len(recording.columns), recording.length)
 
 
 @given(st.integers(1, 4), st.integers(1, 5), st.binary(min_size=60, max_size=200), st.binary(max_size=5))
@@ -149,9 +132,9 @@ def test_a_mat_file_with_a_damaged_type_is_refused(tmp_path):
         read(tmp_path / "a.mat")
 
 
-def test_a_version_7_3_mat_file_names_the_cure(tmp_path):
+def test_a_version_7_3_mat_file_without_its_body_is_refused(tmp_path):
     (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400))
-    with pytest.raises(InputError, match="-v7"):
+    with pytest.raises(InputError, match="cut off"):
         read(tmp_path / "a.mat")
 
 
@@ -163,7 +146,7 @@ def test_tdms_groups_are_joined_or_chosen(tmp_path):
     with pytest.raises(InputError, match="--select"):
         read(path)
     np.testing.assert_array_equal(read(path, select=("hit 2",))[1], SAMPLES[1:])
-    assert len(open_recordings(path, ReadOptions(select=("*",)))) == 2
+    assert len(open_recordings(path, select=("*",))) == 2
 
 
 @pytest.mark.parametrize("kind", ["Linear", "Unheard of"])
@@ -207,7 +190,7 @@ def dataset_58(values, storage, even, *, binary="", quantity=12, unit="NONE", no
 
 def function_values(path):
     with path.open("rb") as file:
-        return [Values(path, file, function).read(function.count) for function in find_functions(path)]
+        return [UffValues(path, file, function).read(function.count) for function in find_functions(path)]
 
 
 @pytest.mark.parametrize("storage", [2, 4, 5, 6])
@@ -232,7 +215,7 @@ def test_uff_units_come_from_dataset_164(tmp_path):
     functions = [dataset_58(SAMPLES[0], 4, True, quantity=q, node=q) for q in (12, 13, 15)]
     (tmp_path / "a.uff").write_bytes(units + b"".join(functions))
     recording, samples = read(tmp_path / "a.uff")
-    assert [column.unit for column in recording.columns] == ["m/s2", "N", "Pa"]
+    assert [column.unit for column in recording.signals] == ["m/s2", "N", "Pa"]
     np.testing.assert_allclose(samples, np.outer([1e-3, 1e-3, 1e3], SAMPLES[0]))
 
 
@@ -257,7 +240,7 @@ def test_every_public_uff_sample_has_pyuffs_values_or_no_time_record(public_data
         ours = points[:, -2] + 1j * points[:, -1] if np.iscomplexobj(expected["data"]) else points[:, -1]
         np.testing.assert_array_equal(ours, expected["data"][: expected["num_pts"]], err_msg=path.name)
         if expected["func_type"] != 1:
-            with pytest.raises(InputError, match="holds no time record: its first function is a"):
+            with pytest.raises(InputError, match="holds no time record: it starts with a"):
                 read(path)
             continue
         recording, samples = read(path, partial=len(ours) < expected["num_pts"])

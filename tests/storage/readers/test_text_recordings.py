@@ -71,7 +71,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_recording_as_it_is_saved_gives_the_clean_samples(load, form):
     recording, samples = load(FORMS[form])
-    assert [column.name for column in recording.columns] == ["hammer", "a1"]
+    assert [column.name for column in recording.signals] == ["hammer", "a1"]
     assert recording.rate_hz == 1024
     np.testing.assert_array_equal(samples, SAMPLES)
 
@@ -82,7 +82,7 @@ def test_a_recording_as_it_is_saved_gives_the_clean_samples(load, form):
 )
 def test_units_in_the_names_or_in_a_row(load, encoding, header):
     recording, _ = load(f"{header}\n{BODY}", encoding=encoding)
-    assert [(c.name, c.unit) for c in recording.columns] == [("F", "N"), ("Gehäuse", "m/s²")]
+    assert [(c.name, c.unit) for c in recording.signals] == [("F", "N"), ("Gehäuse", "m/s²")]
 
 
 @pytest.mark.parametrize("header", ["", "0,1,2\n"])
@@ -135,7 +135,7 @@ def test_unlabelled_milliseconds_are_known_by_the_jobs_rate_or_the_option(load):
         (with_line(100, "paused"), "line 100: 'paused' stands among the samples"),
         (with_line(100, "#N/A,1,1"), "line 100: the time is not a number"),
         (CLEAN[:-12], "cut off: line 301"),
-        (each_line(lambda n, _: f"{n},{n % 7 + 1:.5e}")[:-5], "cut off: line 301"),
+        (each_line(lambda n, _: f"{n},{n * n % 7 + 1:.5e}")[:-5], "cut off: line 301"),
         (CLEAN.replace(".", ","), "commas seem to stand both"),
         ("a;b\n1,234;5,678\n4,321;2,468\n", "--decimal"),
         ("a,b\n1.5,2\n0.5,3\n", "--rate"),
@@ -158,7 +158,10 @@ def test_options_settle_what_was_refused(load):
 
 def test_nan_is_found_with_its_line(load):
     recording, _ = load(with_line(200, "{time},1,NaN"))
-    assert [summary.first_not_finite for summary in recording.summaries] == [None, "line 200"]
+    assert [summary.first_fault and summary.first_fault[0] for summary in recording.summaries] == [
+        None,
+        "line 200",
+    ]
 
 
 @pytest.mark.parametrize("batch", [100, 1 << 20])
@@ -194,7 +197,7 @@ def test_any_numbers_read_back_from_lvm(tmp_path_factory, values, x_columns, mar
     path = tmp_path_factory.mktemp("lvm") / "hit.lvm"
     path.write_text(text, encoding="utf-8")
     recording, samples = read(path)
-    assert (recording.rate_hz, recording.columns[0].unit) == (800, "g")
+    assert (recording.rate_hz, recording.signals[0].unit) == (800, "g")
     np.testing.assert_array_equal(samples, values)
 
 
@@ -234,7 +237,7 @@ def test_public_lvm_samples_give_their_texts_values(public_data, name, rate, col
 def test_the_public_logger_file(public_data):
     path = public_data / "frame" / "imp_ham_set1_nomass.CSV"
     recording, samples = read(path)
-    assert [(c.name, c.unit) for c in recording.columns][-2:] == [("CH6", "cm/s2"), ("CH8", "V")]
+    assert [(c.name, c.unit) for c in recording.signals][-2:] == [("CH6", "cm/s2"), ("CH8", "V")]
     assert recording.rate_hz == 50
     np.testing.assert_array_equal(samples, np.loadtxt(path, delimiter=",", skiprows=14).T[1:])
 

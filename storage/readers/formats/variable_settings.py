@@ -1,0 +1,174 @@
+"""What the small variables of an NPZ or MAT file say about its samples: rates, names and units.
+
+A setting speaks for the samples in the innermost structure that holds both it and any samples. So
+`Signal_0.x_values.increment` speaks for `Signal_0.y_values.values`, and `setup.fs` for the whole file.
+"""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from numpy.typing import NDArray
+
+from livetpa.storage.readers.numbers import is_number, parse_number, reads_two_ways
+from livetpa.storage.readers.signals.form import Rate
+from livetpa.storage.readers.signals.labels import key, looks_like_unit, seconds_in
+
+Address = tuple[str, ...]  # a variable's name, after those of the structures and cells around it
+
+# These are matched against a setting's address within its structure, as "x values.increment".
+_LAST = r"(.*\.)?"
+_RATE = re.compile(_LAST + r"(f ?s|sr|(sampl(e|ing) ?)?rate|sampl(e|ing) ?freq(uency)?|abtastrate)( ?hz)?")
+_STEP = re.compile(_LAST + r"(dt|x values\.increment|wf increment)")
+_LIKELY_RATE = re.compile(r".*(sampl(e|ing) ?(rate|freq\w*)|\bfs|\bfsamp\w*|\bsrate)")
+_LIKELY_STEP = re.compile(
+    _LAST + r"(ts|dx|delta ?[tx]|(t|x|time|sampl(e|ing))? ?(interval|increment|period|step))"
+)
+_START = re.compile(_LAST + r"x values\.start value")
+_X_UNIT = re.compile(_LAST + r"(x values\.quantity\.label|x ?(axis ?)?units?)")
+_UNITS = re.compile(_LAST + r"((channel|y)? ?units?( string)?|y values\.quantity\.label)")
+_NAMES = re.compile(_LAST + r"((channel|chan|ch|signal)? ?(names?|labels?)|channels|columns|title)")
+_NO_NAMES = re.compile(r".*(quantity|x values|file header).*")
+# Simcenter Testlab saves SI values, under the label of the unit that this factor turns them into.
+_FACTOR = re.compile(_LAST + r"y values\.quantity\.unit transformation\.factor")
+_HEADER_OR_DATA = re.compile(r"(.+)_(Header|Data)")  # as B&K PULSE and HBM catman save a channel
+
+
+class Settings:
+    def __init__(
+        self,
+        shapes: Mapping[Address, tuple[int, int]],
+        times: Collection[Address],
+        values: Mapping[Address, NDArray[Any]],
+    ) -> None:
+        """`shapes` has the width and length of each array of samples, and `times` those that are times."""
+        self._headed = {address[0] for address in values if address[0].endswith("_Header")}
+        self._shapes = shapes
+        self._members: dict[Address, list[Address]] = {}
+        for address in shapes:
+            scope = self.scope(address)
+            for depth in range(len(scope) + 1):
+                members = self._members.setdefault(scope[:depth], [])
+                members += [address] if address not in times or depth == len(scope) else []
+        self._by_owner: dict[Address, dict[str, list[Any]]] = {}
+        for address, value in values.items():
+            owner, rest = self._owner(self.scope(address))
+            # The same field of each element of a structure array makes one list.
+            name = ".".join(key(part) for part in rest if not part.isdigit())
+            items = value.ravel()[:4096].tolist()
+            self._by_owner.setdefault(owner, {}).setdefault(name, []).extend(items)
+        self._unplaced: dict[str, None] = {}
+
+    def scope(self, address: Address) -> Address:
+        """The address, with `X_Header` and `X_Data` as the two fields of a structure `X`."""
+        match = _HEADER_OR_DATA.fullmatch(address[0])
+        if match and f"{match[1]}_Header" in self._headed and (f"{match[1]}_Data",) in self._shapes:
+            return (*match.groups(), *address[1:])
+        return address
+
+    def rates(self, address: Address) -> tuple[Rate, ...]:
+        seconds = seconds_in(self._text(address, _X_UNIT)) or 1.0
+        for rate, step, hint in ((_RATE, _STEP, False), (_LIKELY_RATE, _LIKELY_STEP, True)):
+            found = [(n, hz) for n, hz in self._numbers(address, rate) if 1e-12 < hz < 1e12]
+            steps = [(n, dt * seconds) for n, dt in self._numbers(address, step)]
+            found += [(n, 1 / dt) for n, dt in steps if 1e-12 < dt < (0.1 if hint else 1e12)]
+            if found:
+                return tuple(
+                    Rate.about(hz, stated_by=name, is_hint=hint) for name, hz in dict.fromkeys(found)
+                )
+        return ()
+
+    def axis(self, address: Address) -> tuple[float, str]:
+        """The time of the first sample, and what the array is if it is no time record."""
+        unit = self._text(address, _X_UNIT)
+        start = next((number for _, number in self._numbers(address, _START) if abs(number) < 1e12), 0.0)
+        over_time = seconds_in(unit) or not looks_like_unit(unit)
+        return start * (seconds_in(unit) or 1.0), "" if over_time else f"a spectrum, over {unit!r}"
+
+    def names(self, address: Address, timed: bool) -> list[list[str]]:
+        """Each list of names for the array's rows. `timed` says that the first row holds times."""
+        lists = [
+            self._share(address, owner, items, timed)
+            for owner, name, items in self._found(address, _NAMES)
+            if not _NO_NAMES.fullmatch(name) and isinstance(items[0], str)
+        ]
+        return [[str(name).strip() for name in names] for names in lists if names]
+
+    def units(self, address: Address, timed: bool) -> list[str]:
+        width = self._shapes[address][0]
+        for owner, name, items in self._found(address, _UNITS):
+            if isinstance(items[0], str) and not name.startswith("x values"):
+                if len(items) == 1 and self._members[owner] == [address]:
+                    items = items * (width - timed)
+                if units := self._share(address, owner, items, timed):
+                    return [str(unit) for unit in units]
+                if address in self._members[owner] and any(map(looks_like_unit, map(str, items))):
+                    self._unplaced[name] = None
+        return [""] * width
+
+    def factors(self, address: Address) -> list[float]:
+        """What turns each row into the unit that it is labelled with."""
+        factors = [number for _, number in self._numbers(address, _FACTOR) if 1e-30 < abs(number) < 1e30]
+        width = self._shapes[address][0]
+        return factors if len(factors) == width else (factors[:1] or [1.0]) * width
+
+    def notes(self) -> list[str]:
+        return [
+            f"warning: the variable {name!r} doesn't give one unit for each signal, so it is not used."
+            for name in self._unplaced
+        ]
+
+    def _owner(self, address: Address) -> tuple[Address, Address]:
+        """The samples or structure that a setting speaks for, and the rest of its address."""
+        last = max((n for n, part in enumerate(address) if not part.isdigit()), default=0)
+        parents, name = address[:last], address[last]
+        for variable, rest in (name.rpartition("_")[::2], name.partition("_")[::-2]):  # acc_unit, fs_acc
+            if variable and rest and (*parents, variable) in self._shapes:
+                return self.scope((*parents, variable)), (rest,)
+        depth = max(depth for depth in range(len(address)) if address[:depth] in self._members)
+        return address[:depth], address[depth:]
+
+    def _found(self, address: Address, pattern: re.Pattern[str]) -> Iterator[tuple[Address, str, list[Any]]]:
+        """The settings of such a name that speak for an array, the nearest first."""
+        scope = self.scope(address)
+        for depth in range(len(scope), -1, -1):
+            settings = self._by_owner.get(scope[:depth], {})
+            for name in sorted(filter(pattern.fullmatch, settings), key=lambda name: name.count(".")):
+                if settings[name]:
+                    yield scope[:depth], name, settings[name]
+        # Testlab's unit lies beside the samples, inside y_values.
+        if len(scope) > 1 and key(scope[-2]) == "y values":
+            for name, items in self._by_owner.get(scope[:-1], {}).items():
+                if items and pattern.fullmatch(f"y values.{name}") and not pattern.fullmatch(name):
+                    yield scope[:-1], f"y values.{name}", items
+
+    def _text(self, address: Address, pattern: re.Pattern[str]) -> str:
+        return next((str(items[0]) for _, _, items in self._found(address, pattern)), "")
+
+    def _numbers(self, address: Address, pattern: re.Pattern[str]) -> Iterator[tuple[str, float]]:
+        for owner, name, items in self._found(address, pattern):
+            for item in self._share(address, owner, items, False) or items:
+                text = str(item).lower().removesuffix("hz")
+                if isinstance(item, int | float):
+                    yield name, float(item)
+                elif is_number(text) and "e" not in text[:-4] and not reads_two_ways(text):
+                    yield name, parse_number(text, where=name)
+
+    def _share(self, address: Address, owner: Address, items: list[Any], timed: bool) -> list[Any]:
+        """An array's part of a list, which may cover it alone, or all the arrays of its structure."""
+        width, length = self._shapes[address]
+        members = self._members[owner]
+        if address not in members:
+            return []
+        if width > 1 and len(items) in (width, width - timed) and (len(items) > 1 or members == [address]):
+            return [""] * (width - len(items)) + items
+        alike = [other for other in members if self._shapes[other][1] == length]
+        with_times = (
+            [other for other, shape in self._shapes.items() if shape[1] == length] if not owner else []
+        )
+        for arrays in (alike, members, with_times):
+            widths = [self._shapes[other][0] for other in arrays]
+            if sum(widths) == len(items) and address in arrays:
+                start = sum(widths[: arrays.index(address)])
+                return items[start : start + width]
+        return []
