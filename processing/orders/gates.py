@@ -27,9 +27,12 @@ class Gating:
 
 
 def sweep_gates(
-    speed: Speed, sweep: slice, orders: Sequence[float], rpm: Real, band_hz: tuple[float, float]
+    speed: Speed, sweep: slice, orders: Sequence[float], rpm: Real, band_hz: tuple[float, float], *, short: bool = False
 ) -> Gating:
-    """For one of `speed.sweeps()`. Speeds that it doesn't cover, and orders outside the band, get no gate."""
+    """For one of `speed.sweeps()`. Speeds that it doesn't cover, and orders outside the band, get no gate.
+
+    Gates are kept `short` if the angle may wander.
+    """
     angles, speeds = (values[sweep] for values in speed.profile)
     if speeds[-1] < speeds[0]:
         angles, speeds = angles[::-1], speeds[::-1]
@@ -45,7 +48,7 @@ def sweep_gates(
             # At the recording's ends the gate moves inwards, if that hardly changes its speed.
             middle = float(np.clip(middles[column], speed.turns[0] + least / 2, speed.turns[-1] - least / 2))
             room = 2 * min(middle - speed.turns[0], speed.turns[-1] - middle)
-            turns = max(least, int(min(fine[column], _MOST_TURNS, room)) // 2 * 2)
+            turns = max(least, int(min(fine[column], 0 if short else _MOST_TURNS, room)) // 2 * 2)
             gate = Gate(row * len(rpm) + column, order, middle, turns)
             is_there = (
                 abs(np.interp(middle, *speed.profile) / rpm[column] - 1) < _NEAR or middle == middles[column]
@@ -61,11 +64,10 @@ def sweep_gates(
 def steady_gates(speed: Speed, orders: Sequence[float], band_hz: tuple[float, float]) -> Gating:
     """Gates all along the recording. They overlap by a third, which leaves them all but independent."""
     first, total = speed.turns[0], speed.turns[-1] - speed.turns[0]
-    shaft_hz = total / (speed.time_s[-1] - speed.time_s[0])
     gates = []
     for row, order in enumerate(orders):
         turns = max(turns_to_part(order, orders), int(min(total / _STEADY_LOOKS, _MOST_TURNS)) // 2 * 2)
-        if in_band(np.array(order * shaft_hz), band_hz):
+        if in_band(np.array(order * speed.mean_rpm / 60), band_hz):
             count = math.floor((total - turns) / (2 * turns / 3)) + 1
             middles = first + total / 2 + (np.arange(count) - (count - 1) / 2) * 2 * turns / 3
             gates += [Gate(row, order, middle, turns) for middle in middles.tolist()]

@@ -1,6 +1,6 @@
 """The shaft's angle against time, and why a recording may have none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal
@@ -22,7 +22,7 @@ _RETRACE = 0.15  # of the range of speeds: a sweep that goes back by more has en
 class NoSpeed:
     """Why a recording's speed is unknown. With "pulses_per_rev", `fits` is the number that would fit."""
 
-    reason: Literal["no_signal", "erratic", "no_order", "pulses_per_rev"]
+    reason: Literal["no_signal", "erratic", "no_order", "no_sweep", "pulses_per_rev"]
     fits: float = 0.0
     rpm: tuple[float, float] = (0.0, 0.0)  # what the tacho read
 
@@ -36,6 +36,7 @@ class Speed:
     missing: int = 0  # pulses that were put in
     spurious: int = 0  # pulses that were taken out
     unsure_s: tuple[tuple[float, float], ...] = ()  # stretches in which the turns couldn't be counted
+    gain: float = 1.0  # the factor by which a channel in rpm was corrected
 
     @cached_property
     def _spline(self) -> "CubicSpline[np.float64]":
@@ -60,6 +61,14 @@ class Speed:
     @property
     def range_rpm(self) -> tuple[float, float]:
         return float(self.profile[1].min()), float(self.profile[1].max())
+
+    @property
+    def mean_rpm(self) -> float:
+        return float(60 * (self.turns[-1] - self.turns[0]) / (self.time_s[-1] - self.time_s[0]))
+
+    def later(self, seconds: float) -> "Speed":
+        unsure = tuple((start + seconds, stop + seconds) for start, stop in self.unsure_s)
+        return replace(self, time_s=self.time_s + seconds, unsure_s=unsure)
 
     def sweeps(self) -> list[slice]:
         """The runs of `profile` that go one way: one for a run-up, and two if it comes down again."""

@@ -24,7 +24,7 @@ class OrderSurvey:
 
     def __init__(self, sensors: SampleStream, speed: Speed) -> None:
         first, total = speed.turns[0], speed.turns[-1] - speed.turns[0]
-        self._turns = min(max(_TURNS, _SHORTEST_S * total / (speed.time_s[-1] - speed.time_s[0])), total / 2)
+        self._turns = min(max(_TURNS, _SHORTEST_S * speed.mean_rpm / 60), total / 2)
         starts = np.linspace(first, first + total - self._turns, _FRAMES + 2)[1:-1]
         self._frames = [_standing_out(sensors, speed, start, self._turns) for start in starts]
 

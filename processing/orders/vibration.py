@@ -27,6 +27,8 @@ _NOISE_PEAKS = 8.0
 _DEPTH = 1e-4  # of a frame's peak
 _GATE_TURNS = (4, 8, 8)  # in each pass; a short gate reaches further
 _SMOOTH_TURNS = 3.5
+_DELAY_S = 0.015  # a structure's usual group delay
+_GAIN_DOUBT = 0.001
 _STRUCTURE = 1e-3  # what the structure adds to an order's frequency at the least, in orders
 
 
@@ -103,16 +105,15 @@ def _best_path(scores: Iterator[Real], reach: int) -> list[int]:
 
 def refined(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -> Speed:
     """The angle, corrected by how far the orders' frequencies lie from where it puts them."""
-    gains = _gains(sensors)
+    gains, parted = _gains(sensors), _parted(orders)
     for turns in _GATE_TURNS:
-        parted = [order for order in orders if turns_to_part(order, orders) <= 8] or list(orders)
         middles = np.arange(speed.turns[0] + turns / 2, speed.turns[-1] - turns / 2, 2.0)
         if len(middles) < 3:
             break
-        slip, variance = _slips(speed, sensors.buffered(), gains, np.array(parted), middles, turns)
+        slip, variance = _slips(speed, sensors.buffered(), gains, parted, middles, turns)
         # An order's phase also turns as it crosses a resonance. Its level changes around there, and gives it away.
         variance = ndimage.uniform_filter1d(variance, 7, axis=0, mode="nearest") + _STRUCTURE**2
-        weight = np.array(parted) ** 2 / variance
+        weight = parted**2 / variance
         total = weight.sum(axis=1)
         angles = np.concatenate([speed.turns[:1], middles, speed.turns[-1:]])
         time_s = speed.time_at(angles)
@@ -122,6 +123,28 @@ def refined(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -> Spe
         shaft_hz = np.maximum(CubicSpline(time_s[1:-1], rpm, bc_type="natural")(time_s), rpm.min() / 2) / 60
         speed = replace(speed, time_s=time_s, turns=cumulative_trapezoid(shaft_hz, time_s, initial=0))
     return speed
+
+
+def recalibrated(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -> Speed:
+    """A swept channel in rpm, with any error of its gain taken out.
+
+    The orders also lag behind a sweep as the structure delays them, so an error that is no larger is left.
+    """
+    gains, scaled, parted = _gains(sensors), speed, _parted(orders)
+    for turns in _GATE_TURNS[:2]:
+        middles = np.linspace(scaled.turns[0] + turns / 2, scaled.turns[-1] - turns / 2, 100)
+        slip, variance = _slips(scaled, sensors, gains, parted, middles, turns)
+        share = np.quantile(slip / parted, 0.5, weights=parted**2 / (variance + _STRUCTURE**2), method="inverted_cdf")
+        gain = scaled.gain * (1 + float(share))
+        scaled = replace(speed, turns=speed.turns * gain, gain=gain)
+    low, high = speed.range_rpm
+    lag = _DELAY_S * math.log(high / low) * len(speed.sweeps()) / (speed.time_s[-1] - speed.time_s[0])
+    return scaled if abs(scaled.gain - 1) > lag + _GAIN_DOUBT else speed
+
+
+def _parted(orders: Sequence[float]) -> Real:
+    """The orders that a short gate can tell from the others, if there are any."""
+    return np.array([order for order in orders if turns_to_part(order, orders) <= _GATE_TURNS[-1]] or orders)
 
 
 def _slips(

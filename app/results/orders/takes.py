@@ -1,0 +1,143 @@
+"""A condition's recordings, each reduced once to its looks at the orders. None of this depends on the hits."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from livetpa.job.ledger import Window
+from livetpa.job.records import View
+from livetpa.plan.model import Condition
+from livetpa.processing.arrays import Real
+from livetpa.processing.orders.filters import PADDING, filter_lines
+from livetpa.processing.orders.frames import Framing, SampleStream
+from livetpa.processing.orders.gates import Gating, steady_gates, sweep_gates
+from livetpa.processing.orders.speed import NoSpeed, Speed
+from livetpa.processing.orders.tracking import Look, track
+from livetpa.results.orders.shaft import reads_rpm, shaft_speed
+from livetpa.storage.errors import DamagedRecord
+
+_PIECE_S = 10.0  # a steady recording is taken in pieces, so that only its last is redone as it grows
+_PIECE_TURNS = 200
+_MOST_SPEEDS = 1000
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The samples `start:stop` of a recording. Those from `first` to `last` may be read for the filter."""
+
+    recording: int
+    start: int
+    stop: int
+    first: int
+    last: int
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    """What a stretch gave. Its looks' cells count along its own `rpm`, and their spans from `stretch.first`."""
+
+    stretch: Stretch
+    speed: Speed | NoSpeed | None  # None if the samples are damaged
+    rpm: Real
+    gatings: tuple[Gating, ...] = ()  # one for each sweep
+    looks: tuple[Look, ...] = ()
+
+
+def framing_of(view: View) -> Framing:
+    return Framing(PADDING * view.lines.length, view.lines.sample_rate_hz)
+
+
+def stream_of(view: View, recording: int) -> SampleStream:
+    """All the table's channels, in SI units."""
+    length = view.store.stream_length(recording)
+    return SampleStream(lambda a, b: view.recording(recording, a, b), length, view.lines.sample_rate_hz)
+
+
+def recordings_of(view: View, condition: str) -> Iterator[tuple[Stretch, list[Window]]]:
+    """The part of each recording that belongs to the condition, with the windows in it that are not in use."""
+    ledger = view.ledger
+    parts: dict[object, list[int]] = {}
+    for recording in ledger.recordings:
+        parts.setdefault(recording.stream, []).append(recording.id)
+    cut: dict[int, list[Window]] = {recording.id: [] for recording in ledger.recordings}
+    for window in ledger.windows:
+        cut[window.recording].append(window)
+    uncut = {r.id for r in ledger.recordings if r.condition == condition and not r.excluded}
+    for ids in parts.values():
+        windows = sorted((window for id in ids for window in cut[id]), key=lambda window: window.start)
+        own = [window for window in windows if window.used and window.condition == condition]
+        if not (own or (not windows and uncut.intersection(ids))):
+            continue
+        id = max(ids, key=view.store.stream_length)
+        start, stop = 0, view.store.stream_length(id)
+        if own and own[0] is not windows[0]:
+            start = own[0].start
+        if own and own[-1] is not windows[-1]:
+            stop = own[-1].start + own[-1].length
+        inside = [w for w in windows if own[0].start < w.start < own[-1].start] if own else []
+        if stop > start:
+            yield Stretch(id, start, stop, start, stop), [w for w in inside if not w.used or w.condition != condition]
+
+
+def pieces(whole: Stretch, view: View, condition: Condition) -> Iterator[Stretch]:
+    if condition.kind == "runup":
+        yield whole
+        return
+    seconds = max(_PIECE_S, 60 * _PIECE_TURNS / condition.rpm[0] if condition.rpm else 0)
+    size, reach = round(seconds * view.lines.sample_rate_hz), framing_of(view).length // 2
+    starts = range(whole.start, max(whole.stop - size // 2, whole.start + 1), size)
+    for start, stop in itertools.pairwise([*starts, whole.stop]):
+        yield Stretch(whole.recording, start, stop, max(start - reach, whole.start), min(stop + reach, whole.stop))
+
+
+def planned_speeds(condition: Condition) -> Real | None:
+    if condition.kind != "runup" or condition.rpm is None:
+        return None
+    low, high = condition.rpm
+    return np.append(np.arange(low, high - 1e-6 * condition.rpm_step, condition.rpm_step), high)
+
+
+def take(view: View, condition: Condition, stretch: Stretch) -> Take:
+    try:
+        return _take(view, condition, stretch)
+    except DamagedRecord:
+        return Take(stretch, None, np.empty(0))
+
+
+def _take(view: View, condition: Condition, stretch: Stretch) -> Take:
+    plan, stream, framing = view.plan, stream_of(view, stretch.recording), framing_of(view)
+    speed = shaft_speed(plan, condition, stream.part(stretch.start, stretch.stop))
+    if isinstance(speed, NoSpeed):
+        return Take(stretch, speed, np.empty(0))
+    speed = speed.later((stretch.start - stretch.first) / stream.sample_rate_hz)
+    if condition.kind == "runup":
+        rpm = planned_speeds(condition)
+        rpm = _covered_speeds(speed, condition.rpm_step) if rpm is None else rpm
+        gatings = [
+            sweep_gates(speed, sweep, condition.orders, rpm, plan.band_hz, short=reads_rpm(plan))
+            for sweep in speed.sweeps()
+        ]
+    else:
+        rpm, gatings = np.array([speed.mean_rpm]), [steady_gates(speed, condition.orders, plan.band_hz)]
+    sensors = stream.part(stretch.first, stretch.last).rows(plan.sensor_rows)
+    gates = [gate for gating in gatings for gate in gating.gates]
+    looks = track(sensors, speed, gates, condition.orders, framing, filter_lines(framing, plan.band_hz)[0])
+    return Take(stretch, speed, rpm, tuple(gatings), tuple(looks))
+
+
+def _covered_speeds(speed: Speed, step: float) -> Real:
+    low, high = speed.range_rpm
+    first = max(round(low / step), 1)
+    return step * np.arange(first, min(round(high / step) + 1, first + _MOST_SPEEDS), dtype=np.float64)
+
+
+def without(found: Take, unused: list[Window]) -> Take:
+    """Less the looks that share a sample with a window that is overloaded or excluded."""
+    shift = found.stretch.first
+
+    def is_clear(look: Look) -> bool:
+        return not any(w.start < look.span[1] + shift and look.span[0] + shift < w.start + w.length for w in unused)
+
+    return replace(found, looks=tuple(filter(is_clear, found.looks))) if unused else found
