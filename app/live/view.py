@@ -21,7 +21,7 @@ Topic = Literal[
     "step", "move_on", "skipped", "note", "fault", "gap", "no_windows", "hammer", "disarmed", "display_lost",
     "taken", "refused", "queried", "hasty", "stray", "mass_good", "mass_failed", "mass_unclear",
     "kept", "undone", "nothing_to_undo", "not_in_use", "overruled", "nothing_to_overrule", "incomplete",
-    "reassigned", "nothing_to_reassign", "resembles_none", "no_destination",
+    "reassigned", "nothing_to_reassign", "resembles_none", "no_destination", "swept",
 ]  # fmt: skip
 
 
@@ -93,6 +93,17 @@ class Trace:
 
 
 @dataclass(frozen=True)
+class Shaft:
+    """The speed, in a condition that has orders and a tacho."""
+
+    rpm: float | None
+    """None while the tacho gives no reading."""
+    waiting: bool = False
+    """Whether nothing is recorded yet, since the speed has still to enter the planned range."""
+    ends_itself: bool = False
+
+
+@dataclass(frozen=True)
 class LiveView:
     plan: Plan
     source: str
@@ -120,6 +131,7 @@ class LiveView:
     has_lead_flags: bool = False
     tapped: str = ""
     trace: Trace | None = None
+    shaft: Shaft | None = None
     settled: float = 1.0
     fault: str | None = None
     disk_bytes: int = 0

@@ -52,6 +52,7 @@ class Viewer:
             has_lead_flags=cutter.monitor.has_lead_flags,
             tapped=cutter.monitor.tapped,
             trace=tracer.trace if tracer else None,
+            shaft=watch.shaft if (watch := cutter.watch) else None,
             settled=state.settled,
             fault=conductor.fault,
             disk_bytes=self._free_bytes,

@@ -35,6 +35,11 @@ def _running(seconds: float) -> str:
     return duration(max(seconds, _LEAST_RUN_S))
 
 
+def _sweeps(count: int, *, more: bool) -> str:
+    noun = "more sweep" if more else "sweep"
+    return f"one {noun}" if count == 1 else counted(count, noun)
+
+
 @dataclass(frozen=True)
 class Wording:
     progress: Progress
@@ -61,6 +66,8 @@ class Wording:
         if advice.action == "hit":
             begun = any(point.hits for point in progress.points if point.name == advice.point)
             text = f"Hit {advice.point}: {counted(advice.hits, 'more hit' if begun else 'hit')}"
+        elif swept := next((c for c in progress.judged if c.name == advice.condition and c.sweeps), None):
+            text = f"Record {swept.name}: {_sweeps(advice.windows, more=bool(swept.windows))}"
         elif advice.action == "record":
             text = f"Record {advice.condition} for {_running(advice.windows * progress.window_s)}"
             if any(condition.name == advice.condition for condition in progress.of_kind("background")):
@@ -112,7 +119,7 @@ class Wording:
                 "`livetpa records JOB --knocks` lists them."
             )
         names = [self.progress.quantities[column].name for column in np.flatnonzero(where.any(axis=0))]
-        bands = f"{counted(int(where.sum()), 'band')} of {some(names)}"
+        bands = f"{counted(int(where.sum()), self._row(name))} of {some(names)}"
         if caveat.kind == "margin":
             return (
                 f"{name} is {_EXEMPT['background']} in {bands}. The stop rule leaves them out, and their "
@@ -122,6 +129,13 @@ class Wording:
             f"In {name}, single hits scatter by more than {LINEAR_DB:g} dB in {bands}. That also biases the "
             "averaged FRFs. The confidence intervals cover the bias only in part, and more averages won't "
             "remove it: mark the impact points or use a guide for the hammer."
+        )
+
+    def _row(self, condition: str) -> str:
+        return (
+            "order level"
+            if any(c.orders for c in self.progress.conditions if c.name == condition)
+            else "band"
         )
 
     def _level(self, level: JudgedLevel) -> str:
@@ -136,8 +150,13 @@ class Wording:
             least = max(point.hits + lacking(point) for point in points)
             yield f"fewer than {counted(least, 'hit')} at {some([point.name for point in points])}"
         for short in verdict.short:
-            if isinstance(short, WindowSeries):
-                yield f"{short.name} has {short.windows} of {short.windows + lacking(short)} windows"
+            if not isinstance(short, WindowSeries):
+                continue
+            if short.sweeps and short.windows and not short.sweeps.covered:
+                yield self._blind_spot(BlindSpot("not_covered", short.name))
+            else:
+                noun = "sweeps" if short.sweeps else "windows"
+                yield f"{short.name} has {short.windows} of {short.windows + lacking(short)} {noun}"
         if not verdict.short:
             yield from map(self._blind_spot, verdict.blind_spots)
         if verdict.widest and verdict.widest.half_width_db > verdict.widest.target_db:
@@ -151,9 +170,10 @@ class Wording:
             )
         return {
             "no_rows": "no whole band lies inside band_hz: widen it",
+            "not_covered": f"{spot.condition} has no orders at some of its planned speeds",
             "no_estimate": f"{spot.condition} has no estimate",
-            "all_exempt": f"no band of {spot.condition} is {MARGIN_DB:g} dB above the background: "
-            "check that the machine ran, and that it was off for the background",
+            "all_exempt": f"no {self._row(spot.condition)} of {spot.condition} is {MARGIN_DB:g} dB above the "
+            "background: check that the machine ran, and that it was off for the background",
         }[spot.kind]
 
     def _stop(self, advice: Advice) -> str:
@@ -162,7 +182,8 @@ class Wording:
         if advice.reason == "met":
             own = any(condition.target_db is not None for condition in self.progress.conditions)
             target = "its target" if own else f"±{self.progress.goal.half_width_db:g} dB"
-            return f"Stop: every judged band is within {target}"
+            row = "level" if any(condition.orders for condition in self.progress.conditions) else "band"
+            return f"Stop: every judged {row} is within {target}"
         skipped = f"more is needed of what was skipped: {some(advice.skipped)}"
         return f"The target is out of reach: {self._cause(advice.cause) if advice.cause else skipped}"
 
@@ -176,6 +197,9 @@ class Wording:
         elif isinstance(source, HitSeries):
             why = f"the hits at {source.name} scatter too much for {counted(goal.max_hits, 'hit')} (max_hits)"
             cure = "Mark the impact point or use a guide for the hammer, add indicators"
+        elif source.sweeps:
+            why = f"{source.name} varies too much for {counted(goal.max_sweeps, 'sweep')} (max_sweeps)"
+            cure = "Sweep more slowly, let the machine warm up"
         else:
             running = duration(goal.max_windows * self.progress.window_s)
             why = f"{source.name} varies too much for {running} of recording (max_windows)"

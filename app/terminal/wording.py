@@ -50,6 +50,11 @@ def task(plan: Plan, step: Step, prompt: Prompt | None, status: Status | None = 
             place = plan.condition(name).point
             return f"Strike the blows of {name}{f' at {place}' if place else ''}{hint}"
         case "record" if plan.condition(name).kind == "runup" and not prompt:
+            if (rpm := plan.condition(name).rpm) and plan.tacho and plan.tacho.channel:
+                return (
+                    f"Sweep {name} between {rpm[0]:g} and {rpm[1]:g} rpm{hint}. "
+                    "It is recorded by itself; Enter ends it early."
+                )
             return f"Recording the run-up {name}{hint}. Press PageDown or Enter when it is over."
         case "record":
             return f"{'Record' if prompt else 'Recording'} {name}{hint}"
@@ -84,6 +89,10 @@ def count(view: LiveView) -> str:
         done = view.hits.get(step.name, 0)
         return f"{done} of {target.min_hits} hits" if done < target.min_hits else counted(done, "hit")
     done = view.windows.get(step.name, 0)
+    if (shaft := view.shaft) and step.action == "record":
+        speed = "no tacho signal" if shaft.rpm is None else f"{shaft.rpm:.0f} rpm"
+        state = "waiting" if shaft.waiting else "sweeping" if shaft.ends_itself else counted(done, "window")
+        return f"{speed}, {state}"
     return {"record": counted(done, "window"), "blow": counted(done, "blow")}.get(step.action, "")
 
 

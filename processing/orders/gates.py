@@ -27,7 +27,13 @@ class Gating:
 
 
 def sweep_gates(
-    speed: Speed, sweep: slice, orders: Sequence[float], rpm: Real, band_hz: tuple[float, float], *, short: bool = False
+    speed: Speed,
+    sweep: slice,
+    orders: Sequence[float],
+    rpm: Real,
+    band_hz: tuple[float, float],
+    *,
+    short: bool = False,
 ) -> Gating:
     """For one of `speed.sweeps()`. Speeds that it doesn't cover, and orders outside the band, get no gate.
 

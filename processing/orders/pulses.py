@@ -41,6 +41,18 @@ def speed_from_pulses(channel: SampleStream, pulses_per_rev: int) -> Speed | NoS
     return Speed(time_s, np.arange(turns)[smooth] + ahead, missing, spurious, tuple(unsure))
 
 
+def latest_rpm(channel: SampleStream, pulses_per_rev: int) -> float | None:
+    """The speed over a short stretch's last few turns. None unless its pulses are regular, and go on to its end."""
+    edges = rising_edges(channel)[-(6 * pulses_per_rev + 1) :]
+    turns_s = edges[pulses_per_rev:] - edges[:-pulses_per_rev]
+    if len(turns_s) < 2:
+        return None
+    turn_s = float(np.median(turns_s))
+    is_regular = np.median(np.abs(turns_s / turn_s - 1)) < 0.05
+    is_resolved = turn_s * channel.sample_rate_hz > 4 * pulses_per_rev
+    return 60 / turn_s if is_regular and is_resolved and channel.seconds - edges[-1] < 3 * turn_s else None
+
+
 def rising_edges(channel: SampleStream) -> Real:
     """The times at which a Schmitt trigger fires, each interpolated to half the pulse's height."""
     step = max(round(_LEVEL_S * channel.sample_rate_hz), 2)

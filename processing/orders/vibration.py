@@ -134,7 +134,9 @@ def recalibrated(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -
     for turns in _GATE_TURNS[:2]:
         middles = np.linspace(scaled.turns[0] + turns / 2, scaled.turns[-1] - turns / 2, 100)
         slip, variance = _slips(scaled, sensors, gains, parted, middles, turns)
-        share = np.quantile(slip / parted, 0.5, weights=parted**2 / (variance + _STRUCTURE**2), method="inverted_cdf")
+        share = np.quantile(
+            slip / parted, 0.5, weights=parted**2 / (variance + _STRUCTURE**2), method="inverted_cdf"
+        )
         gain = scaled.gain * (1 + float(share))
         scaled = replace(speed, turns=speed.turns * gain, gain=gain)
     low, high = speed.range_rpm

@@ -53,14 +53,14 @@ def advise(
     if not needs:
         if verdict.met:
             return Advice("stop", reason="met")
-        if not progress.of_kind("steady") and not ahead.needs:
+        if not progress.judged and not ahead.needs:
             return Advice("stop", reason="hits_only")
         left = tuple(activity.name for activity in ahead.needs)
         return Advice("stop", reason="unreachable", cause=ahead.cause, skipped=left)
 
     forecast = WorkLeft(
         hits=sum(more for activity, more in needs.items() if isinstance(activity, HitSeries)),
-        seconds=progress.window_s * sum(more for a, more in needs.items() if isinstance(a, WindowSeries)),
+        seconds=sum(more * progress.seconds(a) for a, more in needs.items() if isinstance(a, WindowSeries)),
         at_least=not ahead.complete,
     )
     chosen = _choose(progress, needs, at_hand)
@@ -85,7 +85,7 @@ def _choose(progress: Progress, needs: Mapping[Activity, int], at_hand: list[Act
     for activity in at_hand:
         if activity in needs:
             return activity
-    conditions = [c for c in progress.of_kind("background") + progress.of_kind("steady") if c in needs]
+    conditions = [c for c in progress.of_kind("background") + progress.judged if c in needs]
     points = [point for point in progress.points if point in needs]
     if conditions and not (points and any(point.hits for point in progress.points)):
         return conditions[0]

@@ -14,6 +14,7 @@ from scipy.special import chdtri
 from livetpa.processing.arrays import Real
 from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER, student
 
+_ONE_SWEEP_DOF = 12
 _ROUNDS = 40
 _DOUBT = 0.005  # chance that one source's scatter is overestimated by more than `best_case` allows
 
@@ -31,7 +32,8 @@ class Work:
     confidence: float
 
     def dof(self, count: Real) -> Real:
-        return np.asarray(np.maximum(np.minimum(count, self.batches) - 1, 1.0))
+        """Only a sweep has a variance by itself, which comes from the noise beside its orders."""
+        return np.where(count < 2, _ONE_SWEEP_DOF, np.minimum(count, self.batches) - 1)
 
     def half_width_db(self, count: Real, scale: Real | float = 1.0) -> Real:
         """The C half-widths that these counts would give, with each activity's scatter times `scale`."""

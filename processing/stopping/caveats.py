@@ -30,14 +30,14 @@ def caveats(progress: Progress, verdict: StopVerdict) -> Iterator[Caveat]:
     recorded = {condition.kind for condition in progress.conditions if condition.windows}
     if "steady" in recorded and "background" not in recorded:
         yield Caveat("no_background")
-    for condition in progress.of_kind("steady", "background"):
+    for condition in (c for c in progress.conditions if c.kind == "background" or c in progress.judged):
         power, name = condition.history, condition.name
         if power is not None and len(power) >= LEAST_WINDOWS and power.size:
             if (knocked := np.asarray(knocks(power).any(axis=1))).any():
                 yield Caveat("knock", name, knocked)
             if (drift := find_drift(power)) and drift.range_db > DRIFT_DB:
                 yield Caveat("drift", name, drift=drift)
-        if condition.kind == "steady" and condition.levels is not None:
+        if condition.kind != "background" and condition.levels is not None:
             if (buried := exempt_rows(progress, condition)["background"]).any():
                 yield Caveat("margin", name, buried)
             wide = verdict.judged[name] & (one_hit_db(condition.levels) > LINEAR_DB)

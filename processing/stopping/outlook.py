@@ -40,11 +40,12 @@ def outlook(
     progress: Progress, verdict: StopVerdict, at_hand: Collection[Activity], skipped: Collection[Activity]
 ) -> Outlook:
     needs = _minimum(progress, at_hand)
-    if not progress.of_kind("steady") or verdict.met:
+    if not progress.judged or verdict.met:
         return Outlook(needs, complete=True)
     if verdict.blind_spots:
         return Outlook(needs, complete=False, cause=None if needs else verdict.blind_spots[0])
-    if any(isinstance(a, WindowSeries) and 0 < a.windows < LEAST_WINDOWS and a not in skipped for a in needs):
+    running = progress.of_kind("steady", "background")
+    if any(a in needs and a not in skipped and 0 < a.windows < LEAST_WINDOWS for a in running):
         return Outlook(needs, complete=False)  # So few windows say too little of their scatter.
 
     activities, failing, work = _work(progress, verdict, needs)
@@ -67,7 +68,7 @@ def outlook(
 
     cost = np.array(
         [
-            (HIT_S if isinstance(activity, HitSeries) else progress.window_s)
+            (HIT_S if isinstance(activity, HitSeries) else progress.seconds(activity))
             * (_STAY if activity in at_hand else 1.0)
             for activity in activities
         ]
@@ -83,7 +84,7 @@ def outlook(
 
 def _minimum(progress: Progress, at_hand: Collection[Activity]) -> dict[Activity, int]:
     needs: dict[Activity, int] = {point: progress.lacking(point) for point in progress.points}
-    if steady := progress.of_kind("steady"):
+    if steady := progress.judged:
         needs |= {condition: progress.lacking(condition) for condition in steady}
         background = _background(progress)
         if background and (background.windows < LEAST_BACKGROUND or background in at_hand):
@@ -99,10 +100,9 @@ def _work(
     progress: Progress, verdict: StopVerdict, minimum: Mapping[Activity, int]
 ) -> tuple[list[Activity], list[JudgedLevel], Work]:
     """The bands that miss the target, and what each activity adds to their variance."""
-    goal = progress.goal
     failing: list[JudgedLevel] = []
     masks = {}
-    for condition in progress.of_kind("steady"):
+    for condition in progress.judged:
         name, widths = condition.name, verdict.half_width_db[condition.name]
         masks[name] = verdict.judged[name] & (widths > progress.target_db(condition))
         failing += levels_at(progress, condition, widths, masks[name])
@@ -115,7 +115,7 @@ def _work(
     measured: dict[Activity, tuple[int, float]] = {}
     fixed = np.zeros(len(failing))
     start = 0
-    for condition in progress.of_kind("steady"):
+    for condition in progress.judged:
         levels, mask = condition.levels, masks[condition.name]
         assert levels is not None
         relative = levels.variances[:, mask] / levels.mean_square[mask] ** 2
@@ -129,8 +129,8 @@ def _work(
                 raise ValueError(f"source {index} ({source.kind}) belongs to no point or condition")
             row = scatter.setdefault(activity, np.zeros(len(failing)))
             share = np.broadcast_to(source.lasting, mask.shape)[mask]
-            row[own] = relative[index] * (1 - share) * source.count
-            lasting.setdefault(activity, np.zeros(len(failing)))[own] = relative[index] * share
+            row[own] += relative[index] * (1 - share) * source.count
+            lasting.setdefault(activity, np.zeros(len(failing)))[own] += relative[index] * share
             luck = chance.setdefault(activity, np.zeros(len(failing)))
             if source.kind == "windows":
                 likely = _likely_share(condition, index, verdict.judged[condition.name])
@@ -141,7 +141,6 @@ def _work(
     activities = [activity for activity in scatter if measured[activity][0] > 0]
     count, batches = np.array([measured[activity] for activity in activities], dtype=float).T
     least = count + [minimum.get(activity, 0) for activity in activities]
-    is_hits = np.array([isinstance(activity, HitSeries) for activity in activities])
     work = Work(
         scatter=np.array([scatter[activity] for activity in activities]),
         chance=np.array([chance[activity] for activity in activities]),
@@ -149,9 +148,9 @@ def _work(
         fixed=fixed,
         count=count,
         least=least,
-        most=np.maximum(least, np.where(is_hits, goal.max_hits, goal.max_windows)),
+        most=np.maximum(least, [progress.most(activity) for activity in activities]),
         batches=batches,
-        confidence=goal.confidence,
+        confidence=progress.goal.confidence,
     )
     return activities, failing, work
 
@@ -166,7 +165,7 @@ def _likely_share(condition: WindowSeries, source: int, judged: Mask) -> Real:
     levels, history = condition.levels, condition.history
     assert levels is not None
     share = np.ones(judged.shape)
-    if history is None or len(history) < 2:
+    if history is None or len(history) < 2 or condition.orders == len(judged):
         return share
     bands, dof = history.shape[1], levels.sources[source].dof
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -20,6 +20,8 @@ class Goal:
     min_windows: int = 32
     max_hits: int = 40  # per point
     max_windows: int = 4096  # per condition
+    min_sweeps: int = 1
+    max_sweeps: int = 10
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,15 @@ class Quantity:
     kind: Literal["force", "moment", "target", "validation"]
 
 
+@dataclass(frozen=True)
+class Sweeps:
+    """A run-up with orders is repeated in sweeps, as a steady condition is in windows."""
+
+    seconds: float  # what one takes
+    tried: int  # with those that gave no orders
+    covered: bool  # whether they reach the planned speeds
+
+
 @dataclass(frozen=True, eq=False)
 class WindowSeries:
     """The windows of one operating condition. Its levels have R rows: adjoining bands, and then any orders."""
@@ -57,6 +68,7 @@ class WindowSeries:
     history: Real | None = None  # W×B: each window's band power on the indicators
     orders: int = 0  # how many of the rows are orders
     target_db: Real | None = None  # R×Q or R×1 half-widths, in place of the goal's
+    sweeps: Sweeps | None = None  # with these, `windows` counts the sweeps
 
 
 Activity = HitSeries | WindowSeries
@@ -73,8 +85,25 @@ class Progress:
     def of_kind(self, *kinds: str) -> tuple[WindowSeries, ...]:
         return tuple(condition for condition in self.conditions if condition.kind in kinds)
 
+    @property
+    def judged(self) -> tuple[WindowSeries, ...]:
+        """The conditions that enter the stop rule."""
+        return tuple(c for c in self.conditions if c.kind == "steady" or c.sweeps)
+
+    def seconds(self, condition: WindowSeries) -> float:
+        """The running time of one more window, or sweep."""
+        return condition.sweeps.seconds if condition.sweeps else self.window_s
+
+    def most(self, activity: Activity) -> int:
+        if isinstance(activity, HitSeries):
+            return self.goal.max_hits
+        return self.goal.max_sweeps if activity.sweeps else self.goal.max_windows
+
     def lacking(self, activity: Activity) -> int:
         """Hits or windows short of the minimum, which is never under the two that show a scatter."""
+        if isinstance(activity, WindowSeries) and (sweeps := activity.sweeps):
+            wanted = max(self.goal.min_sweeps - activity.windows, int(not sweeps.covered))
+            return max(min(wanted, self.goal.max_sweeps - sweeps.tried), 0)
         if isinstance(activity, WindowSeries):
             return max(max(self.goal.min_windows, 2) - activity.windows, 0)
         least = self.goal.min_hits if activity.source is None else max(self.goal.min_hits, 2)

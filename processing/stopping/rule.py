@@ -44,7 +44,7 @@ class Exemption:
 class BlindSpot:
     """What keeps the rule from being applied to a condition."""
 
-    kind: Literal["no_estimate", "no_rows", "all_exempt", "no_interval"]
+    kind: Literal["no_estimate", "no_rows", "all_exempt", "no_interval", "not_covered"]
     condition: str
     level: JudgedLevel | None = None  # the first that has no interval
 
@@ -55,7 +55,7 @@ class StopVerdict:
     short: tuple[Activity, ...]  # of their minimum
     blind_spots: tuple[BlindSpot, ...]
     exempt: tuple[Exemption, ...]
-    judged: Mapping[str, Mask]  # R×Q for each steady condition that has an estimate
+    judged: Mapping[str, Mask]  # R×Q for each judged condition that has an estimate
     half_width_db: Mapping[str, Real]
 
     @property
@@ -112,17 +112,19 @@ def _leakage(levels: Levels, bands: int) -> Mask:
 
 
 def precision(progress: Progress) -> StopVerdict:
-    """Apply the stop rule to every steady condition."""
+    """Apply the stop rule to every steady condition, and every run-up with orders."""
     judged: dict[str, Mask] = {}
     widths: dict[str, Real] = {}
     exempt: list[Exemption] = []
     widest: list[JudgedLevel] = []
     spots: list[BlindSpot] = []
-    for condition in progress.of_kind("steady"):
+    for condition in progress.judged:
         name, levels = condition.name, condition.levels
         if levels is None:
             spots.append(BlindSpot("no_estimate", name))
             continue
+        if condition.sweeps and not (condition.sweeps.covered or progress.lacking(condition)):
+            spots.append(BlindSpot("not_covered", name))
         masks = exempt_rows(progress, condition)
         exempt += [
             Exemption(name, quantity.name, reason, tuple(np.flatnonzero(rows).tolist()))
@@ -141,7 +143,7 @@ def precision(progress: Progress) -> StopVerdict:
             share = width / progress.target_db(condition)
             widest.append(levels_at(progress, condition, width, known & (share == share[known].max()))[0])
 
-    activities: tuple[Activity, ...] = (*progress.points, *progress.of_kind("steady"))
+    activities: tuple[Activity, ...] = (*progress.points, *progress.judged)
     return StopVerdict(
         widest=max(widest, key=lambda level: level.half_width_db / level.target_db, default=None),
         short=tuple(filter(progress.lacking, activities)),

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -52,6 +53,7 @@ class Store:
         self.mode = mode
         self._catalogue = Catalogue(self.path)
         self._findings: dict[tuple[int, int], tuple[Problem, ...]] = {}
+        self._writers: WeakValueDictionary[int, RecordingWriter] = WeakValueDictionary()
         self._committer = Committer(self._catalogue) if mode == "a" else None
         if mode == "r":
             self._catalogue.load()
@@ -207,7 +209,12 @@ class Store:
             raise InputError(f"A chunk needs at least one sample, not {size}.")
         with committer.commit() as commit:
             id = streams.put_start(commit, layout, dtype, size, meta)
-        return RecordingWriter(committer, layout, self._record(id, RecordingEntry))
+        writer = self._writers[id] = RecordingWriter(committer, layout, self._record(id, RecordingEntry))
+        return writer
+
+    def has_writer(self, recording_id: int) -> bool:
+        """Whether the recording's writer is still held in this program. It may have finished since."""
+        return recording_id in self._writers
 
     def add_recording(
         self, layout: Layout, samples: ArrayLike, meta: Meta, windows: Iterable[NewWindow] = ()

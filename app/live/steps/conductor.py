@@ -9,7 +9,7 @@ from livetpa.live.steps.corrections import Corrections
 from livetpa.live.steps.guide import Guide
 from livetpa.live.steps.stage import Stage, Station
 from livetpa.live.stream.blows import MassCheck
-from livetpa.live.stream.cutter import Begun, Gap, Judged, Stray
+from livetpa.live.stream.cutter import Begun, Gap, Judged, Stray, Swept
 from livetpa.live.view import MASS, News, Prompt, Step, Topic
 
 _REACTION_S = 1.0
@@ -100,6 +100,10 @@ class Conductor:
                     self._release()
                 case Begun():
                     self.corrections.add_recording(report, stage.entries)
+                case Swept(step):
+                    station.tell(News("swept", step))
+                    if stage.step == step:
+                        self.guide.leave()
                 case Stray(why):
                     self.held.clear()  # There is no hit for them to correct.
                     station.tell(News("stray", detail=why))

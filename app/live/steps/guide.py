@@ -6,6 +6,7 @@ from livetpa.live.steps.stage import Stage, Station
 from livetpa.live.view import CHECK, MASS, STOP, WAIT, News, Step
 
 _SIMULATED_S = {"check": 4.0, "runup": 20.0}
+_SIMULATED_SWEEP_S = 60.0  # one that should have ended by itself
 
 
 class Guide:
@@ -16,6 +17,7 @@ class Guide:
         self._opening = opening
         self._version = 0
         if station.only:
+            station.pipeline.cutter.gates_sweeps = False
             self.enter(station.only, chosen=True)
         elif opening:
             self.leave()
@@ -55,6 +57,8 @@ class Guide:
             return
         if station.hand and not (step == CHECK and stage.chosen):
             limit_s = _SIMULATED_S.get("runup" if self._route.is_runup(step) else step.action, math.inf)
+            if (watch := station.pipeline.cutter.watch) and watch.shaft.ends_itself:
+                limit_s = _SIMULATED_SWEEP_S
             if stage.live_s > limit_s and not state.capturing and (step == CHECK or state.count(step)):
                 self.leave()
                 return

@@ -16,6 +16,7 @@ from livetpa.daq.source import Block, StreamInfo
 from livetpa.job.intake import HitResult, Recorder
 from livetpa.live.stream.blows import MassCheck, check_mass, pulse_of
 from livetpa.live.stream.monitor import Monitor, Tracer
+from livetpa.live.stream.sweeps import SweepWatch
 from livetpa.live.view import WAIT, PulsePlot, Step
 
 
@@ -43,6 +44,13 @@ class Begun:
 
 
 @dataclass(frozen=True)
+class Swept:
+    """A sweep has ended by itself."""
+
+    step: Step
+
+
+@dataclass(frozen=True)
 class Gap:
     why: str
     settling: bool
@@ -53,7 +61,7 @@ class Stored:
     """The records in force have changed in some other way than by a hit."""
 
 
-Report = Judged | Stray | Begun | Gap | Stored | MassCheck
+Report = Judged | Stray | Begun | Swept | Gap | Stored | MassCheck
 
 
 class Cutter(ExitStack):
@@ -68,6 +76,9 @@ class Cutter(ExitStack):
         """Set from outside while an automatic hammer's blow is awaited."""
         self.pulse: PulsePlot | None = None
         self.tracer: Tracer | None = None
+        self.watch: SweepWatch | None = None
+        self.gates_sweeps = True
+        """Cleared from outside for a replayed file, which is recorded whole."""
         self.monitor = Monitor(job.plan, info.sample_rate_hz, info.full_scale)
         self._job = job
         self._info = info
@@ -104,7 +115,7 @@ class Cutter(ExitStack):
         if step != self._shown[-1][1]:
             self._end_recording()
             self._shown.append((max(self.position if at is None else at, self._shown[-1][0]), step))
-            self.tracer = None
+            self.tracer = self.watch = None
 
     def feed(self, block: Block) -> None:
         block = replace(block, samples=block.samples.astype(np.float32, copy=False))
@@ -134,6 +145,7 @@ class Cutter(ExitStack):
         for capture in self._trigger.feed(Block(block.start, block.samples[:, :0], why)):
             self._file(capture)
         self._end_recording()
+        self.watch = None
         # Whatever was shown during the gap was shown before these samples.
         step = self._shown[-1][1]
         self._shown = deque([(min(self._shown[-1][0], block.start), step)])
@@ -200,6 +212,18 @@ class Cutter(ExitStack):
         samples = block.samples[:, max(0, since - block.start, self._settling[1] - block.start) :]
         if step.action != "record" or not samples.shape[1]:
             return
+        block = replace(block, start=block.stop - samples.shape[1], samples=samples)
+        plan, condition = self._job.plan, self._job.plan.condition(step.name)
+        if self.watch is None and condition.orders and plan.tacho and plan.tacho.channel:
+            self.watch = SweepWatch(plan, condition, self._rate_hz, gated=self.gates_sweeps)
+        blocks, ended = self.watch.push(block) if self.watch else ([block], False)
+        for each in blocks:
+            self._store(step, each)
+        if ended:
+            self._end_recording()
+            self._report(Swept(step))
+
+    def _store(self, step: Step, block: Block) -> None:
         is_new = self._recorder is None
         if self._recorder is None:
             self._recorder = self.enter_context(
@@ -210,14 +234,14 @@ class Cutter(ExitStack):
                     full_scale=self._info.full_scale,
                 )
             )
-        windows = self._recorder.push(samples, **block.flags)
+        windows = self._recorder.push(block.samples, **block.flags)
         if is_new and self._recorder.id is not None:
             self._report(Begun(step, self._recorder.id))
         if windows:
             self._report(Stored())
         plan = self._job.plan
         self.tracer = self.tracer or Tracer(plan, plan.condition(step.name).reference, self._rate_hz)
-        self.tracer.push(samples)
+        self.tracer.push(block.samples)
 
     def _end_recording(self) -> None:
         if self._recorder is not None:

@@ -25,11 +25,16 @@ def shaft_speed(plan: Plan, condition: Condition, recording: SampleStream) -> Sp
     if tacho.from_order is not None:
         span = tacho.range_rpm or _search_range(condition)
         speed = speed_from_vibration(sensors, tacho.from_order, condition.orders, span, sweeps=sweeps)
-        if isinstance(speed, Speed) and not OrderSurvey(sensors, speed).present(np.array([tacho.from_order])).all():
+        if (
+            isinstance(speed, Speed)
+            and not OrderSurvey(sensors, speed).present(np.array([tacho.from_order])).all()
+        ):
             return NoSpeed("no_order")
     else:
         channel = recording.rows([plan.channel_names.index(tacho.channel)])
-        speed = speed_from_rpm(channel) if reads_rpm(plan) else speed_from_pulses(channel, tacho.pulses_per_rev)
+        speed = (
+            speed_from_rpm(channel) if reads_rpm(plan) else speed_from_pulses(channel, tacho.pulses_per_rev)
+        )
     if isinstance(speed, NoSpeed):
         return speed
     low, high = speed.range_rpm

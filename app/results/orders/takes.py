@@ -64,21 +64,23 @@ def recordings_of(view: View, condition: str) -> Iterator[tuple[Stretch, list[Wi
     cut: dict[int, list[Window]] = {recording.id: [] for recording in ledger.recordings}
     for window in ledger.windows:
         cut[window.recording].append(window)
-    uncut = {r.id for r in ledger.recordings if r.condition == condition and not r.excluded}
     for ids in parts.values():
         windows = sorted((window for id in ids for window in cut[id]), key=lambda window: window.start)
         own = [window for window in windows if window.used and window.condition == condition]
-        if not (own or (not windows and uncut.intersection(ids))):
+        if not own:
             continue
         id = max(ids, key=view.store.stream_length)
         start, stop = 0, view.store.stream_length(id)
-        if own and own[0] is not windows[0]:
+        if own[0] is not windows[0]:
             start = own[0].start
-        if own and own[-1] is not windows[-1]:
+        if own[-1] is not windows[-1]:
             stop = own[-1].start + own[-1].length
-        inside = [w for w in windows if own[0].start < w.start < own[-1].start] if own else []
+        inside = [w for w in windows if own[0].start < w.start < own[-1].start]
         if stop > start:
-            yield Stretch(id, start, stop, start, stop), [w for w in inside if not w.used or w.condition != condition]
+            yield (
+                Stretch(id, start, stop, start, stop),
+                [w for w in inside if not w.used or w.condition != condition],
+            )
 
 
 def pieces(whole: Stretch, view: View, condition: Condition) -> Iterator[Stretch]:
@@ -89,7 +91,9 @@ def pieces(whole: Stretch, view: View, condition: Condition) -> Iterator[Stretch
     size, reach = round(seconds * view.lines.sample_rate_hz), framing_of(view).length // 2
     starts = range(whole.start, max(whole.stop - size // 2, whole.start + 1), size)
     for start, stop in itertools.pairwise([*starts, whole.stop]):
-        yield Stretch(whole.recording, start, stop, max(start - reach, whole.start), min(stop + reach, whole.stop))
+        yield Stretch(
+            whole.recording, start, stop, max(start - reach, whole.start), min(stop + reach, whole.stop)
+        )
 
 
 def planned_speeds(condition: Condition) -> Real | None:
@@ -138,6 +142,8 @@ def without(found: Take, unused: list[Window]) -> Take:
     shift = found.stretch.first
 
     def is_clear(look: Look) -> bool:
-        return not any(w.start < look.span[1] + shift and look.span[0] + shift < w.start + w.length for w in unused)
+        return not any(
+            w.start < look.span[1] + shift and look.span[0] + shift < w.start + w.length for w in unused
+        )
 
     return replace(found, looks=tuple(filter(is_clear, found.looks))) if unused else found
