@@ -121,6 +121,8 @@ class Target:
     min_windows: int = 32
     max_hits: int = 40  # per point
     max_windows: int = 4096  # per condition
+    min_sweeps: int = 1
+    max_sweeps: int = 10  # per run-up with orders
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,10 @@ def target(section: Section) -> Target:
     # Two averages are the fewest that show any scatter.
     min_hits = section.whole("min_hits", 2, 10_000, Target.min_hits)
     min_windows = section.whole("min_windows", 2, 1_000_000, Target.min_windows)
+    min_sweeps = section.whole("min_sweeps", 1, 100, Target.min_sweeps)
     return Target(
+        min_sweeps=min_sweeps,
+        max_sweeps=section.whole("max_sweeps", min_sweeps, 100, max(Target.max_sweeps, min_sweeps)),
         half_width_db=section.number("half_width_db", 1e-6, 100, Target.half_width_db),
         confidence=section.number("confidence", 0.5, 0.9999, Target.confidence),
         min_hits=min_hits,
