@@ -16,8 +16,9 @@ from livetpa.daq.records.judge import judge
 from livetpa.daq.records.spectra import blow_spectra
 from livetpa.daq.records.windows import Windower
 from livetpa.daq.source import Block, Samples
-from livetpa.job.intake import Intake, hit_setup, judged, new_window
+from livetpa.job.intake import Intake, hit_setup, judged, new_window, watched_rows
 from livetpa.job.records import Records
+from livetpa.plan.inputs import sensor_limits
 from livetpa.plan.lines import check_band
 from livetpa.plan.model import Condition
 from livetpa.storage.records import NewWindow
@@ -94,7 +95,9 @@ def _blow(intake: Intake, stray: Stray, samples: Samples) -> BroughtBack:
 def _recording(intake: Intake, stray: Stray, dtype: str, pieces: Iterator[Samples]) -> BroughtBack:
     view, store, names = intake.view, intake.records.store, intake.layout.channels
     known = stray.meta or {"condition": UNKNOWN, "overlap": view.plan.acquisition.overlap, "full_scale": []}
-    writer = store.start_recording(intake.layout, intake.meta(**known | {"blow": False}), dtype)
+    limits = sensor_limits(view.plan)
+    known = {"limits": [limits[row] for row in intake.order], **known, "blow": False}
+    writer = store.start_recording(intake.layout, intake.meta(**known), dtype)
     store.add_note("exclude", {"ids": [writer.recording.id], "why": _REASON})
     # Any reference serves, since windows are turned again on reading.
     condition = Condition(known["condition"], reference=names[-1])
@@ -102,7 +105,8 @@ def _recording(intake: Intake, stray: Stray, dtype: str, pieces: Iterator[Sample
         view.lines.length,
         overlap=known["overlap"],
         full_scale=known["full_scale"],
-        limits=known.get("limits", ()),
+        limits=known["limits"],
+        watch=watched_rows(view.plan, names) or None,
     )
     for piece in pieces:
         cut = windower.feed(Block(writer.length, piece))
