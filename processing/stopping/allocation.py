@@ -6,10 +6,10 @@ variance of each of C bands. Minimising the cost under one limit per band gives
 """
 
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, digamma
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER, student
@@ -44,6 +44,15 @@ class Work:
         effective = variance**2 / np.maximum((1 / self.dof(count)) @ terms**2, 1e-300)
         factor = student(np.maximum(effective, 1.0), self.confidence)
         return np.asarray(DB_PER_RELATIVE_POWER * factor * np.sqrt(variance))
+
+    def with_likely_hits(self) -> "Work":
+        """With the scatter that further hits tend to show, which is less in the bands that now look worst.
+
+        The factor is a sample variance's geometric mean over its expectation: 0.76 for five hits.
+        """
+        half = self.dof(self.count) / 2
+        excess = np.where(np.isinf(self.batches), 1 - np.exp(digamma(half)) / half, 0.0)
+        return replace(self, chance=self.chance + excess[:, None] * self.scatter)
 
     def best_case(self) -> Real:
         """The C half-widths at the caps, if what is still to be measured scatters as little as it may."""

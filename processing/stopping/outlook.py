@@ -76,7 +76,13 @@ def outlook(
     without = replace(work, most=np.where([a in skipped for a in activities], work.least, work.most))
     if skipped and (without.half_width_db(without.most) <= limit).all():
         work = without
-    for activity, more in zip(activities, allocate(work, limit, cost) - work.count, strict=True):
+    planned = allocate(work, limit, cost)
+    hitting, recording = ((planned > work.least) & kind(work.batches) for kind in (np.isinf, np.isfinite))
+    if hitting.any() and recording.any() and not any(isinstance(a, WindowSeries) for a in at_hand):
+        # The recording comes after these hits, and is planned afresh with the scatter that they show.
+        likely = np.clip(allocate(work.with_likely_hits(), limit, cost), work.least + 1, planned)
+        planned = np.where(recording, likely, planned)
+    for activity, more in zip(activities, planned - work.count, strict=True):
         if more > 0:
             needs[activity] = round(more)
     return Outlook(needs, complete=bool((floor <= target).all()), cause=cause)
