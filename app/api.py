@@ -2,8 +2,7 @@
 
 import os
 import threading
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
@@ -23,12 +22,12 @@ from livetpa.job.resemblance import Resemblance
 from livetpa.plan.load import load_plan
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Complex, Real
-from livetpa.results import cache
-from livetpa.results.analysis import Analysis
 from livetpa.results.arrays import Arrays
 from livetpa.results.assess import assess
-from livetpa.results.checks import Verdicts
+from livetpa.results.results import Results
 from livetpa.results.status import Status
+from livetpa.results.sums import cache
+from livetpa.results.sums.tracker import Tracker
 
 _HOST = {"source": "host"}
 
@@ -44,8 +43,7 @@ class Job:
         self.records = Records(load_plan(self.path), mode)
         self.fix = Amendments(self.records)
         self._resemblance = Resemblance()
-        self._analysis: Analysis | None = None
-        self._verdicts = Verdicts()
+        self._tracker = Tracker()
         self._analysing = threading.RLock()
         self._bytes_at_opening = cache.record_bytes(self.records.view())
 
@@ -90,14 +88,13 @@ class Job:
         """Where the test stands. The advice passes over the points and conditions named in `skipped`."""
         with self._analysing:
             view = self.records.view()
-            last_id = view.ledger.last_id
             cached = not skipped and cache.record_bytes(view) > cache.WORTHWHILE_BYTES
-            if cached and self._analysis is None and (status := cache.load_status(view)):
+            if cached and self._tracker.sums is None and (status := cache.load_status(view)):
                 return status
-            with self.analysis(cached=True) as analysis:
-                status = assess(analysis, self._verdicts, skipped)
+            results = self.results(cached=True)
+            status = assess(results, results.findings, skipped)
             if cached:
-                cache.save_status(view, last_id, status)
+                cache.save_status(view, results.ledger.last_id, status)
             return status
 
     def arrays(self, condition: str | None = None) -> Arrays:
@@ -105,8 +102,7 @@ class Job:
 
         Without a `condition` it is the one that has windows; a job with none gives its FRFs.
         """
-        with self.analysis() as analysis:
-            return Arrays(analysis, assess(analysis, self._verdicts), condition, self._verdicts)
+        return Arrays(self.results(), condition)
 
     def read_hit(self, id: int, *, raw: bool = False) -> Real:
         """One hit's samples, channels × time: in SI units and corrected, or with `raw` as they were stored."""
@@ -136,13 +132,15 @@ class Job:
         """Let another writer in. Every record is on disk already; a large job's cache is brought up to date."""
         try:
             added = cache.record_bytes(self.records.view()) - self._bytes_at_opening
-            if self.records.store.mode == "a" and added > (0 if self._analysis else cache.WORTHWHILE_BYTES):
+            if self.records.store.mode == "a" and added > (
+                0 if self._tracker.sums else cache.WORTHWHILE_BYTES
+            ):
                 self._bytes_at_opening += added
                 if self._bytes_at_opening > cache.WORTHWHILE_BYTES:
                     self.status()
             with self._analysing:
-                if self._analysis is not None:
-                    cache.save_sums(self._analysis)
+                if self._tracker.sums is not None:
+                    cache.save_sums(self._tracker.sums)
         finally:
             self.records.store.close()
 
@@ -234,18 +232,7 @@ class Job:
     def recording_length(self, id: int) -> int:
         return self.records.store.stream_length(id)
 
-    @contextmanager
-    def analysis(self, *, cached: bool = False) -> Iterator[Analysis]:
-        """The up-to-date analysis, for this thread alone. Unless `cached`, every record has been read."""
+    def results(self, *, cached: bool = False) -> Results:
+        """Of the records so far. Unless `cached`, every record has been read from the disk."""
         with self._analysing:
-            view = self.records.view()
-            # An update that is interrupted leaves the sums half made, so they are put back only once whole.
-            analysis, self._analysis = self._analysis, None
-            if analysis is None or not analysis.fits(view) or (analysis.from_cache and not cached):
-                del analysis
-                analysis, self._verdicts = Analysis(view), Verdicts()
-                if cached:
-                    cache.load_sums(analysis)
-            analysis.update(view)
-            self._analysis = analysis
-            yield analysis
+            return self._tracker.results(self.records.snapshot(), cache.load_sums if cached else None)

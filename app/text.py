@@ -5,7 +5,6 @@ import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-_NOMINAL = (1.0, 1.25, 1.6, 2.0, 2.5, 3.15, 4.0, 5.0, 6.3, 8.0)
 _INVISIBLE = ("Cc", "Cs", "Zl", "Zp")
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -50,12 +49,6 @@ def duration(seconds: float) -> str:
         return f"{math.ceil(seconds / 60)} min"
     step = 5 if seconds > 10 else 1
     return f"{math.ceil(seconds / step) * step} s"
-
-
-def hertz(centre_hz: float) -> str:
-    """A third-octave band by its nominal centre: 125 Hz for 125.89."""
-    decade, step = divmod(round(10 * math.log10(centre_hz)), 10)
-    return f"{_NOMINAL[step] * 10.0**decade:g} Hz"
 
 
 def counted(number: int, noun: str) -> str:

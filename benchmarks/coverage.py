@@ -25,7 +25,6 @@ from livetpa.processing.stopping.progress import Progress
 from livetpa.processing.stopping.rule import Mask, columns, precision
 from livetpa.results import assess
 from livetpa.simulation import DEMO_OPTIONS, build_rig, write_demo_job
-from livetpa.text import hertz
 
 CASES = (
     Case("1.3 mm, 40 dB"),
@@ -83,8 +82,7 @@ def from_samples(case: Case, seed: int) -> tuple[Progress, str | None]:
         with livetpa.open(folder, "a") as job:
             rig = build_rig(job.plan, replace(case.options, seed=seed))
             outcome = run_simulated(job, rig, speed=None, sounds=False)
-            with job.analysis() as analysis:
-                return assess.progress(analysis), outcome.status.next.reason
+            return assess.progress(job.results()), outcome.status.next.reason
 
 
 def run_to_stop(case: Case, seed: int) -> Stop:
@@ -126,7 +124,7 @@ def measure(case: Case, seeds: range, workers: int = 1) -> Coverage:
         forces=share(judged & is_force),
         targets=share(judged & is_target),
         worst=float(by_band.min()),
-        worst_band=f"{layout.quantities[column].name}, {hertz(test.bands.centre_hz[band])}",
+        worst_band=f"{layout.quantities[column].name}, {test.bands.labels[band]}",
         judged=float(judged[:, :, is_force | is_target].mean()),
         exempt=share(~judged & (is_force | is_target) & np.isfinite(width_db)),
         stops=stops,

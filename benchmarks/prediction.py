@@ -16,8 +16,10 @@ from livetpa.daq.rig import RigOptions
 from livetpa.daq.rig.truth import Truth
 from livetpa.plan.load import load_plan
 from livetpa.processing import Frf, Part, couple
-from livetpa.processing.levels.bands import HANN_BANDWIDTH, third_octaves
-from livetpa.processing.levels.prediction import Running, predict_bands
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.levels.bands import fractional_octaves
+from livetpa.processing.levels.estimate import band_levels
+from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
 from livetpa.simulation import build_rig, write_demo_job
 
 HITS, WINDOWS = 5, 64
@@ -39,13 +41,16 @@ def one_test(bench_plan, frame_plan, source, seed, scatter_mm):
         Part(source, hz, feet, quantity="acceleration"),
         Part(rows, hz, feet + targets, feet, quantity="acceleration"),
     ]
-    windows = (bench.windows(name, WINDOWS)[:, :indicators] for name in ("running", "background"))
-    return predict_bands(
-        couple(parts, outputs=targets, inputs=feet).frf,
-        measured(bench).split(indicators)[0],
-        Running(*windows, noise_bandwidth=HANN_BANDWIDTH, overlap=0.5),
-        third_octaves(hz, bench_plan.band_hz),
-    )
+    bands, sums = fractional_octaves(hz, bench_plan.band_hz), []
+    for name, batches in (("running", BATCHES), ("background", BACKGROUND_BATCHES)):
+        sums.append(WindowSums(len(hz), indicators, overlap=0.5, batches=batches, bands=bands))
+        sums[-1].extend(bench.windows(name, WINDOWS)[:, :indicators])
+    frfs = FrfSet.planned(len(hz), indicators, 0, feet, np.eye(len(feet)))
+    for foot in feet:
+        frfs = frfs.with_hits(foot, [bench.column(foot) for _ in range(HITS)])
+    forward = couple(parts, outputs=targets, inputs=feet).frf
+    (levels,) = band_levels(frfs, sums[:1], bands, background=sums[1], forward=forward)
+    return levels.select(slice(len(feet), None))
 
 
 def main(tests=300):

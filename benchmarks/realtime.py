@@ -163,8 +163,7 @@ def main():
             chassis = helper.submit(prepare, Path(scratch)).result()
         console = Console(file=null, force_terminal=True, width=120, height=40)
         with livetpa.open(scratch, "a") as job:
-            with job.analysis():  # as in the middle of a test
-                job.status()
+            assert job.results().status  # as in the middle of a test
             operator = Operator(console, chassis, job.plan.points[0].name, args.seconds)
             cpu_s = time.process_time()
             outcome = measure(job, chassis, operator)

@@ -1,4 +1,4 @@
-"""One simulated test: the rig's spectra go through the product's estimator, stop rule and advice.
+"""One simulated test: the rig's spectra go through the product's levels, stop rule and advice.
 
 Nothing is stored, and hits come as FRF columns, so a test takes a fraction of a second.
 """
@@ -20,10 +20,9 @@ from livetpa.plan.geometry import transform
 from livetpa.plan.load import load_plan
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Real
-from livetpa.processing.levels.bands import third_octaves
-from livetpa.processing.levels.drift import allow_for_drift
-from livetpa.processing.levels.estimator import Estimator
-from livetpa.processing.levels.spread import allow_for_spread
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.levels.bands import fractional_octaves
+from livetpa.processing.levels.estimate import band_levels
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, WindowSums
 from livetpa.processing.stopping.advice import Advice, advise
 from livetpa.processing.stopping.progress import Goal, HitSeries, Progress, Quantity, WindowSeries
@@ -73,14 +72,13 @@ class SimulatedTest:
         self.rig = build_rig(plan, replace(case.options, seed=seed))
         self.points = plan.points_of("interface")
         self.window_s = self.rig.block / 2 / self.rig.sample_rate_hz
-        self.bands = third_octaves(self.rig.frequency_hz, plan.band_hz)
+        self.bands = fractional_octaves(self.rig.frequency_hz, plan.band_hz)
         shape = (len(self.rig.frequency_hz), len(plan.indicators), len(plan.responses))
-        self.estimator = Estimator(self.bands, *shape, transform(plan))
+        self.frfs = FrfSet.planned(*shape, [point.name for point in self.points], transform(plan))
         self.sums = {
-            "background": WindowSums(*shape, overlap=0.5, batches=BACKGROUND_BATCHES),
-            "running": WindowSums(*shape, overlap=0.5),
+            "background": WindowSums(*shape, overlap=0.5, bands=self.bands, batches=BACKGROUND_BATCHES),
+            "running": WindowSums(*shape, overlap=0.5, bands=self.bands),
         }
-        self.history = {name: np.empty((0, len(self.bands))) for name in self.sums}
         self.quantities = (
             *(Quantity(force.name, "moment" if force.is_moment else "force") for force in plan.forces),
             *(Quantity(c.name, "target" if c.role == "target" else "validation") for c in plan.responses),
@@ -90,8 +88,12 @@ class SimulatedTest:
         self.recording: str | None = None
 
     @property
+    def counts(self) -> list[int]:
+        return [block.hits.count for block in self.frfs.blocks[: len(self.points)]]
+
+    @property
     def hits(self) -> int:
-        return int(sum(self.estimator.hit_counts))
+        return sum(self.counts)
 
     @property
     def seconds(self) -> float:
@@ -99,29 +101,26 @@ class SimulatedTest:
 
     def hit(self, name: str) -> None:
         index = [point.name for point in self.points].index(name)
-        self.estimator.add_hit(index, self.rig.column(name))
+        self.frfs = self.frfs.with_hits(name, [self.rig.column(name)])
         self.visits.append(self.points[index].foot)
         self.last, self.recording = name, None
 
     def record(self, condition: str, count: int) -> None:
         windows = self.rig.windows(condition, count)  # levels need no phase reference
         self.sums[condition].extend(windows)
-        power = (np.abs(windows[:, : self.sums[condition].indicators]) ** 2).sum(axis=1)
-        self.history[condition] = np.vstack([self.history[condition], self.bands.sum(power).T])
         self.visits.append(condition)
         self.recording = condition
 
     def progress(self) -> Progress:
         quiet, running = self.sums["background"], self.sums["running"]
-        counts = self.estimator.hit_counts
+        counts = self.counts
         levels = None
         if running.count and min(counts):
-            levels = self.estimator.estimate({"running": running}, quiet)["running"]
-            levels = allow_for_drift(allow_for_spread(levels, self.estimator.forces), self.history["running"])
-        points = tuple(HitSeries(p.name, int(counts[k]), p.foot, k) for k, p in enumerate(self.points))
+            (levels,) = band_levels(self.frfs, [running], self.bands, background=quiet)
+        points = tuple(HitSeries(p.name, counts[k], p.foot, p.name) for k, p in enumerate(self.points))
         conditions = (
-            WindowSeries("background", "background", quiet.count, None, self.history["background"]),
-            WindowSeries("running", "steady", running.count, levels, self.history["running"]),
+            WindowSeries("background", "background", quiet.count, None, quiet.history),
+            WindowSeries("running", "steady", running.count, levels, running.history),
         )
         return Progress(self.goal, points, conditions, self.quantities, self.window_s)
 

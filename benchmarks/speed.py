@@ -10,6 +10,7 @@ import argparse
 import importlib.util
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -56,9 +57,9 @@ def show(what, times, plain):
     print(f"  {what:<46}{1e3 * np.median(times):8.0f} ms {ratio:6.2f} x")
 
 
-def update(analysis):
+def update(results, point, column):
     """From a hit's column to the advice, without the store and the verdicts."""
-    state = progress(analysis)
+    state = progress(replace(results, frfs=results.frfs.with_hits(point, [column]), hits_stamp=object()))
     return precision(state), advise(state)
 
 
@@ -76,8 +77,8 @@ def live(folder, clock, rounds, *, full):
             record(job, rig, "background", 32)
         record(job, rig, "running", WINDOWS)
         job.status()
-        with job.analysis() as analysis:
-            y, v = analysis.estimator.frf(), analysis.running["running"].sums.mean[:, :24, None]
+        results = job.results()
+        y, v = results.frfs.y(), results.windows["running"].mean[:, :24, None]
         assert y.shape == (4097, 24, 12)
         times = []
         for number in range(rounds):
@@ -85,15 +86,10 @@ def live(folder, clock, rounds, *, full):
             whole = timed(clock, hit, point, rig.hit(point, bounce=False)) + timed(clock, job.status)
             plain = timed(clock, lambda: np.linalg.pinv(y) @ v)
             times.append((plain, whole))
-        updates = []
-        # The estimator is given these hits directly, so the job is not asked for anything after this.
-        with job.analysis() as analysis:
-            for number in range(rounds):
-                index = number % len(points)
-                added = timed(clock, analysis.estimator.add_hit, index, rig.column(points[index]))
-                analysis._estimate = None
-                added += timed(clock, update, analysis)
-                updates.append((timed(clock, lambda: np.linalg.pinv(y) @ v), added))
+        updates, results = [], job.results()
+        for point in (points * rounds)[:rounds]:
+            added = timed(clock, update, results, point, rig.column(point))
+            updates.append((timed(clock, lambda: np.linalg.pinv(y) @ v), added))
     condition = np.percentile(np.linalg.cond(y), [50, 100])
     print("With two responses and a background" if full else "Forces alone", end="")
     print(f" (condition number: median {condition[0]:.0f}, largest {condition[1]:.0f})")

@@ -17,7 +17,7 @@ import livetpa
 from livetpa.api import Job
 from livetpa.daq.rig import Rig, RigOptions
 from livetpa.plan.load import load_plan
-from livetpa.results.checks import Verdicts
+from livetpa.results.checks import judge
 from livetpa.results.status import Status
 from livetpa.simulation import build_rig, write_demo_job
 
@@ -122,22 +122,22 @@ def cost() -> None:
         for name, label, extra in (("bench", "on one assembly", ""), ("site", "with a transfer", TRANSFER)):
             folder = Path(root, name)
             write_wide_job(folder, extra)
-            rig, verdicts, own, plain = build_rig(load_plan(folder)), Verdicts(), [], []
+            rig, own, plain = build_rig(load_plan(folder)), [], []
             with livetpa.open(folder, "a") as job:
                 fill(job, rig, 15, 100)
                 for point in job.plan.points[:8]:
                     job.add_hit(
                         point.name, rig.hit(point.name, bounce=False), sample_rate_hz=rig.sample_rate_hz
                     )
-                    with job.analysis() as analysis:
-                        assert analysis.estimate  # the estimate is made anyway, and is not timed
-                        y, v = analysis.estimator.frf(), analysis.running["running"].sums.mean[:, :24, None]
-                        start = time.process_time()
-                        verdicts.judge(analysis)
-                        middle = time.process_time()
-                        np.linalg.pinv(y) @ v
-                        own.append(middle - start)
-                        plain.append(time.process_time() - middle)
+                    results = job.results()
+                    assert results.levels  # the estimate is made anyway, and is not timed
+                    y, v = results.frfs.y(), results.windows["running"].mean[:, :24, None]
+                    start = time.process_time()
+                    judge(results)
+                    middle = time.process_time()
+                    np.linalg.pinv(y) @ v
+                    own.append(middle - start)
+                    plain.append(time.process_time() - middle)
             print(
                 f"| {label} | {1e3 * np.median(own):.0f} | {np.median(own) / np.median(plain):.0%} |",
                 flush=True,

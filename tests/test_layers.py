@@ -25,7 +25,6 @@ __init__ __main__
 """
 RANK = {name: rank for rank, line in enumerate(APP.splitlines()) for name in line.split()}
 PARTS = sorted(path for path in (ROOT / "app").glob("*[!_]") if path.suffix != ".typed")
-UPWARDS = {("results", "api")}
 
 
 def imports(folder):
@@ -61,8 +60,7 @@ def test_a_layer_imports_no_other(layer):
 @pytest.mark.parametrize("path", PARTS, ids=lambda path: path.name)
 def test_a_part_of_the_app_imports_only_those_below_it(path):
     used = {name.split(".")[1] for name in imports(path) if name.startswith("livetpa.")}
-    above = {name for name in used - {path.stem, *LAYERS} if RANK[name] >= RANK[path.stem]}
-    assert {(path.stem, name) for name in above} <= UPWARDS
+    assert not {name for name in used - {path.stem, *LAYERS} if RANK[name] >= RANK[path.stem]}
 
 
 def test_the_app_leaves_drivers_and_zarr_to_the_layers():

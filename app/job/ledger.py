@@ -1,5 +1,6 @@
 """The records in force: the journal's entries, with its corrections applied."""
 
+import copy
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -104,6 +105,14 @@ class Ledger:
             return False
         self._append(entries)
         return True
+
+    def copy(self) -> "Ledger":
+        """One that later records don't reach."""
+        other = copy.copy(self)
+        vars(other).update({name: copy.copy(value) for name, value in vars(self).items()})
+        other.used_hits = {name: list(ids) for name, ids in self.used_hits.items()}
+        other.used_windows = {name: list(ids) for name, ids in self.used_windows.items()}
+        return other
 
     def notes_of(self, *kinds: str) -> list[stored.Note]:
         return [note for note in self.notes if note.kind in kinds]

@@ -164,7 +164,7 @@ class Records:
 
     def __init__(self, plan: Plan, mode: Literal["r", "a"]) -> None:
         self.plan = plan
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._setup = setups.describe(plan)
         self.store = open_store(plan.folder / STORE, mode)
         try:
@@ -181,6 +181,12 @@ class Records:
             if self._view.layout != self.store.layout or not ledger.extended(newer):
                 self._view = self._fresh_view()
             return self._view
+
+    def snapshot(self) -> View:
+        """A view whose ledger stays as it is now."""
+        with self._lock:
+            view = self.view()
+            return replace(view, ledger=view.ledger.copy())
 
     def _fresh_view(self) -> View:
         entries = self.store.entries()

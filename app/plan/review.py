@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from livetpa.plan.lines import Lines
 from livetpa.plan.model import Plan
-from livetpa.processing.levels.bands import third_octaves
+from livetpa.processing.levels.bands import fractional_octaves
 from livetpa.text import counted, listed
 
 
@@ -54,7 +54,7 @@ def _inverse(plan: Plan, lines: Lines) -> Iterator[Remark]:
             f"{channels}: the indicators mix {listed(kinds)}. The inverse weighs them in SI units, so those "
             "with the larger numbers decide."
         )
-    if plan.conditions_of("steady") and not len(third_octaves(lines.frequency_hz, plan.band_hz)):
+    if plan.conditions_of("steady") and not len(fractional_octaves(lines.frequency_hz, plan.band_hz)):
         yield Remark(
             f"{toml}, band_hz: no whole third-octave band lies inside it. Widen it.", is_problem=True
         )

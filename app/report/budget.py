@@ -20,7 +20,7 @@ from livetpa.report.markup import (
     tag,
 )
 from livetpa.report.subject import Subject
-from livetpa.results.breakdown import Budget
+from livetpa.results.breakdown import Budget, level_budget
 
 # In the order of `BUDGET_TERMS`.
 _TERMS = {
@@ -47,9 +47,9 @@ def uncertainty_budget(subject: Subject) -> Iterator[Html]:
         return
     yield paragraph("Each band's variance is the sum of these terms, which are given as shares of it.")
     yield tag("div", table([], ([tag("b", name), words] for name, words in _TERMS.items())), kind="terms")
-    for condition, breakdown in subject.breakdowns.items():
+    for condition in subject.breakdowns:
         yield tag("h3", "Condition: ", tag("bdi", condition))
-        budget = breakdown.budget()
+        budget = level_budget(subject.results.levels[condition])
         variance = budget.terms.sum(axis=2, keepdims=True)
         whole = np.where(variance > 0, variance, np.nan)
         shares = Budget(budget.terms / whole, budget.points / whole)

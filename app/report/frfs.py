@@ -27,8 +27,8 @@ from livetpa.text import counted
 
 
 def frfs(subject: Subject) -> Iterator[Html]:
-    plan, analysis = subject.plan, subject.analysis
-    if not any(taken.ids for taken in analysis.hits.values()):
+    plan, results = subject.plan, subject.results
+    if not any(results.hit_ids.values()):
         yield paragraph("No hit is in use, so there are no FRFs.")
         return
     sensors = plan.indicators + plan.responses
@@ -38,9 +38,9 @@ def frfs(subject: Subject) -> Iterator[Html]:
         consistency = dict(zip(names, subject.hit_arrays["impact_consistency"], strict=True))
     rows, figures = [], []
     for point in plan.points:
-        count, ids = subject.status.hits[point.name], analysis.hits[point.name].ids
+        count, ids = subject.status.hits[point.name], results.hit_ids[point.name]
         row = [point.name, point.role, str(count.accepted), str(count.rejected)]
-        quality = frf_quality(analysis.view, ids)
+        quality = frf_quality(results.view, ids)
         rows.append(row + _medians(quality, sensors))
         if consistency:
             rows[-1].append(number(consistency.get(point.name, np.nan), 2))
@@ -138,7 +138,7 @@ def _point(subject: Subject, point: Point, quality: FrfQuality, sensors: tuple[C
 
 
 def _forward(subject: Subject) -> Iterator[Html]:
-    plan, level = subject.plan, _decibels(subject.analysis.estimator.forward_frf())
+    plan, level = subject.plan, _decibels(subject.results.frfs.h())
     moments = np.array([force.is_moment for force in plan.forces])
     size = 3 if plan.virtual_points else 4  # curves to a plot
     groups = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from livetpa.plan.model import Condition
 from livetpa.processing.stopping.rule import MARGIN_DB, WEAK_DB
-from livetpa.processing.uncertainty.resampling import LINEAR_LIMIT
+from livetpa.processing.uncertainty.resampling import LINEAR_LIMIT, inverse_perturbation
 from livetpa.report import plots
 from livetpa.report.markup import (
     Content,
@@ -22,12 +22,12 @@ from livetpa.report.markup import (
     tag,
     with_interval,
 )
-from livetpa.report.narrow_band import NarrowBand, narrow_band, perturbation
 from livetpa.report.plots import Mask
 from livetpa.report.subject import Output, Subject
 from livetpa.results.breakdown import is_sound
-from livetpa.results.status import Levels
-from livetpa.text import counted, listed
+from livetpa.results.narrow_band import NarrowBand, narrow_band
+from livetpa.results.status import LevelTable
+from livetpa.text import counted
 
 _COLUMNS_TO_A_TABLE = 6
 
@@ -39,7 +39,9 @@ def forces_and_predictions(subject: Subject) -> Iterator[Html]:
         return
     doubtful = np.zeros(0, dtype=np.bool_)
     if subject.breakdowns:
-        doubtful = ~(perturbation(subject.analysis) <= LINEAR_LIMIT)
+        doubtful = ~(
+            inverse_perturbation(subject.results.frfs.uncertain_y, subject.results.inverse) <= LINEAR_LIMIT
+        )
         yield from _how_to_read(subject, doubtful)
     for condition in conditions:
         yield tag("h3", "Condition: ", tag("bdi", condition.name))
@@ -50,15 +52,7 @@ def forces_and_predictions(subject: Subject) -> Iterator[Html]:
 
 
 def why_unknown(subject: Subject, condition: str) -> str:
-    if not subject.status.windows[condition]:
-        return "No results: there is no usable recording of this condition."
-    if subject.unhit:
-        return (
-            f"No results: the forces need a hit at every point, and there is none at {listed(subject.unhit)}."
-        )
-    return (
-        "No results: an indicator read nothing in the hits but not in the recordings, or the other way round."
-    )
+    return f"No results: {subject.results.why_no_forces(condition)}."
 
 
 def band_tables(
@@ -87,7 +81,7 @@ def _how_to_read(subject: Subject, doubtful: Mask) -> Iterator[Html]:
             "inverting the frequency response functions (FRFs) of the structure alone. A prediction is those "
             "forces times the FRFs to a sensor outside the inverse.",
         )
-    background = "less the background" if subject.analysis.background else "with no background taken off"
+    background = "less the background" if subject.results.background else "with no background taken off"
     yield paragraph(
         tag("b", "Levels"),
         f" are rms, from the forces' cross-spectrum (force_csd in the exports), {background}. They hold all "
@@ -142,7 +136,7 @@ def _condition(subject: Subject, condition: Condition, doubtful: Mask) -> Iterat
     else:
         yield paragraph("No whole third-octave band lies inside the plan's frequency range.")
     yield _key(subject, levels, condition, doubtful)
-    narrow = narrow_band(subject.analysis, name)
+    narrow = narrow_band(subject.arrays(name))
     for q, output in enumerate(subject.outputs):
         image = _plot(subject, condition, output, levels, narrow, q, doubtful)
         note = "a validation sensor, outside the Precision verdict" if output.held_out else None
@@ -152,9 +146,9 @@ def _condition(subject: Subject, condition: Condition, doubtful: Mask) -> Iterat
 def _totals(subject: Subject, condition: str) -> Html:
     breakdown, levels = subject.breakdowns[condition], subject.status.levels[condition]
     sound = [False] * len(subject.plan.forces) + is_sound(subject.plan)
-    totals = {"Overall": breakdown.outcome("total")}
+    totals = {"Overall": breakdown.totals("total")}
     if any(sound):
-        totals["A-weighted"] = breakdown.outcome("total_a")
+        totals["A-weighted"] = breakdown.totals("total_a")
     header = ["Name", "What", "Unit"]
     for title, total in totals.items():
         header += [title] if total.calibration_db is None else [title, "Calibration"]
@@ -170,7 +164,7 @@ def _totals(subject: Subject, condition: str) -> Html:
     return table([*header, "Highest band"], rows, numbers=range(3, len(header) + 1))
 
 
-def _loudest(subject: Subject, levels: Levels, q: int) -> str:
+def _loudest(subject: Subject, levels: LevelTable, q: int) -> str:
     if np.isnan(levels.level_db[:, q]).all():
         return with_interval(np.nan, np.nan)
     band = int(np.nanargmax(levels.level_db[:, q]))
@@ -178,7 +172,7 @@ def _loudest(subject: Subject, levels: Levels, q: int) -> str:
     return f"{level} at {subject.band_names[band]}" + ", exempt" * bool(levels.exempt[band, q])
 
 
-def _key(subject: Subject, levels: Levels, condition: Condition, doubtful: Mask) -> Html:
+def _key(subject: Subject, levels: LevelTable, condition: Condition, doubtful: Mask) -> Html:
     left = [("dot", plots.BLUE, "level and interval"), ("ring", plots.BLUE, "exempt band")]
     left.append(("area", plots.SKY, "the interval's half-width"))
     left.append(("area", plots.PALE, "the same if exempt, cut off at the top"))
@@ -186,7 +180,7 @@ def _key(subject: Subject, levels: Levels, condition: Condition, doubtful: Mask)
         left.append(("diamond", plots.INK, "calibration's half-width, which repeats can't lower"))
     if condition.kind == "steady":
         left.append(("dashed", plots.ALERT, "the most that is allowed"))
-    spacing = subject.analysis.lines.sample_rate_hz / subject.analysis.lines.length
+    spacing = subject.results.view.lines.sample_rate_hz / subject.results.view.lines.length
     right = [
         ("line", plots.BLUE, f"level on each line (not per Hz), {spacing:.3g} Hz apart"),
         ("line", plots.ORANGE, "phase-referenced mean, with its interval shaded"),
@@ -200,7 +194,7 @@ def _plot(
     subject: Subject,
     condition: Condition,
     output: Output,
-    levels: Levels,
+    levels: LevelTable,
     narrow: NarrowBand,
     q: int,
     doubtful: Mask,

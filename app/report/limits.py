@@ -20,7 +20,7 @@ def limits(subject: Subject) -> Iterator[Html]:
 
 
 def _uncovered(subject: Subject) -> Iterator[tuple[str, str]]:
-    plan, analysis = subject.plan, subject.analysis
+    plan, results = subject.plan, subject.results
     if subject.status.simulated:
         yield "Reality", "These records are simulated. They show the method, and describe no real machine."
     if automatic := sum(bool(hit.origin.get("automatic")) for hit in subject.ledger.hits if hit.used):
@@ -44,13 +44,13 @@ def _uncovered(subject: Subject) -> Iterator[tuple[str, str]]:
             "Too few indicators",
             "Many sets of forces fit these sensors equally well. These are the smallest.",
         )
-    if plan.conditions and analysis.background is None:
+    if plan.conditions and results.background is None:
         yield "Background noise", "None was recorded, so none is taken off. It makes the forces read high."
     yield (
         "Calibration",
         "A wrong sensitivity scales the results. The uncertainties stated in the channel table are shown beside "
         "the intervals, and are no part of them or of the Precision verdict. A channel without one counts as exact."
-        if analysis.has_calibration
+        if results.has_calibration
         else "A wrong hammer sensitivity scales every force and FRF, and a wrong sensitivity of a target "
         "scales its prediction. No calibration uncertainty was given, so none is shown.",
     )

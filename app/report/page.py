@@ -23,7 +23,6 @@ from livetpa.report.setup import setup
 from livetpa.report.subject import Subject
 from livetpa.report.validation import validation
 from livetpa.report.verdicts import verdicts
-from livetpa.results.checks import Verdicts
 from livetpa.results.status import Status
 from livetpa.storage.writers.beside import beside
 from livetpa.text import counted
@@ -62,8 +61,8 @@ def write_report(job: Job, target: Path, progress: Progress = lambda what, share
     with beside(target) as draft:
         progress("Reading the records", 0)
         # The user's own matplotlib settings have no say, and are put back afterwards.
-        with job.analysis() as analysis, matplotlib.style.context(["default", plots.STYLE]):
-            subject = Subject(analysis, Verdicts())
+        with matplotlib.style.context(["default", plots.STYLE]):
+            subject = Subject(job.results())
             page = _page(subject, progress)
         draft.write_text(page, encoding="utf-8")
     return subject.status

@@ -24,7 +24,7 @@ from livetpa.report.markup import (
     with_interval,
 )
 from livetpa.report.subject import Subject
-from livetpa.results.breakdown import Paths, Span, feet, is_sound
+from livetpa.results.breakdown import Paths, Summing, feet, is_sound
 
 _BAR_RANGE_DB = 30
 _LEADING = 3
@@ -48,7 +48,7 @@ def path_ranking(subject: Subject) -> Iterator[Html]:
         yield remark("Each foot has one force, so the ranking by force is also that by foot.")
         del names["foot"]
     sound = is_sound(subject.plan)
-    spans: list[Span] = ["bands", "total", "total_a"] if any(sound) else ["bands", "total"]
+    spans: list[Summing] = ["bands", "total", "total_a"] if any(sound) else ["bands", "total"]
     for condition, breakdown in subject.breakdowns.items():
         paths = {by: {span: breakdown.paths(span, by) for span in spans} for by in names}
         for l in subject.featured:

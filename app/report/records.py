@@ -14,7 +14,7 @@ _FEW_ROWS = 40
 
 
 def left_out(subject: Subject) -> Iterator[Html]:
-    ledger, damaged = subject.ledger, subject.analysis.damaged
+    ledger, damaged = subject.ledger, subject.results.unreadable
     yield remark(
         "The program refuses a hit for physical reasons only, never for differing from the others, and keeps it. "
         "The numbers are those of the job's records."
@@ -52,7 +52,7 @@ def left_out(subject: Subject) -> Iterator[Html]:
 
 
 def changes(subject: Subject) -> Iterator[Html]:
-    if logged := corrections(subject.analysis.view):
+    if logged := corrections(subject.results.view):
         yield remark("Those in force apply to every result in this report. The raw samples never change.")
         rows = (
             [str(c.id), _when(c.time), c.what if c.in_force else tag("s", c.what), c.why, c.state]
@@ -61,7 +61,7 @@ def changes(subject: Subject) -> Iterator[Html]:
         yield table(["Record", "Time", "Correction", "Reason given", "State"], rows, numbers=[0])
     else:
         yield paragraph("No correction was logged.")
-    if edits := setups.history(subject.analysis.view.setup, subject.ledger):
+    if edits := setups.history(subject.results.view.setup, subject.ledger):
         yield tag("h3", "Edits to the plan and tables")
         yield remark("These were made after records had been taken, and apply to those records too.")
         yield bullets(edits)

@@ -26,7 +26,7 @@ def runups(subject: Subject) -> Iterator[Html]:
     for condition in conditions:
         name = condition.name
         yield tag("h3", "Condition: ", tag("bdi", name))
-        if not subject.status.windows[name] or subject.unhit:
+        if not subject.results.has_forces(name):
             yield paragraph(why_unknown(subject, name))
             continue
         if not len(subject.centre_hz):
@@ -53,7 +53,7 @@ def on_even_steps(time_s: Real, values: Real, step_s: float) -> tuple[Real, Real
 
 
 def _figure(subject: Subject, output: Output, time_s: Real, level_db: Real) -> Html:
-    lines = subject.analysis.lines
+    lines = subject.results.view.lines
     step_s = float(np.median(np.diff(time_s))) if len(time_s) > 1 else 0.0
     step_s = step_s or lines.length / lines.sample_rate_hz
     total = 10 * np.log10((10 ** (level_db / 10)).sum(axis=0))

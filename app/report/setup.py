@@ -90,8 +90,8 @@ def setup(subject: Subject) -> Iterator[Html]:
 
 
 def _settings(subject: Subject) -> Iterator[tuple[str, str]]:
-    plan, ledger, view = subject.plan, subject.ledger, subject.analysis.view
-    method, target, lines = plan.method, plan.target, subject.analysis.lines
+    plan, ledger, view = subject.plan, subject.ledger, subject.results.view
+    method, target, lines = plan.method, plan.target, subject.results.view.lines
     records: list[Hit | Recording] = [*ledger.hits, *ledger.recordings]
     times = sorted(record.time for record in records)
     if times:

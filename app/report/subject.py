@@ -6,13 +6,10 @@ from functools import cached_property
 from livetpa.job.ledger import Ledger
 from livetpa.plan.model import Plan, Quantity
 from livetpa.processing.arrays import Real
-from livetpa.results.analysis import Analysis
 from livetpa.results.arrays import Arrays
-from livetpa.results.assess import assess
 from livetpa.results.breakdown import Breakdown
-from livetpa.results.checks import Verdicts
+from livetpa.results.results import Results
 from livetpa.results.status import Status
-from livetpa.text import hertz
 
 _REFERENCES: dict[Quantity, str] = {
     "force": "1 µN",
@@ -39,32 +36,31 @@ class Output:
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    analysis: Analysis
-    verdicts: Verdicts
+    results: Results
 
-    @cached_property
+    @property
     def status(self) -> Status:
-        return assess(self.analysis, self.verdicts)
+        return self.results.status
 
     @property
     def plan(self) -> Plan:
-        return self.analysis.plan
+        return self.results.plan
 
     @property
     def ledger(self) -> Ledger:
-        return self.analysis.view.ledger
+        return self.results.view.ledger
 
     @property
     def frequency_hz(self) -> Real:
-        return self.analysis.frequency_hz
+        return self.results.frequency_hz
 
     @property
     def centre_hz(self) -> Real:
-        return self.analysis.bands.centre_hz
+        return self.results.bands.centre_hz
 
     @property
     def band_names(self) -> list[str]:
-        return [hertz(centre) for centre in self.centre_hz]
+        return list(self.results.bands.labels)
 
     @property
     def confidence(self) -> str:
@@ -77,7 +73,7 @@ class Subject:
     @property
     def unhit(self) -> list[str]:
         """The points without which there are no forces."""
-        return [p.name for p in self.plan.points_of("interface") if not self.analysis.hits[p.name].ids]
+        return [p.name for p in self.plan.points_of("interface") if not self.results.hit_ids[p.name]]
 
     @cached_property
     def outputs(self) -> list[Output]:
@@ -101,20 +97,8 @@ class Subject:
     @cached_property
     def breakdowns(self) -> dict[str, Breakdown]:
         """For each steady or impact condition whose forces can be worked out."""
-        analysis, reciprocal = self.analysis, self.plan.method.forward == "reciprocal"
-        return {
-            name: Breakdown(
-                self.plan,
-                self.frequency_hz,
-                analysis.estimator,
-                sums,
-                analysis.background,
-                analysis.history(name) if self.plan.condition(name).kind == "steady" else None,
-                analysis.reciprocal_channels() if reciprocal else None,
-            )
-            for name, sums in analysis.conditions.items()
-            if analysis.estimator.can_estimate(sums)
-        }
+        results = self.results
+        return {name: Breakdown(results, name) for name in results.conditions if results.has_forces(name)}
 
     @property
     def featured(self) -> list[int]:
@@ -123,7 +107,7 @@ class Subject:
         return [i for i, c in enumerate(responses) if c.role == "target"] or list(range(len(responses)))
 
     def arrays(self, condition: str | None) -> Arrays:
-        return Arrays(self.analysis, self.status, condition, self.verdicts)
+        return Arrays(self.results, condition)
 
     @cached_property
     def hit_arrays(self) -> Arrays:

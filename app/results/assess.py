@@ -1,58 +1,39 @@
-"""From the analysis to a status: levels, the stop rule, the verdicts and the advice."""
+"""From an estimate to a status: levels, the stop rule, the verdicts and the advice."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
 from livetpa.daq.records.spectra import window_hop
 from livetpa.job import setups
 from livetpa.job.ledger import Hit, Window
-from livetpa.plan.model import Plan
-from livetpa.plan.units import DB_REFERENCE
-from livetpa.processing.arrays import Real
 from livetpa.processing.stopping import progress as rule
 from livetpa.processing.stopping import rule as stopping
 from livetpa.processing.stopping.advice import advise
 from livetpa.processing.stopping.caveats import caveats
-from livetpa.processing.uncertainty.intervals import half_width_db
 from livetpa.results.advice_text import Wording
-from livetpa.results.analysis import Analysis, forward_points
-from livetpa.results.checks import Verdicts
+from livetpa.results.checks import Findings
 from livetpa.results.checks.channels import low_share_warning
-from livetpa.results.status import Count, Levels, Status
-from livetpa.text import counted, hertz, listed
+from livetpa.results.estimate import Estimate
+from livetpa.results.method import references
+from livetpa.results.status import WIDE_DB, Count, LevelTable, Status
+from livetpa.text import counted, listed, some
 
 
-def references(plan: Plan) -> Real:
-    """The dB reference of each force and then each response."""
-    forces = [DB_REFERENCE["force"]] * len(plan.forces)
-    return np.array(forces + [DB_REFERENCE[channel.quantity] for channel in plan.responses])
-
-
-def decibels(mean_square: Real, reference: Real | float) -> Real:
-    """NaN where there is nothing above the background."""
-    return np.asarray(10 * np.log10(np.where(mean_square > 0, mean_square, np.nan) / reference**2))
-
-
-def progress(analysis: Analysis) -> rule.Progress:
-    plan, target, lines = analysis.plan, analysis.plan.target, analysis.lines
-    sources = [point.name for point in (*plan.points_of("interface"), *forward_points(plan))]
+def progress(estimate: Estimate) -> rule.Progress:
+    plan, target, lines = estimate.plan, estimate.plan.target, estimate.view.lines
+    sources = {block.source for block in estimate.frfs.blocks}
     points = tuple(
-        rule.HitSeries(
-            point.name,
-            len(analysis.hits[point.name].ids),
-            point.foot,
-            sources.index(point.name) if point.name in sources else None,
-        )
-        for point in plan.points
+        rule.HitSeries(p.name, len(estimate.hit_ids[p.name]), p.foot, p.name if p.name in sources else None)
+        for p in plan.points
     )
     conditions = tuple(
         rule.WindowSeries(
             condition.name,
             condition.kind,
-            len(analysis.window_ids(condition.name)),
-            analysis.levels(condition.name),
-            analysis.history(condition.name),
+            len(estimate.window_ids(condition.name)),
+            estimate.levels.get(condition.name),
+            estimate.windows[condition.name].history if condition.name in estimate.windows else None,
         )
         for condition in plan.conditions
     )
@@ -72,19 +53,19 @@ def progress(analysis: Analysis) -> rule.Progress:
     return rule.Progress(goal, points, conditions, (*forces, *responses), window_s)
 
 
-def assess(analysis: Analysis, verdicts: Verdicts, skipped: Collection[str] = ()) -> Status:
-    plan, ledger, state = analysis.plan, analysis.view.ledger, progress(analysis)
+def assess(estimate: Estimate, findings: Findings, skipped: Collection[str] = ()) -> Status:
+    plan, ledger, state = estimate.plan, estimate.ledger, progress(estimate)
     precision = stopping.precision(state)
-    last, recording = _at_hand(analysis)
+    last, recording = _at_hand(estimate)
     advice = advise(state, last=last, recording=recording, skipped=skipped)
-    validation, setup = verdicts.judge(analysis)
-    labels = [hertz(centre) for centre in analysis.bands.centre_hz]
-    words = Wording(state, {condition.name: labels for condition in state.conditions})
+    validation, setup = findings.validation, findings.setup
+    words = Wording(state, {condition.name: estimate.bands.labels for condition in state.conditions})
+    tables = {c.name: _table(estimate, state, c) for c in state.conditions if c.levels}
     return Status(
         name=plan.name,
         hits={
-            name: Count(len(taken.ids), ledger.unused_hits[name] + len(taken.seen) - len(taken.ids))
-            for name, taken in analysis.hits.items()
+            name: Count(len(ids), ledger.unused_hits[name] + len(ledger.used_hits.get(name, ())) - len(ids))
+            for name, ids in estimate.hit_ids.items()
         },
         windows={condition.name: condition.windows for condition in state.conditions},
         precision=words.precision(precision),
@@ -94,21 +75,22 @@ def assess(analysis: Analysis, verdicts: Verdicts, skipped: Collection[str] = ()
         forecast=words.forecast(advice),
         warnings=(
             *filter(None, [words.warning(advice), low_share_warning(setup)]),
-            *_warnings(analysis),
+            *_warnings(estimate),
+            *_too_wide(tables),
             *map(words.caveat, caveats(state, precision)),
         ),
-        levels={c.name: _levels(analysis, state, c) for c in state.conditions if c.levels},
-        damaged=tuple(_damaged(analysis)),
+        levels=tables,
+        damaged=estimate.damaged,
         simulated=bool(ledger.simulated),
     )
 
 
-def _at_hand(analysis: Analysis) -> tuple[str | None, str | None]:
+def _at_hand(estimate: Estimate) -> tuple[str | None, str | None]:
     """The point of the newest hit, and the condition of the newest record if that is a window."""
-    by_id = analysis.view.ledger.by_id
-    hit = max((taken.ids[-1] for taken in analysis.hits.values() if taken.ids), default=0)
+    by_id = estimate.ledger.by_id
+    hit = max((ids[-1] for ids in estimate.hit_ids.values() if ids), default=0)
     window = max(
-        (ids[-1] for c in analysis.plan.conditions if (ids := analysis.window_ids(c.name))), default=0
+        (ids[-1] for c in estimate.plan.conditions if (ids := estimate.window_ids(c.name))), default=0
     )
     newest_hit, newest = by_id.get(hit), by_id.get(max(hit, window))
     return (
@@ -117,31 +99,36 @@ def _at_hand(analysis: Analysis) -> tuple[str | None, str | None]:
     )
 
 
-def _levels(analysis: Analysis, state: rule.Progress, condition: rule.WindowSeries) -> Levels:
-    confidence, levels = analysis.plan.target.confidence, condition.levels
-    assert levels is not None
-    calibration = None
-    if analysis.has_calibration:
-        variance = analysis.calibration_floor(condition.name)[None] ** 2
-        calibration = half_width_db(levels.mean_square, variance, np.array([np.inf]), confidence)
-    return Levels(
-        centre_hz=analysis.bands.centre_hz,
+def _table(estimate: Estimate, state: rule.Progress, condition: rule.WindowSeries) -> LevelTable:
+    name, bands, levels = condition.name, estimate.bands, estimate.levels[condition.name]
+    return LevelTable(
+        centre_hz=bands.centre_hz,
         names=tuple(quantity.name for quantity in state.quantities),
-        level_db=decibels(levels.mean_square, references(analysis.plan)),
-        half_width_db=half_width_db(levels.mean_square, levels.variances, levels.dof, confidence),
+        bands=bands.labels,
+        level_db=levels.level_db(references(estimate.plan)),
+        half_width_db=levels.half_width_db(estimate.plan.target.confidence),
         exempt=np.logical_or.reduce(list(stopping.exempt_rows(state, condition).values())),
-        calibration_db=calibration,
+        calibration_db=estimate.memo.get(
+            ("calibration", name), estimate.stamp(name), lambda: estimate.calibration_db(name, levels, bands)
+        ),
     )
 
 
-def _damaged(analysis: Analysis) -> list[int]:
-    by_id = analysis.view.ledger.by_id
-    return [id for id in analysis.damaged if isinstance(found := by_id.get(id), Hit | Window) and found.used]
+def _too_wide(tables: Mapping[str, LevelTable]) -> Iterator[str]:
+    for name, table in tables.items():
+        if (wide := ~table.exempt & (table.half_width_db > WIDE_DB)).any():
+            names = [table.names[column] for column in np.flatnonzero(wide.any(axis=0))]
+            yield (
+                f"In {name}, {counted(int(wide.sum()), 'confidence interval')} of {some(names)} "
+                f"{'is' if wide.sum() == 1 else 'are'} wider than ±{WIDE_DB:g} dB, up to "
+                f"±{table.half_width_db[wide].max():.0f} dB. That is too wide for first-order propagation: "
+                "don't rely on those levels or their intervals until more averages have narrowed them."
+            )
 
 
-def _warnings(analysis: Analysis) -> Iterator[str]:
-    plan, ledger = analysis.plan, analysis.view.ledger
-    if damaged := _damaged(analysis):
+def _warnings(estimate: Estimate) -> Iterator[str]:
+    plan, ledger = estimate.plan, estimate.ledger
+    if damaged := estimate.damaged:
         yield (
             f"Damaged, and left out: {counted(len(damaged), 'record')} ({listed(map(str, damaged))}). "
             "`livetpa verify` has the details."
@@ -151,7 +138,7 @@ def _warnings(analysis: Analysis) -> Iterator[str]:
             f"Journal entries are lost ({listed(map(str, lost))}), and any of them may have been a correction. "
             "Restore a backup, or check the corrections and use `livetpa fix --acknowledge`."
         )
-    if edits := setups.history(analysis.view.setup, ledger):
+    if edits := setups.history(estimate.view.setup, ledger):
         yield f"The plan or tables were edited after records were taken, and apply to them too: {listed(edits, 4)}."
     forces, indicators = len(plan.forces), len(plan.indicators)
     if forces > indicators and plan.conditions:

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 
 from threadpoolctl import threadpool_limits
 
-from livetpa.processing.levels.estimator import in_turn
+from livetpa.processing.levels.estimate import in_turn
 
 _MOST_THREADS = 4  # more would only wait for memory
 _spare = ContextVar("spare cores", default=0)

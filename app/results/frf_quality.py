@@ -1,5 +1,6 @@
 """H1, coherence and scatter of one point's hits. They are for people to look at, and enter no force."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ class FrfQuality:
     std: Real  # of one hit's complex FRF about the mean
 
 
-def frf_quality(view: View, ids: list[int]) -> FrfQuality:
+def frf_quality(view: View, ids: Sequence[int]) -> FrfQuality:
     rows, lines = [*view.plan.sensor_rows, view.plan.hammer_row], view.lines
     unknown = np.full((len(lines), len(rows) - 1), np.nan)
     if not ids:

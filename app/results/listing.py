@@ -12,7 +12,7 @@ from livetpa.job.ledger import Origin, Recording, Window
 from livetpa.job.records import View
 from livetpa.processing.levels.drift import LEAST_WINDOWS
 from livetpa.processing.stopping.caveats import knocks
-from livetpa.results.analysis import Analysis
+from livetpa.results.estimate import Estimate
 from livetpa.storage import records as stored
 from livetpa.storage.errors import DamagedRecord
 
@@ -143,14 +143,16 @@ def window_rows(view: View) -> list[WindowRow]:
     return [row(window) for window in ledger.windows if not ledger.is_blow(window.id)]
 
 
-def knocked_windows(analysis: Analysis) -> list[int]:
+def knocked_windows(estimate: Estimate) -> list[int]:
     """The windows that the status's knock warnings mean."""
     ids = []
-    for condition in analysis.plan.conditions_of("steady", "background"):
-        running = analysis.running.get(condition.name)
-        if running and len(running.history) >= LEAST_WINDOWS and len(analysis.bands.centre_hz):
-            knocked = knocks(analysis.history(condition.name)).any(axis=1)
-            ids += [running.taken.ids[place] for place in np.flatnonzero(knocked)]
+    for condition in estimate.plan.conditions_of("steady", "background"):
+        own = estimate.window_ids(condition.name)
+        if len(own) >= LEAST_WINDOWS and len(estimate.bands):
+            ids += [
+                own[place]
+                for place in np.flatnonzero(knocks(estimate.windows[condition.name].history).any(axis=1))
+            ]
     return ids
 
 

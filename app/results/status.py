@@ -8,6 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+WIDE_DB = 3.0  # past this half-width, first-order propagation no longer holds
+
 
 @dataclass(frozen=True)
 class Count:
@@ -72,11 +74,12 @@ class Forecast:
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
-    """One condition's third-octave levels, B×Q for the forces and then the responses. NaN is unknown."""
+class LevelTable:
+    """One condition's band levels, B×Q for the forces and then the responses. NaN is unknown."""
 
     centre_hz: NDArray[np.float64]
     names: tuple[str, ...]
+    bands: tuple[str, ...]  # their labels
     level_db: NDArray[np.float64]
     half_width_db: NDArray[np.float64]
     exempt: NDArray[np.bool_]
@@ -94,7 +97,7 @@ class Status:
     next: Next
     forecast: Forecast | None
     warnings: tuple[str, ...]
-    levels: Mapping[str, Levels]
+    levels: Mapping[str, LevelTable]
     damaged: tuple[int, ...] = ()  # records that failed their checksum and are left out
     simulated: bool = False
 
@@ -109,14 +112,16 @@ class Status:
         def verdict(found: dict[str, Any]) -> Verdict:
             return Verdict(found["met"], tuple(Check(**check) for check in found["checks"]))
 
-        def levels(found: dict[str, Any]) -> Levels:
+        def levels(found: dict[str, Any]) -> LevelTable:
             shape = (len(found["centre_hz"]), len(found["names"]))
             tables: dict[str, Any] = {
                 key: np.array(value, dtype=bool if key == "exempt" else float).reshape(shape)
                 for key, value in found.items()
-                if key not in ("centre_hz", "names") and value is not None
+                if key not in ("centre_hz", "names", "bands") and value is not None
             }
-            return Levels(np.array(found["centre_hz"]), tuple(found["names"]), **tables)
+            return LevelTable(
+                np.array(found["centre_hz"]), tuple(found["names"]), tuple(found["bands"]), **tables
+            )
 
         precision = fields["precision"]
         return cls(

@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,12 +11,13 @@ import numpy as np
 
 from livetpa.api import Job
 from livetpa.errors import InputError
-from livetpa.plan.model import Plan
 from livetpa.plan.toml_file import Section
-from livetpa.processing import InverseWarning, Measurement, Part, couple, decouple
+from livetpa.processing import InverseWarning, Part, couple, decouple
 from livetpa.processing.arrays import Real
 from livetpa.processing.tpa.measurement import Prediction
 from livetpa.processing.tpa.parts import lines_within, places
+from livetpa.results.arrays.measurement import JobMeasurement
+from livetpa.results.status import Status
 from livetpa.study.file import PartEntry, Study
 from livetpa.study.parts import Loaded, array_part, global_axes, job_part, load_mount
 from livetpa.text import listed, suggest
@@ -26,37 +27,42 @@ _PARALLEL = 0.99
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StudyResult:
     assembly: Part
     prediction: Prediction
     notes: tuple[str, ...]  # what was joined to what, and what the intervals leave out
+    jobs: Mapping[str, Status]  # of every job that was used, with its verdicts
 
 
 class _Jobs:
     """Each job is read once, so that forces and a part from the same hits stay correlated."""
 
-    def __init__(self, stack: ExitStack) -> None:
-        self._stack = stack
-        self._read: dict[Path, tuple[Plan, Measurement]] = {}
+    def __init__(self) -> None:
+        self.read_so_far: dict[Path, JobMeasurement] = {}
 
-    def read(
-        self, folder: Path, condition: str | None = None, *, hits_only: bool = False
-    ) -> tuple[Plan, Measurement]:
+    def read(self, folder: Path, condition: str | None = None, *, hits_only: bool = False) -> JobMeasurement:
         key = folder.resolve()
-        if key not in self._read:
-            job = self._stack.enter_context(Job(folder))
-            if hits_only and job.plan.conditions:
-                condition = job.plan.conditions[0].name  # any will do
-            self._read[key] = job.plan, Measurement(job.arrays(condition), name=folder.name)
-        return self._read[key]
+        if key not in self.read_so_far:
+            with Job(folder) as job:
+                if hits_only and job.plan.conditions:
+                    condition = job.plan.conditions[0].name  # any will do
+                measured = self.read_so_far[key] = job.arrays(condition).measurement(folder.name)
+            if unhit := [block.point for block in measured.results.frfs.blocks if not block.hits.count]:
+                raise InputError(
+                    f"{folder.name} has no accepted hit at {unhit[0]}. Every point needs at least one."
+                )
+        return self.read_so_far[key]
 
 
-def run_study(study: Study) -> Outcome:
-    with ExitStack() as stack, warnings.catch_warnings(record=True) as caught:
+def run_study(study: Study) -> StudyResult:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InverseWarning)
-        jobs = _Jobs(stack)
+        jobs = _Jobs()
         with _within(study.forces.section):
-            plan, source = jobs.read(study.forces.job, study.forces.condition)
+            source = jobs.read(study.forces.job, study.forces.condition)
+            results, plan = source.results, source.results.plan
+            if source.condition in results.conditions and not results.has_forces(source.condition):
+                raise InputError(f"{source.name} has no forces: {results.why_no_forces(source.condition)}.")
             places(list(study.forces.rename), source.force_names, "`rename`: the job has no force")
             driven = [study.forces.rename.get(name, name) for name in source.force_names]
             signs, axes = zip(*(global_axes(plan, name) for name in source.force_names), strict=True)
@@ -76,10 +82,15 @@ def run_study(study: Study) -> Outcome:
             )
     if source.regularisation is not None:
         notes.append("The forces are regularised, and the intervals leave out that bias.")
-    if "background" not in prediction.bands.names:
+    if not prediction.bands.has_background:
         notes.append("The forces' job has no background recording, so noise may make these levels read high.")
     notes += dict.fromkeys(str(w.message) for w in caught if w.category is InverseWarning)
-    return Outcome(assembly, prediction, tuple(notes))
+    names = Counter(job.name for job in jobs.read_so_far.values())
+    used = {
+        job.name if names[job.name] == 1 else str(key): job.results.status
+        for key, job in jobs.read_so_far.items()
+    }
+    return StudyResult(assembly, prediction, tuple(notes), used)
 
 
 @contextmanager
@@ -93,14 +104,14 @@ def _within(section: Section) -> Iterator[None]:
 
 def _load_parts(study: Study, jobs: _Jobs, driven: list[str]) -> tuple[dict[str, Loaded], set[str]]:
     """The parts under their new names, and the joints: inputs that several parts have, and mounts' ends."""
-    found: dict[str, Loaded | tuple[Plan, Measurement]] = {}
+    found: dict[str, Loaded | JobMeasurement] = {}
     owners: Counter[str] = Counter()
     for entry in study.parts:
         with _within(entry.section):
             if entry.job is not None:
                 job = found[entry.name] = jobs.read(entry.job, hits_only=True)
-                inputs = job[1].force_names
-                outputs = job[1].indicator_names + job[1].response_names
+                inputs = job.force_names
+                outputs = job.indicator_names + job.response_names
             else:
                 assert entry.arrays is not None
                 arrays = found[entry.name] = array_part(entry.arrays, entry.name)
@@ -121,9 +132,9 @@ def _load_parts(study: Study, jobs: _Jobs, driven: list[str]) -> tuple[dict[str,
         with _within(entry.section):
             part = found[entry.name]
             if not isinstance(part, Loaded):
-                new = {name: entry.rename.get(name, name) for name in part[1].force_names}
+                new = {name: entry.rename.get(name, name) for name in part.force_names}
                 joined = [old for old in new if new[old] in joints | cuts]
-                part = job_part(*part, joined, [old for old in new if new[old] in driven])
+                part = job_part(part.results.plan, part, joined, [old for old in new if new[old] in driven])
             loaded[entry.name] = _renamed(part, entry)
     return loaded, joints
 

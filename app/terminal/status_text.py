@@ -4,9 +4,9 @@ import textwrap
 
 import numpy as np
 
-from livetpa.results.status import Levels, Precision, Status, Verdict
+from livetpa.results.status import LevelTable, Precision, Status, Verdict
 from livetpa.terminal.console import table
-from livetpa.text import counted, hertz
+from livetpa.text import counted
 
 VERDICT_WORDS = {True: "pass", False: "FAIL", None: "not checked"}
 _WIDTH = 100
@@ -79,9 +79,9 @@ def _verdict(name: str, verdict: Verdict, every_check: bool) -> list[str]:
     return [f"{name:<12}{VERDICT_WORDS[verdict.met]}", *details]
 
 
-def _levels(condition: str, levels: Levels) -> str:
+def _levels(condition: str, levels: LevelTable) -> str:
     """For each force and response, the loudest band and the widest interval that counts."""
-    rows = [[f"In {condition}", "Loudest band", "Widest interval"]]
+    rows = [[f"In {condition}", "Loudest band", "Widest confidence interval"]]
     if levels.calibration_db is not None:
         rows[0].append("Calibration adds up to")
     for column, name in enumerate(levels.names):
@@ -91,10 +91,10 @@ def _levels(condition: str, levels: Levels) -> str:
         if np.isfinite(level).any():
             band = np.nanargmax(level)
             interval = f" ±{width[band]:.2f}" if np.isfinite(width[band]) else ""
-            row[1] = f"{level[band]:.1f}{interval} dB at {hertz(levels.centre_hz[band])}"
+            row[1] = f"{level[band]:.1f}{interval} dB at {levels.bands[band]}"
         if np.isfinite(counted_widths).any():
             band = np.nanargmax(counted_widths)
-            row[2] = f"±{width[band]:.2f} dB at {hertz(levels.centre_hz[band])}"
+            row[2] = f"±{width[band]:.2f} dB at {levels.bands[band]}"
         if levels.calibration_db is not None:
             floor = levels.calibration_db[~levels.exempt[:, column], column]
             row.append(f"±{np.nanmax(floor):.2f} dB" if np.isfinite(floor).any() else "unknown")

@@ -1,5 +1,7 @@
 """Figures that show a faulty set-up in the FRFs themselves."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -24,7 +26,7 @@ def spread_lines(bands: Bands, each: int) -> tuple[Indices, Bands]:
         for start, size, count in zip(bands.start, sizes, counts, strict=True)
     ]
     stops = np.cumsum(counts)
-    return np.concatenate(picked), Bands(bands.centre_hz, stops - counts, stops)
+    return np.concatenate(picked), replace(bands, start=stops - counts, stop=stops)
 
 
 def median(values: Real) -> Real:
@@ -95,12 +97,12 @@ def reciprocity(frf: ArrayLike) -> tuple[Real, Real]:
         )
 
 
-def condition_numbers(y: Complex) -> Real:
-    """F: of each line's M×N matrix. Infinite with fewer rows than columns, and NaN where it is unknown."""
+def condition_numbers(y: Complex, *, wide: bool = False) -> Real:
+    """F: of each line's M×N matrix. NaN where it is unknown and, unless `wide`, infinite if M < N."""
     out = np.full(len(y), np.nan)
     known = np.isfinite(y).all(axis=(1, 2))
-    if known.any():
-        out[known] = np.linalg.cond(y[known]) if y.shape[1] >= y.shape[2] else np.inf
+    if y[known].size:
+        out[known] = np.linalg.cond(y[known]) if wide or y.shape[1] >= y.shape[2] else np.inf
     return out
 
 

@@ -75,7 +75,7 @@ class Comparison:
 
     error_db: Real
     variances: Real
-    dof: NDArray[np.intp]
+    dof: Real
     judged: Mask
 
     def half_width_db(self, confidence: float) -> Real:

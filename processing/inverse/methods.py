@@ -8,8 +8,8 @@ For a change dY, every kind of inverse here moves by
 """
 
 import warnings
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,25 @@ MAX_CONDITION = 1e12
 
 class InverseWarning(UserWarning):
     """The inverse has no answer on some lines, or no unique one."""
+
+
+class InverseMethod(Protocol):
+    """A way to invert FRFs. Wherever one is asked for, None stands for the plain least-squares inverse."""
+
+    def solve(self, y: Complex) -> "Inverse":
+        """Of F×M×N FRFs that are finite, and not zero, on every line."""
+
+
+class Plain:
+    """Least squares or, for a wide matrix, the least norm."""
+
+    def solve(self, y: Complex) -> "Inverse":
+        if y.shape[1] >= y.shape[2]:
+            p, root, failed = _by_qr(y)
+            return Inverse(y, p, root @ hermitian(root), failed)
+        transposed, _, failed = _by_qr(hermitian(y))
+        p = hermitian(transposed)
+        return Inverse(y, p, p @ transposed, failed, null=np.eye(y.shape[2]) - p @ y)
 
 
 @dataclass(frozen=True)
@@ -50,6 +69,9 @@ class Regularisation:
         elif self.strength is None or not 0 < self.strength < (1 if self.relative else np.inf):
             limit = " and below 1 (a fraction of the largest singular value)" if self.relative else ""
             raise InputError(f"The regularisation's strength must be above 0{limit}; got {self.strength!r}.")
+
+    def solve(self, y: Complex) -> "Inverse":
+        return _tikhonov(y, self) if self.kind == "tikhonov" else _truncated(y, self)
 
 
 @dataclass(frozen=True)
@@ -124,7 +146,7 @@ class Inverse:
         return total
 
 
-def invert(y: Complex, regularisation: Regularisation | None = None) -> Inverse:
+def invert(y: Complex, method: InverseMethod | None = None) -> Inverse:
     """Invert `y` (F×M×N; tall, square or wide) line by line. Never warns: see `warn_about`.
 
     A line that is not finite, is zero or, without regularisation, is rank-deficient gives NaN. Its
@@ -133,17 +155,12 @@ def invert(y: Complex, regularisation: Regularisation | None = None) -> Inverse:
     y = np.asarray(y, dtype=np.complex128)
     unusable = np.asarray(~np.isfinite(y).all(axis=(1, 2)) | ~y.any(axis=(1, 2)))
     safe = np.where(unusable[:, None, None], np.eye(*y.shape[1:]), y) if unusable.any() else y
-    if regularisation is None:
-        inverse = _plain(safe)
-    elif regularisation.kind == "tikhonov":
-        inverse = _tikhonov(safe, regularisation)
-    else:
-        inverse = _truncated(safe, regularisation)
+    inverse = (method or Plain()).solve(safe)
     failed = inverse.failed | unusable
     inverse.p[failed] = inverse.g[failed] = complex(np.nan, np.nan)
     if inverse.null is not None:
         inverse.null[failed] = complex(np.nan, np.nan)
-    return Inverse(y, inverse.p, inverse.g, failed, inverse.null, inverse.spectral, inverse.strength)
+    return replace(inverse, y=y, failed=failed)
 
 
 def warn_about(shape: tuple[int, ...], failed: NDArray[np.bool_]) -> None:
@@ -162,15 +179,6 @@ def warn_about(shape: tuple[int, ...], failed: NDArray[np.bool_]) -> None:
             "Look for a dead channel or a repeated point."
         )
         warnings.warn(message, InverseWarning, stacklevel=3)
-
-
-def _plain(y: Complex) -> Inverse:
-    if y.shape[1] >= y.shape[2]:
-        p, root, failed = _by_qr(y)
-        return Inverse(y, p, root @ hermitian(root), failed)
-    transposed, _, failed = _by_qr(hermitian(y))
-    p = hermitian(transposed)
-    return Inverse(y, p, p @ transposed, failed, null=np.eye(y.shape[2]) - p @ y)
 
 
 def _by_qr(y: Complex) -> tuple[Complex, Complex, NDArray[np.bool_]]:

@@ -1,5 +1,6 @@
-"""Frequency bands as runs of lines, and the A-weighting."""
+"""Frequency bands as runs of lines, with their edges, labels and weights."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,20 +13,25 @@ from livetpa.processing.arrays import Real
 HANN_BANDWIDTH = 1.5  # the taper's noise bandwidth, in lines
 HANN_LEAK = 1 / 6  # the share of a line's power that it puts on each neighbour
 
+_NOMINAL = (1.0, 1.25, 1.6, 2.0, 2.5, 3.15, 4.0, 5.0, 6.3, 8.0)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Bands:
     """Band `b` holds the lines `start[b]:stop[b]`. The bands ascend and don't overlap."""
 
     centre_hz: Real
     start: NDArray[np.intp]
     stop: NDArray[np.intp]
+    edges_hz: Real  # B×2
+    labels: tuple[str, ...]
+    weight: Real | None = None  # F: the factor on each line's mean square
 
     def __len__(self) -> int:
         return len(self.centre_hz)
 
     def sum(self, values: Real) -> Real:
-        """Sum F×… values over each band's lines, giving B×…."""
+        """Sum F×… values over each band's lines, giving B×…. The caller applies any weights."""
         total = np.zeros((len(self), *values.shape[1:]))
         for band, lines in self.within(slice(0, len(values))):
             total[band] = values[lines].sum(axis=0)
@@ -37,33 +43,66 @@ class Bands:
             if start < chunk.stop and stop > chunk.start:
                 yield band, slice(max(start - chunk.start, 0), min(stop, chunk.stop) - chunk.start)
 
+    def weights(self, lines: int) -> Real:
+        return np.ones(lines) if self.weight is None else self.weight
 
-def third_octaves(frequency_hz: Real, band_hz: tuple[float, float]) -> Bands:
-    """The base-10 third-octave bands that lie wholly inside `band_hz` and hold a line.
+    def inside(self, first: int, stop: int) -> NDArray[np.bool_]:
+        """The bands that lie wholly on the lines `first:stop`."""
+        return (self.start >= first) & (self.stop <= stop)
+
+    def take(self, index: NDArray[np.intp], shift: int = 0) -> "Bands":
+        """Some of the bands, unweighted, on lines whose numbers are higher by `shift`."""
+        start, stop, labels = (
+            self.start[index] + shift,
+            self.stop[index] + shift,
+            [self.labels[b] for b in index],
+        )
+        return Bands(self.centre_hz[index], start, stop, self.edges_hz[index], tuple(labels))
+
+    def shares_of(self, other: "Bands", lines: int) -> Real:
+        """B'×B: how much of each `other` band each of these takes in, if its power is evenly spread."""
+        summed = np.append(0, np.cumsum(self.weights(lines)))
+        start = np.maximum.outer(other.start, self.start)
+        stop = np.maximum(np.minimum.outer(other.stop, self.stop), start)
+        return np.asarray((summed[stop] - summed[start]) / (other.stop - other.start)[:, None])
+
+
+def fractional_octaves(frequency_hz: Real, band_hz: tuple[float, float], fraction: int = 3) -> Bands:
+    """The base-10 bands of 1/`fraction` octave that lie wholly inside `band_hz` and hold a line.
 
     A line belongs to the band that holds its frequency; one on an edge, to the band above.
 
-    >>> third_octaves(np.arange(80.0, 150.0), (80, 150)).centre_hz.round(2).tolist()
-    [100.0, 125.89]
+    >>> fractional_octaves(np.arange(80.0, 150.0), (80, 150)).labels
+    ('100 Hz', '125 Hz')
     """
     frequency_hz = np.asarray(frequency_hz, dtype=np.float64)
     if frequency_hz.ndim != 1 or not np.isfinite(frequency_hz).all() or (np.diff(frequency_hz) <= 0).any():
         raise InputError("The frequencies must be one ascending row of finite numbers.")
     positive = frequency_hz[frequency_hz > 0]
-    number = np.arange(0)
+    halves = np.arange(0)  # the centres in half bands above 1 Hz; an even fraction has an edge at 1 kHz
     if len(positive):
-        first, last = np.rint(10 * np.log10(positive[[0, -1]])).astype(int)
-        number = np.arange(first - 1, last + 2)
-    lower, upper = 10 ** ((2 * number - 1) / 20), 10 ** ((2 * number + 1) / 20)
+        first, last = np.rint(fraction / 0.3 * np.log10(positive[[0, -1]])).astype(int)
+        halves = 2 * np.arange(first - 1, last + 2) + 1 - fraction % 2
+    lower, centre, upper = (10 ** (3 * (halves + step) / (20 * fraction)) for step in (-1, 0, 1))
     start, stop = np.searchsorted(frequency_hz, lower), np.searchsorted(frequency_hz, upper)
     kept = (lower >= band_hz[0]) & (upper <= band_hz[1]) & (stop > start)
-    return Bands(10 ** (number[kept] / 10), start[kept], stop[kept])
+    labels = tuple(f"{_nominal(hz, fraction):g} Hz" for hz in centre[kept])
+    return Bands(centre[kept], start[kept], stop[kept], np.column_stack([lower, upper])[kept], labels)
 
 
-def whole_band(frequency_hz: Real) -> Bands:
+def _nominal(centre_hz: float, fraction: int) -> float:
+    if fraction not in (1, 3):
+        return float(f"{centre_hz:.3g}")
+    decade, step = divmod(round(10 * math.log10(centre_hz)), 10)
+    return float(_NOMINAL[step] * 10.0**decade)
+
+
+def whole_band(frequency_hz: Real, weight_db: Real | None = None) -> Bands:
     """One band of all the lines, for overall levels."""
-    middle = (frequency_hz[0] + frequency_hz[-1]) / 2
-    return Bands(np.array([middle]), np.array([0]), np.array([len(frequency_hz)]))
+    edges = frequency_hz[None, [0, -1]]
+    label = f"{edges[0, 0]:.5g} to {edges[0, 1]:.5g} Hz"
+    weight = None if weight_db is None else 10 ** (weight_db / 10)
+    return Bands(edges.mean(axis=1), np.array([0]), np.array([len(frequency_hz)]), edges, (label,), weight)
 
 
 def a_weighting_db(frequency_hz: Real) -> Real:

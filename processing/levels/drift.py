@@ -18,7 +18,6 @@ from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import BATCHES
 
 LEAST_WINDOWS = 16
-_ROUNDING = 1e-12  # of the loudest band's power
 _MOST_STEPS = 96  # longer records are averaged down to this many steps
 _SURE = 300.0  # how much likelier than white scatter a drift must be, to be believed of one band or told
 _LIKELY = 1.0  # the same for all bands together, where a false alarm widens the intervals very little
@@ -33,20 +32,14 @@ class Drift:
     band: int | None  # None if it is not confined to one
 
 
-def without_rounding(history: Real) -> Real:
-    """W×B band powers, with 0 in the bands that hold only rounding: that wanders, and is no drift."""
-    total = history.sum(axis=0)
-    return np.where(total < _ROUNDING * total.max(initial=0.0), 0.0, history)
-
-
 def allow_for_drift(levels: Levels, history: Real) -> Levels:
     """Add to the windows' term what a drift in `history` (W×B band powers) hides from the batches.
 
-    `levels` has the same B bands, or any others if `history` is W×1. A steady source changes nothing.
+    A steady source changes nothing.
     """
     sources = list(levels.sources)
     for index, source in enumerate(sources):
-        if source.kind == "windows" and (hidden := hidden_variance(history, source.dof + 1)).any():
+        if source.kind == "windows" and (hidden := hidden_variance(history, int(source.dof) + 1)).any():
             shift = np.sqrt(hidden)[:, None] * levels.mean_square
             influence = np.concatenate([source.influence, shift[None]])
             sources[index] = replace(source, influence=influence, weight=np.append(source.weight, 1.0))
@@ -76,7 +69,7 @@ def find_drift(history: Real) -> Drift | None:
     series, live = _series(history)
     if not live.any():
         return None
-    _, evidence = _fit(series, BATCHES)
+    _, evidence = _fit(series)
     if evidence.max() <= _SURE:
         return None
     sure = np.flatnonzero(evidence[:-1] > _SURE)
@@ -99,7 +92,7 @@ def _averaged(series: Real, edges: NDArray[np.intp]) -> Real:
     return np.asarray(np.add.reduceat(series, edges[:-1]) / np.diff(edges)[:, None])
 
 
-def _fit(series: Real, batches: int) -> tuple[Real, Real]:
+def _fit(series: Real, batches: int = BATCHES) -> tuple[Real, Real]:
     """Each column's variance of the mean if it drifts, and how much likelier that is than white scatter."""
     steps = min(len(series), _MOST_STEPS)
     cosines, spectra, of_mean = _models(steps, batches)

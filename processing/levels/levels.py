@@ -1,6 +1,6 @@
 """Band mean squares, and how each source of scatter moves them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Real
+from livetpa.processing.uncertainty.intervals import half_width_db
 
 Kind = Literal["point", "forward", "windows", "background", "resolution"]
 
@@ -25,9 +26,9 @@ class Scatter:
     """
 
     kind: Kind
-    index: int  # the point, or the response of a reciprocal measurement; otherwise 0
+    key: str  # the source of some FRF blocks; otherwise empty
     count: int  # hits or windows
-    dof: int
+    dof: float
     influence: Real
     weight: Real
     forward: Real | None = None  # the part of `influence` that comes through the same hits' forward FRFs
@@ -62,8 +63,8 @@ class Levels:
         return np.asarray(self.variances.sum(axis=0))
 
     @property
-    def dof(self) -> NDArray[np.intp]:
-        return np.array([source.dof for source in self.sources])
+    def dof(self) -> Real:
+        return np.array([source.dof for source in self.sources], dtype=np.float64)
 
     @property
     def counts(self) -> NDArray[np.intp]:
@@ -84,27 +85,49 @@ class Levels:
         with np.errstate(divide="ignore", invalid="ignore"):
             return 10 * np.log10((self.mean_square + self.background) / self.background)
 
+    def level_db(self, reference: Real | float) -> Real:
+        return decibels(self.mean_square, reference)
+
+    def half_width_db(self, confidence: float = 0.95) -> Real:
+        """B×Q: the Student confidence interval of each level. NaN where the background leaves nothing."""
+        return half_width_db(self.mean_square, self.variances, self.dof, confidence)
+
     def select(self, columns: int | slice | Sequence[int] | NDArray[np.intp]) -> "Levels":
         """Some of the outputs. One column stays a column."""
         kept = np.atleast_1d(np.arange(self.mean_square.shape[1])[columns])
+        return self._each(lambda table: table[..., kept])
+
+    def in_bands(self, index: NDArray[np.intp]) -> "Levels":
+        """Some of the bands. An index of −1 gives a band that is unknown."""
+        return self._each(lambda table: np.where(index[:, None] < 0, np.nan, table[..., index, :]), index)
+
+    def _each(
+        self, change: Callable[[Real], Real], bands: slice | NDArray[np.intp] = slice(None)
+    ) -> "Levels":
         sources = tuple(
             replace(
                 s,
-                influence=s.influence[..., kept],
-                forward=None if s.forward is None else s.forward[..., kept],
+                influence=change(s.influence),
+                forward=None if s.forward is None else change(s.forward),
+                lasting=s.lasting[bands] if isinstance(s.lasting, np.ndarray) else s.lasting,
             )
             for s in self.sources
         )
-        return Levels(self.mean_square[:, kept], self.background[:, kept], self.coherent[:, kept], sources)
+        return Levels(change(self.mean_square), change(self.background), change(self.coherent), sources)
+
+
+def decibels(mean_square: Real, reference: Real | float) -> Real:
+    """NaN where there is nothing above the background."""
+    return np.asarray(10 * np.log10(np.where(mean_square > 0, mean_square, np.nan) / reference**2))
 
 
 def difference(first: Levels, second: Levels) -> Levels:
     """`first` less `second`, for levels from the same records: the scatter that they share cancels."""
     if first.mean_square.shape != second.mean_square.shape:
         raise InputError(f"Levels of {first.mean_square.shape} and {second.mean_square.shape} don't pair up.")
-    sources = {(source.kind, source.index): source for source in first.sources}
+    sources = {(source.kind, source.key): source for source in first.sources}
     for source in second.sources:
-        key = (source.kind, source.index)
+        key = (source.kind, source.key)
         own = sources.get(key)
         if own is not None and own.count != source.count:
             raise InputError("The two sets of levels must come from the same hits and windows.")
@@ -121,36 +144,21 @@ def difference(first: Levels, second: Levels) -> Levels:
     )
 
 
-@dataclass(frozen=True)
-class Budget:
-    """The terms that add up to `Levels.variance`, each B×Q; `points` is K×B×Q."""
-
-    points: Real  # through the inverse
-    forward: Real  # through the forward FRFs
-    cross: Real  # twice the covariance of those two, where the same hits give both; often negative
-    windows: Real
-    background: Real
-    resolution: Real
-
-    @property
-    def total(self) -> Real:
-        hits = self.points.sum(axis=0) + self.forward + self.cross
-        return np.asarray(hits + self.windows + self.background + self.resolution)
+BUDGET_TERMS = ("inverse", "forward", "cross", "windows", "background", "resolution")
 
 
-def budget(levels: Levels) -> Budget:
-    """Split the variance by where it comes from."""
-    shape = levels.mean_square.shape
-    points = []
-    terms = {name: np.zeros(shape) for name in ("forward", "cross", "windows", "background", "resolution")}
+def budget(levels: Levels) -> Real:
+    """B×Q×terms: the variance, split by `BUDGET_TERMS`.
+
+    "cross" is twice the covariance of the first two, where the same hits give both. It is often negative.
+    """
+    terms = {name: np.zeros(levels.mean_square.shape) for name in BUDGET_TERMS}
     for source in levels.sources:
-        if source.kind != "point":
-            terms[source.kind] += source.variance
-        elif source.forward is None:
-            points.append(source.variance)
+        if source.forward is None:
+            terms["inverse" if source.kind == "point" else source.kind] += source.variance
         else:
             inverse = source.influence - source.forward
-            points.append(source.mean_product(inverse, inverse))
+            terms["inverse"] += source.mean_product(inverse, inverse)
             terms["forward"] += source.mean_product(source.forward, source.forward)
             terms["cross"] += 2 * source.mean_product(inverse, source.forward)
-    return Budget(np.array(points).reshape(len(points), *shape), **terms)
+    return np.stack(list(terms.values()), axis=-1)

@@ -1,9 +1,11 @@
-"""Sums over one condition's windows, whose size and cost don't grow with their number.
+"""Sums over one condition's windows, whose size and cost hardly grow with their number.
 
 A Hermitian matrix S is packed as the real matrix Re S + Im S, which is half the size and loses nothing:
 its symmetric part is Re S and the rest is Im S.
 """
 
+import copy
+import weakref
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
@@ -23,6 +25,7 @@ FOLD = 16  # windows wait until there are this many, and are then added in one p
 # itself always comes from the float64 total.
 LARGE_ENTRIES = 2**22
 _RUN_BYTES = 2**19
+_ROUNDING = 1e-12  # of the loudest band's power
 
 
 class WindowSums:
@@ -32,6 +35,7 @@ class WindowSums:
     overlap. Every result depends on the sequence of windows alone, and not on when it was asked for.
 
     The windows are held in *parts*: the batches as of the last fold, then each window that waits.
+    With `bands`, each window's band power on the indicators is kept too, to show drift and knocks.
     """
 
     def __init__(
@@ -43,6 +47,7 @@ class WindowSums:
         noise_bandwidth: float = HANN_BANDWIDTH,
         overlap: float = 0.0,
         batches: int = BATCHES,
+        bands: Bands | None = None,
     ) -> None:
         if not 0 <= overlap < 1 or not noise_bandwidth > 0 or batches < 2:
             raise InputError(
@@ -54,9 +59,11 @@ class WindowSums:
         self.noise_bandwidth = noise_bandwidth
         self.overlap = overlap
         self.count = 0
+        self.bands = bands
+        self._history: list[Real] = []
         self.silent = np.ones(self.shape[1], dtype=np.bool_)  # the rows that have read nothing but zero
         square = (lines, indicators, indicators)
-        self._large = large = lines * indicators**2 > LARGE_ENTRIES
+        self.large = large = lines * indicators**2 > LARGE_ENTRIES
         self._sum = np.zeros(self.shape, dtype=np.complex128)
         self._csd = np.zeros(square)
         self._batch_csd: NDArray[np.floating] = np.zeros((batches, *square), np.float32 if large else float)
@@ -64,6 +71,15 @@ class WindowSums:
         self._buffer = np.zeros((FOLD, *self.shape), dtype=np.complex128)
         self._single: NDArray[np.floating] | None = None  # copies, made when first asked for
         self._scaled: Complex | None = None
+        self._frozen: Self | None = None
+        self._readers: weakref.WeakSet[Self] = weakref.WeakSet()  # the frozen ones that share these arrays
+
+    def frozen(self) -> Self:
+        """The sums as they are now. Nothing large is copied unless it is still in use at the next fold."""
+        if self._frozen is None:
+            self._frozen = copy.copy(self)
+            self._readers.add(self._frozen)
+        return self._frozen
 
     def add(self, window: Complex) -> None:
         """Add the next window in time: a phase-referenced rms spectrum."""
@@ -73,14 +89,23 @@ class WindowSums:
         slot[:] = window
         if not np.isfinite(slot.view(np.float64)).all():
             slot[~np.isfinite(slot)] = np.nan
-        self._sum += slot
+        if self._frozen is not None:
+            self._single, self._frozen = self._frozen._single, None
+        self._sum = self._sum + slot
         if self.silent.any():
-            self.silent[self.silent] = ~slot[:, self.silent].any(axis=0)
+            self.silent = self.silent & ~slot.any(axis=0)
+        if self.bands is not None:
+            own = slot[:, : self.indicators]
+            self._history.append(self.bands.sum(np.vecdot(own, own).real))
         self.count += 1
         self._scaled = None
         if self.count % FOLD == 0:
+            shared = bool(self._readers)
+            if shared:
+                self._csd, self._batch_csd = self._csd.copy(), self._batch_csd.copy()
+                self._batch_power, self._readers = self._batch_power.copy(), weakref.WeakSet()
             self._fold()
-            if self._large:  # a fresh buffer takes no memory until it is written to
+            if self.large or shared:  # a fresh buffer takes no memory until it is written to
                 self._buffer = np.zeros(self._buffer.shape, dtype=np.complex128)
 
     def extend(self, windows: Complex) -> None:
@@ -97,6 +122,21 @@ class WindowSums:
     def power(self) -> Real:
         """The mean of |v|² on each line, F×(M+L). NaN without windows."""
         return np.asarray((self._batch_power.sum(axis=0) + squared(self._waiting).sum(axis=0)) * self._share)
+
+    @property
+    def history(self) -> Real:
+        """W×B band powers, with 0 in the bands that hold only rounding: that wanders, and is no drift."""
+        history = np.array(self._history[: self.count]).reshape(self.count, len(self.bands or ()))
+        total = history.sum(axis=0)
+        return np.where(total < _ROUNDING * total.max(initial=0.0), 0.0, history)
+
+    def history_in(self, bands: Bands) -> Real:
+        """The same in other bands. Untapered windows are hammer blows, which don't drift: they give none."""
+        if self.bands is None or self.noise_bandwidth != HANN_BANDWIDTH:
+            return np.empty((0, len(bands)))
+        return (
+            self.history if bands is self.bands else self.history @ bands.shares_of(self.bands, self.shape[0])
+        )
 
     @property
     def nbytes(self) -> int:
@@ -118,7 +158,7 @@ class WindowSums:
     def scaled_csd(self, lines: slice) -> Complex:
         """That cross-spectrum over the noise bandwidth. It may be a view: don't change it."""
         factor = self._share / self.noise_bandwidth
-        if self._large:
+        if self.large:
             return self._unpacked(lines, factor)
         if self._scaled is None:
             scaled = np.empty(self._csd.shape, dtype=np.complex128)
@@ -134,7 +174,7 @@ class WindowSums:
 
     def batch_csd(self, *, single: bool) -> NDArray[np.floating]:
         """Σ v vᴴ over each folded batch, packed, batches×F×M×M; in float32 if `single` or too large."""
-        if self._large or not single:
+        if self.large or not single:
             return self._batch_csd[: self.folded_batches]
         if self._single is None:
             self._single = self._batch_csd[: self.folded_batches].astype(np.float32)
@@ -148,10 +188,10 @@ class WindowSums:
     def parts(self) -> int:
         return self.folded_batches + len(self._waiting)
 
-    def row_power(self, bands: Bands, weights: Real) -> Real:
-        """Σ |v|² of every row over each band and each part, parts×B×(M+L). `weights` are the lines'."""
+    def row_power(self, bands: Bands) -> Real:
+        """Σ |v|² of every row over each band and each part, parts×B×(M+L)."""
         power = np.zeros((self.parts, len(bands), self.shape[1]))
-        folded = self.folded_batches
+        folded, weights = self.folded_batches, bands.weights(self.shape[0])
         for band, lines in bands.within(slice(0, self.shape[0])):
             power[:folded, band] = weights[lines] @ self._batch_power[:folded, lines]
             power[folded:, band] = weights[lines] @ squared(self._waiting[:, lines])
@@ -177,16 +217,18 @@ class WindowSums:
             "batch_csd": self._batch_csd,
             "batch_power": self._batch_power,
             "waiting": self._waiting,
+            "history": np.array(self._history[: self.count]),
         }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, NDArray[Any]]) -> Self:
+    def from_state(cls, state: Mapping[str, NDArray[Any]], bands: Bands | None = None) -> Self:
         """Carry on from `state()`. The arrays are taken over, and change as windows are added."""
         batch_csd, total = state["batch_csd"], state["sum"]
         batches, lines, indicators, _ = batch_csd.shape
         bandwidth, overlap = state["settings"].tolist()
         responses = total.shape[1] - indicators
         sums = cls(lines, indicators, responses, noise_bandwidth=bandwidth, overlap=overlap, batches=batches)
+        sums.bands, sums._history = bands, list(state["history"])
         sums.count, sums.silent = int(state["count"]), state["silent"]
         sums._sum, sums._csd = total, state["csd"]
         sums._batch_csd, sums._batch_power = batch_csd, state["batch_power"]
@@ -237,6 +279,13 @@ class WindowSums:
                 self._csd[lines] += packed
                 self._batch_csd[batch, lines] += packed.astype(self._batch_csd.dtype, copy=False)
                 self._batch_power[batch, lines] += squared(windows).sum(axis=0)
+
+
+def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice) -> Complex:
+    """The indicators' cross-spectrum less the background's, each over its own noise bandwidth."""
+    if background is None or not background.count:
+        return sums.scaled_csd(lines)
+    return sums.scaled_csd(lines) - background.scaled_csd(lines)
 
 
 def squared(values: Complex) -> Real:

@@ -130,7 +130,9 @@ def _work(
             if source.kind == "resolution":
                 fixed[own] = relative[index]
                 continue
-            activity = {"windows": condition, "background": background}.get(source.kind, points.get(index))
+            activity = {"windows": condition, "background": background}.get(
+                source.kind, points.get(source.key)
+            )
             if activity is None:
                 raise ValueError(f"source {index} ({source.kind}) belongs to no point or condition")
             row = scatter.setdefault(activity, np.zeros(len(failing)))

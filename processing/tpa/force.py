@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex
 from livetpa.processing.frfs.frf import Frf, Terms, as_frf, column_terms
-from livetpa.processing.inverse.methods import Inverse, Regularisation, invert, warn_about
+from livetpa.processing.inverse.methods import Inverse, InverseMethod, invert, warn_about
 from livetpa.processing.uncertainty.sources import Lines, ScatterSource
 from livetpa.processing.uncertainty.uncertain import Shifts, Uncertain, as_uncertain
 
@@ -19,7 +19,7 @@ def blocked_force(
     windows: ArrayLike | Uncertain,
     *,
     transform: ArrayLike | None = None,
-    regularisation: Regularisation | None = None,
+    regularisation: InverseMethod | None = None,
     effective_windows: float | None = None,
 ) -> Uncertain:
     """The forces f = Y⁺ v, F×N, with their uncertainty (eq. 18 to 36).
@@ -58,7 +58,7 @@ def blocked_force(
     return solve(frf, inverse, windows, regularisation)
 
 
-def solve(frf: Frf, inverse: Inverse, v: Uncertain, regularisation: Regularisation | None) -> Uncertain:
+def solve(frf: Frf, inverse: Inverse, v: Uncertain, regularisation: InverseMethod | None) -> Uncertain:
     """P v, with the inverse already at hand."""
     force = _times(inverse.p, v.value)
     residual = v.value - _times(frf.value, force)
@@ -99,7 +99,7 @@ def predict(forward: Frf | ArrayLike, force: Uncertain | ArrayLike) -> Uncertain
     ).made_by(predict, h, f)
 
 
-def impedance(frf: Frf, *, regularisation: Regularisation | None = None) -> Frf:
+def impedance(frf: Frf, *, regularisation: InverseMethod | None = None) -> Frf:
     """Z = Y⁺, F×N×M: step one of the 2019 route (its eq. 31 to 43). `predict` is step two."""
     inverse = invert(frf.value, regularisation)
     warn_about(frf.value.shape, inverse.failed)
@@ -130,7 +130,7 @@ def checked_pair(forward: Frf | ArrayLike, force: Uncertain | ArrayLike) -> tupl
     return h, f
 
 
-def invert_draws(y: Complex, regularisation: Regularisation | None = None) -> Complex:
+def invert_draws(y: Complex, regularisation: InverseMethod | None = None) -> Complex:
     """The inverses of …×M×N matrices."""
     p = invert(y.reshape(-1, *y.shape[-2:]), regularisation).p
     return p.reshape(*y.shape[:-2], *p.shape[1:])

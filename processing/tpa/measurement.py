@@ -1,7 +1,8 @@
-"""A stored job's exported arrays, as the objects that the per-line methods take."""
+"""One condition of a test, as the objects that the per-line methods take."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +12,34 @@ from numpy.typing import NDArray
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf import Frf, stacked
-from livetpa.processing.inverse.methods import Regularisation
-from livetpa.processing.levels.bands import HANN_BANDWIDTH, third_octaves
-from livetpa.processing.levels.prediction import BandPrediction, Running, predict_bands
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.inverse.methods import InverseMethod, InverseWarning, Regularisation
+from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands, fractional_octaves
+from livetpa.processing.levels.estimate import band_levels, force_csd
+from livetpa.processing.levels.levels import Levels
+from livetpa.processing.levels.windows import BACKGROUND_BATCHES, WindowSums
 from livetpa.processing.tpa.force import blocked_force, predict
 from livetpa.processing.tpa.parts import Part, find_lines, lines_within, places
 from livetpa.processing.uncertainty.uncertain import Uncertain
 
 _QUANTITIES = {"m": "displacement", "m/s": "velocity", "m/s2": "acceleration", "Pa": "pressure"}
+
+
+@dataclass(frozen=True)
+class BandPrediction(Levels):
+    """The B×L levels of an assembly's outputs, in SI units and less the background."""
+
+    bands: Bands  # on the prediction's lines
+    line_power: Real  # F×L: E|p|² per line, less the background
+
+    @property
+    def centre_hz(self) -> Real:
+        return self.bands.centre_hz
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the independent sources of scatter, in the order of `variances`."""
+        return tuple(source.key or source.kind for source in self.sources)
 
 
 @dataclass(frozen=True)
@@ -46,41 +67,40 @@ class Measurement:
         self.indicator_names = self._names("indicator_names")
         self.response_names = self._names("response_names")
 
-    @cached_property
+    @property
     def frf(self) -> Frf:
         """Y, F×M×N."""
-        return self._from_hits.take(range(len(self.indicator_names)))
+        return self._frfs.uncertain_y
 
-    @cached_property
+    @property
     def forward_frf(self) -> Frf:
         """H, F×L×N."""
         if not self.response_names:
             raise InputError(f"{self.name} has no target or validation channel, so it has no forward FRFs.")
-        how = self._setting("forward", "shared")
-        if how == "shared":
-            return self._from_hits.split(len(self.indicator_names))[1]
-        names = self.response_names if how == "reciprocal" else self._names("point_names")
-        names = tuple(f"{name} (forward)" for name in names)
-        hits = group_hits(self._get("forward_hits"), self._get("forward_hit_point"), names, self.name)
-        if how == "reciprocal":
-            return Frf.from_reciprocal(hits, names=names)
-        return Frf.from_hits(hits, transform=self._get("transform"), names=names)
+        return self._frfs.uncertain_h
 
     @cached_property
     def windows(self) -> Uncertain:
         """The mean phase-referenced window of all M+L channels."""
-        effective = self._setting("effective_windows", None)
-        return Uncertain.from_repeats(self._windows, effective=effective)
+        return Uncertain.from_repeats(self._windows(), effective=self._setting("effective_windows", None))
 
     @cached_property
-    def regularisation(self) -> Regularisation | None:
+    def regularisation(self) -> InverseMethod | None:
         kind = self._setting("inverse", "plain")
         return None if kind == "plain" else Regularisation(kind, self._get("regularisation").item())
 
     @cached_property
     def force(self) -> Uncertain:
-        """F×N, phase-referenced."""
-        indicators = self.windows[: len(self.indicator_names)]
+        """F×N, phase-referenced. It is NaN wherever a dead channel withholds the job's levels."""
+        indicators = self._indicators()
+        silent = np.asarray(~indicators.value.any(axis=0))
+        if self._frfs.fewest_hits and not self._frfs.can_invert(silent):
+            dead = ", ".join(np.array(self.indicator_names)[silent != self._frfs.silent])
+            message = (
+                f"{self.name}: {dead} read nothing in the hits or in the windows, so the forces are NaN."
+            )
+            warnings.warn(message, InverseWarning, stacklevel=3)
+            indicators = indicators * np.nan
         return blocked_force(self.frf, indicators, regularisation=self.regularisation)
 
     @cached_property
@@ -117,34 +137,66 @@ class Measurement:
         lines = lines_within(self.frequency_hz, [assembly.frequency_hz])
         index = find_lines(lines, self.frequency_hz, self.name)
         forward = assembly.take(inputs=self.force_names).on_lines(lines).frf
-        kept = slice(index[0], index[-1] + 1), slice(len(self.indicator_names))
-        background = self._get("background_windows")[kept] if "background_windows" in self._arrays else None
-        running = Running(
-            self._windows[kept],
-            background,
-            self._setting("noise_bandwidth", HANN_BANDWIDTH),
-            self._setting("overlap", 0.0),
+        (sums, background), frfs, bands, first = self._sums, self._frfs, self._bands, int(index[0])
+        # Lines beyond the assembly's range borrow its last ones, and the bands that hold them are dropped.
+        padded = forward.on_lines(np.clip(np.arange(frfs.lines) - first, 0, len(index) - 1))
+        (found,) = band_levels(
+            frfs, [sums], bands, background=background, inverse=self.regularisation, forward=padded
         )
-        # A band is whole if it has all the lines that it has in the job.
-        bands = third_octaves(self.frequency_hz, (0, np.inf))
-        whole = np.isclose(bands.centre_hz[:, None], self._get("band_centre_hz")).any(axis=1)
-        whole &= (bands.start >= index[0]) & (bands.stop <= index[-1] + 1)
-        bands = replace(
-            bands,
-            centre_hz=bands.centre_hz[whole],
-            start=bands.start[whole] - index[0],
-            stop=bands.stop[whole] - index[0],
+        whole = np.flatnonzero(bands.inside(first, first + len(index)))
+        found, kept = found.select(slice(frfs.forces, None)).in_bands(whole), bands.take(whole, -first)
+        csd = force_csd(frfs, sums, background, self.regularisation)[index]
+        levels = BandPrediction(
+            **vars(found), bands=kept, line_power=np.vecdot(forward.value, forward.value @ csd).real
         )
-        levels = predict_bands(forward, self.frf.on_lines(index), running, bands, self.regularisation)
         return Prediction(lines, forward, predict(forward, self.force.on_lines(index)), levels)
 
-    @cached_property
-    def _from_hits(self) -> Frf:
-        names = self._names("point_names")
-        hits = group_hits(self._get("hits"), self._get("hit_point"), names, self.name)
-        return Frf.from_hits(hits, transform=self._get("transform"), names=names)
+    # An open job has the next four at hand, and gives them in place of these.
 
     @cached_property
+    def _frfs(self) -> FrfSet:
+        points, how = self._names("point_names"), self._setting("forward", "shared")
+        m, responses = len(self.indicator_names), self.response_names
+        partners = () if how == "shared" or not responses else responses if how == "reciprocal" else points
+        others = [f"{name} (forward)" for name in partners]
+        transform, motion = self._get("transform"), np.eye(len(self.force_names))
+        frfs = FrfSet.planned(
+            len(self.frequency_hz), m, len(responses), points, transform, how, others, motion
+        )
+        for names, key, before in ((points, "hit", 0), (others, "forward_hit", m * (how == "separate"))):
+            ensembles = (
+                group_hits(self._get(f"{key}s"), self._get(f"{key}_point"), names, self.name) if names else []
+            )
+            for name, hits in zip(names, ensembles, strict=True):
+                frfs = frfs.with_hits(
+                    name, list(np.pad(hits, ((0, 0), (before, 0), (0, 0))).transpose(2, 0, 1))
+                )
+        return frfs
+
+    @cached_property
+    def _bands(self) -> Bands:
+        centres = self._get("band_centre_hz")
+        return fractional_octaves(
+            self.frequency_hz, (centres.min(initial=np.inf) / 1.2, centres.max(initial=0) * 1.2)
+        )
+
+    @cached_property
+    def _sums(self) -> tuple[WindowSums, WindowSums | None]:
+        shape = len(self.frequency_hz), len(self.indicator_names), len(self.response_names)
+        bandwidth, overlap = self._setting("noise_bandwidth", HANN_BANDWIDTH), self._setting("overlap", 0.0)
+        sums = WindowSums(*shape, noise_bandwidth=bandwidth, overlap=overlap, bands=self._bands)
+        sums.extend(self._windows())
+        if "background_windows" not in self._arrays:
+            return sums, None
+        noise = WindowSums(
+            *shape, overlap=self._setting("background_overlap", overlap), batches=BACKGROUND_BATCHES
+        )
+        noise.extend(self._get("background_windows"))
+        return sums, noise
+
+    def _indicators(self) -> Uncertain:
+        return self.windows[: len(self.indicator_names)]
+
     def _windows(self) -> Complex:
         if "force" not in self._arrays:
             raise InputError(

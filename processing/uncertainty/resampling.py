@@ -8,7 +8,7 @@ import numpy as np
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf import Frf
-from livetpa.processing.inverse.methods import Regularisation, invert
+from livetpa.processing.inverse.methods import InverseMethod, invert
 from livetpa.processing.uncertainty.sources import Of, ScatterSource
 from livetpa.processing.uncertainty.uncertain import Uncertain
 
@@ -68,7 +68,7 @@ def nonlinearity(result: Uncertain, *, of: Of = "mean", draws: int = 32, seed: i
     return out
 
 
-def inverse_perturbation(frf: Frf, regularisation: Regularisation | None = None, *, of: Of = "mean") -> Real:
+def inverse_perturbation(frf: Frf, regularisation: InverseMethod | None = None, *, of: Of = "mean") -> Real:
     """F: the rms size of δY Y⁺, by which each order of the inverse's series is smaller than the last.
 
     The cheap check: it needs no windows and no draws, and doesn't depend on the forces' units. Above

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, deinterleave
+from livetpa.processing.frfs.hit_sums import HitSums
 
 Of: TypeAlias = Literal["mean", "single"]
 Index: TypeAlias = NDArray[np.intp]
@@ -55,6 +56,24 @@ class Repeats(_Keyed):
 
 
 @dataclass(frozen=True, eq=False)
+class Averages(_Keyed):
+    """The same R hits, as several sets of values side by side."""
+
+    parts: tuple[HitSums, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return max(self.parts[0].count, 1), sum(part.mean.shape[1] for part in self.parts)
+
+    def place(self, part: HitSums) -> slice:
+        start = sum(other.mean.shape[1] for other in self.parts[: self.parts.index(part)])
+        return slice(start, start + part.mean.shape[1])
+
+    def deviations(self, lines: Lines) -> Complex:
+        return np.concatenate([part.deviations(lines) for part in self.parts], axis=2)
+
+
+@dataclass(frozen=True, eq=False)
 class Stated(_Keyed):
     """An F×2D×2D covariance of D complex numbers."""
 
@@ -73,7 +92,7 @@ class Stated(_Keyed):
 class ScatterSource:
     """One independent source. Values that hold an equal source are correlated through it."""
 
-    data: Repeats | Stated
+    data: Repeats | Averages | Stated
     name: str = field(compare=False)
     active: bool = field(compare=False)  # the running machine's scatter, as against the FRFs' (2019 table 2)
     count: float = field(compare=False)  # how many independent repeats the mean is worth

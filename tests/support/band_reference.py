@@ -1,16 +1,24 @@
 """A small random test, and its band levels the slow way: float64, by definition and finite differences."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from livetpa.processing.levels.bands import third_octaves
-from livetpa.processing.levels.estimator import Estimator
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.levels.bands import Bands, fractional_octaves
+from livetpa.processing.levels.estimate import first_order_levels, in_turn
+from livetpa.processing.levels.kernel.chain import Outputs
 from livetpa.processing.levels.windows import WindowSums
 
 
 def noise(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def bands_of(start, stop):
+    centres = np.arange(1.0, len(start) + 1)
+    edges = np.column_stack([centres - 0.5, centres + 0.5])
+    return Bands(centres, np.array(start), np.array(stop), edges, tuple(map(str, centres)))
 
 
 def sums_of(windows, indicators, **options):
@@ -40,6 +48,7 @@ class Case:
     forward: str = "shared"
     forward_hits: list = field(default_factory=list)
     how: object = None
+    motion: np.ndarray | None = None  # with it, reciprocal hits are F×M×R
 
     @property
     def frequency_hz(self):
@@ -47,17 +56,38 @@ class Case:
 
     @property
     def bands(self):
-        return third_octaves(self.frequency_hz, (85, 185))
+        return fractional_octaves(self.frequency_hz, (85, 185))
 
-    def estimator(self):
-        lines, rows, _ = self.windows.shape
-        shape = (lines, self.indicators, rows - self.indicators)
-        estimator = Estimator(self.bands, *shape, self.transform, forward=self.forward, inverse=self.how)
-        for point, hits in enumerate(self.hits):
-            estimator.set_hits(point, np.moveaxis(hits, 2, 0))
-        for index, hits in enumerate(self.forward_hits):
-            estimator.set_forward_hits(index, np.moveaxis(hits, 2, 0))
-        return estimator
+    def frf_set(self):
+        (lines, rows, _), m = self.windows.shape, self.indicators
+        points = [f"point {k}" for k in range(len(self.hits))]
+        others = [f"forward {k}" for k in range(len(self.forward_hits))]
+        motion = np.eye(self.transform.shape[1]) if self.motion is None else self.motion
+        frfs = FrfSet.planned(lines, m, rows - m, points, self.transform, self.forward, others, motion)
+        before = ((0, 0), (m * (self.forward == "separate"), 0), (0, 0))
+        for name, hits in zip(
+            points + others, self.hits + [np.pad(h, before) for h in self.forward_hits], strict=True
+        ):
+            frfs = frfs.with_hits(name, list(np.moveaxis(hits, 2, 0)))
+        return frfs
+
+    def estimate(
+        self,
+        windows,
+        background,
+        *,
+        bands=None,
+        weight_db=None,
+        frfs=None,
+        paths=None,
+        forward=None,
+        each=in_turn,
+    ):
+        """Before the allowances for the hits' spread and for drift."""
+        frfs, bands = frfs or self.frf_set(), self.bands if bands is None else bands
+        bands = bands if weight_db is None else replace(bands, weight=10 ** (weight_db / 10))
+        outputs = Outputs.of(frfs.forces, frfs.responses, paths)
+        return first_order_levels(frfs, windows, bands, outputs, background, self.how, forward, each)
 
     def sums(self):
         background = None if self.background is None else sums_of(self.background, self.indicators)
@@ -65,7 +95,7 @@ class Case:
 
     def levels(self, **options):
         sums, background = self.sums()
-        return self.estimator().estimate({"run": sums}, background, **options)["run"]
+        return self.estimate([sums], background, **options)[0]
 
     def means(self):
         return [hits.mean(axis=2) for hits in self.hits + self.forward_hits]
@@ -77,6 +107,7 @@ class Case:
             h = np.stack(other, axis=2) @ self.transform
         if self.forward == "reciprocal":
             h = np.stack(other, axis=1)
+            h = h if self.motion is None else h @ self.motion.T
         return y, h
 
     def line_power(self, means, windows, outputs=None):

@@ -70,8 +70,7 @@ def _find(job: Job, args: argparse.Namespace) -> _Found:
     if args.corrections:
         return replace(nothing, corrections=corrections(view))
     if args.knocks:
-        with job.analysis(cached=True) as analysis:
-            knocked = set(listing.knocked_windows(analysis))
+        knocked = set(listing.knocked_windows(job.results(cached=True)))
         return replace(nothing, windows=[row for row in windows if row.id in knocked])
 
     hits = [row for row in listing.hit_rows(view) if not named or row.name in points]

@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     ready, trouble = None, None
     try:
         with Job(path.parent) as job:
-            ready = readiness(job, verification)
+            ready = readiness(job.results(), verification)
     except InputError as error:
         trouble = f"The job can't be held against its plan: {error}"
     if args.json:

@@ -5,15 +5,15 @@ from collections.abc import Collection
 import numpy as np
 
 from livetpa.processing.arrays import Complex, Real
-from livetpa.processing.checks.frfs import band_medians
+from livetpa.processing.checks.frfs import Indices, band_medians
 from livetpa.processing.checks.validation import interface_completeness
-from livetpa.results.analysis import Analysis
-from livetpa.results.checks.frfs import Frfs, Layout
+from livetpa.results.checks.frfs import CheckLayout, Frfs
 from livetpa.results.checks.structure import at_band
+from livetpa.results.estimate import Estimate
 from livetpa.results.status import Check
 
 
-def obstacle(layout: Layout) -> str | None:
+def obstacle(layout: CheckLayout) -> str | None:
     """Why this plan can never give the criterion."""
     plan = layout.plan
     if plan.method.tpa == "classical":
@@ -25,12 +25,14 @@ def obstacle(layout: Layout) -> str | None:
     return None
 
 
-def source_columns(analysis: Analysis, layout: Layout) -> list[Complex]:
+def source_columns(estimate: Estimate, layout: CheckLayout, lines: Indices | slice) -> list[Complex]:
     """The mean columns of the source points that have enough hits."""
-    plan = layout.plan
-    counts = {point.name: len(analysis.hits[point.name].ids) for point in plan.points_of("source")}
-    enough = [name for name, count in counts.items() if count >= layout.least_hits]
-    return [column for name in enough if (column := analysis.mean_column(name)) is not None]
+    names = [point.name for point in layout.plan.points_of("source")]
+    return [
+        estimate.source_frfs.column(name, lines)
+        for name in names
+        if len(estimate.hit_ids[name]) >= layout.least_hits
+    ]
 
 
 def line_completeness(y: Complex, h: Complex, sources: list[Complex], dead: Collection[int]) -> Real:
@@ -47,11 +49,11 @@ def band_completeness(frfs: Frfs, sources: list[Complex], dead: Collection[int])
     layout = frfs.layout
     if obstacle(layout) or len(sources) < 2 or not frfs.all_ready:
         return np.full(len(layout.bands), np.nan)
-    figures = line_completeness(frfs.y, frfs.h, [column[layout.lines] for column in sources], dead)
+    figures = line_completeness(frfs.y, frfs.h, sources, dead)
     return band_medians(figures, layout.bands)
 
 
-def check(layout: Layout, figures: Real) -> Check:
+def check(layout: CheckLayout, figures: Real) -> Check:
     name, limit = "completeness", layout.plan.checks.completeness
     if reason := obstacle(layout):
         return Check(name, None, reason)
@@ -62,10 +64,10 @@ def check(layout: Layout, figures: Real) -> Check:
     band = int(np.nanargmin(figures))
     least = float(figures[band])
     if least >= limit:
-        return Check(name, True, f"{least:.2f} at least{at_band(layout, band)}.", least)
+        return Check(name, True, f"Lowest ICC {least:.2f}{at_band(layout, band, ',')}.", least)
     below = f"{np.count_nonzero(figures < limit)} of {len(figures)} bands"
     message = (
-        f"{least:.2f}{at_band(layout, band)}, and under {limit:g} in {below}: "
+        f"ICC {least:.2f}{at_band(layout, band)}, and under {limit:g} in {below}: "
         "look for a foot, hose, direction or moment that the plan leaves out."
     )
     return Check(name, False, message, least)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from livetpa.api import Job
 from livetpa.job.corrections.text import id_ranges
 from livetpa.job.ledger import Hit, Window
 from livetpa.processing.stopping.outlook import LEAST_BACKGROUND
-from livetpa.results.analysis import Analysis
 from livetpa.results.assess import progress
 from livetpa.results.checks.journal import mass_check
+from livetpa.results.estimate import Estimate
+from livetpa.results.results import Results
 from livetpa.results.status import Status
 from livetpa.storage.store.verify import Verification
 from livetpa.text import counted, listed
@@ -27,12 +27,11 @@ class Readiness:
         return not self.lacking and not self.failed
 
 
-def readiness(job: Job, verification: Verification) -> Readiness:
-    """Judged on the records as they are read from the disk now, and never on a cache."""
-    with job.analysis() as analysis:
-        status = job.status()
-        lacking = [*_unsettled(analysis, verification), *_short(analysis, verification)]
-    if job.records.store.writer_is_live():
+def readiness(results: Results, verification: Verification) -> Readiness:
+    """`results` must be of the records as they are read from the disk now, and never of a cache."""
+    status = results.status
+    lacking = [*_unsettled(results, verification), *_short(results, verification)]
+    if results.view.store.writer_is_live():
         lacking.append("A program is still writing to the job. End it, and verify again.")
     if not lacking and status.next.action != "stop":
         lacking.append(f"The test has not reached its stop. {status.next.message}.")
@@ -41,7 +40,7 @@ def readiness(job: Job, verification: Verification) -> Readiness:
     if status.next.reason == "unreachable" and "Precision" not in failed:
         failed.insert(0, "Precision")  # It has no interval at all.
     warnings = list(status.warnings)
-    if streams := {r.id for r in job.ledger.recordings} & verification.damaged:
+    if streams := {r.id for r in results.ledger.recordings} & verification.damaged:
         warnings.append(
             f"Samples of recording {id_ranges(streams)} are damaged. The spectra stored from them still "
             "count, but that stretch can't be cut again or exported raw."
@@ -51,9 +50,9 @@ def readiness(job: Job, verification: Verification) -> Readiness:
     return Readiness(status, tuple(lacking), tuple(failed), tuple(warnings))
 
 
-def _unsettled(analysis: Analysis, verification: Verification) -> Iterator[str]:
-    ledger = analysis.view.ledger
-    records = map(ledger.by_id.get, verification.damaged | analysis.damaged.keys())
+def _unsettled(estimate: Estimate, verification: Verification) -> Iterator[str]:
+    ledger = estimate.ledger
+    records = map(ledger.by_id.get, verification.damaged | set(estimate.damaged))
     if damaged := [record.id for record in records if isinstance(record, Hit | Window) and record.used]:
         yield (
             f"Records in use are damaged ({id_ranges(damaged)}). Restore a backup, or measure again what is "
@@ -65,9 +64,9 @@ def _unsettled(analysis: Analysis, verification: Verification) -> Iterator[str]:
         yield "The journal doesn't name all that is stored."
 
 
-def _short(analysis: Analysis, verification: Verification) -> Iterator[str]:
+def _short(estimate: Estimate, verification: Verification) -> Iterator[str]:
     """What the plan asks for and the job doesn't hold whole."""
-    plan, state = analysis.plan, progress(analysis)
+    plan, state = estimate.plan, progress(estimate)
     short = [f"{p.name} ({p.hits} of {p.hits + more})" for p in state.points if (more := state.lacking(p))]
     if short:
         yield f"Too few hits at {listed(short, 60)}."
@@ -79,11 +78,11 @@ def _short(analysis: Analysis, verification: Verification) -> Iterator[str]:
             "impact": plan.target.min_hits,
             "runup": 1,
         }[condition.kind]
-        have = len(set(analysis.window_ids(condition.name)) - verification.damaged)
+        have = len(set(estimate.window_ids(condition.name)) - verification.damaged)
         if not have:
             yield f"{condition.name} is not recorded."
         elif have < least:
             noun = "blow" if condition.kind == "impact" else "window"
             yield f"{condition.name} has {have} of {counted(least, noun)}."
-    if plan.checks.mass_kg is not None and mass_check(analysis).met is None:
+    if plan.checks.mass_kg is not None and mass_check(estimate).met is None:
         yield "The planned mass check has not been made, or not since a sensitivity was corrected."

@@ -1,29 +1,30 @@
-"""The figures behind the checks, each made when first asked for and kept while its records stand."""
+"""The checks of one estimate, and the figures behind them. Only what new records have changed is made again."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import dataclass
+from functools import partial
 
 from livetpa.processing.checks.validation import Comparison
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.measured import measured_levels
-from livetpa.processing.levels.windows import WindowSums
-from livetpa.results.analysis import Analysis
-from livetpa.results.checks import channels, completeness, predictions, structure
+from livetpa.results.checks import channels, completeness, journal, predictions, structure
 from livetpa.results.checks.channels import Dead
-from livetpa.results.checks.frfs import Frfs, Layout
-from livetpa.results.status import Check
+from livetpa.results.checks.frfs import CheckLayout, Frfs
+from livetpa.results.checks.transfer import Transferred, transferability
+from livetpa.results.estimate import Estimate
+from livetpa.results.status import Check, Verdict
 
 
 class OfHits:
     """What follows from the hits alone."""
 
-    def __init__(self, analysis: Analysis, layout: Layout, dead: list[Dead]) -> None:
-        self.revision, self.dead = analysis.hits_revision, dead
-        self.dead_rows = rows = {each.row for each in dead}
-        frfs = Frfs(analysis, layout)
+    def __init__(self, estimate: Estimate, layout: CheckLayout) -> None:
+        self.dead = channels.dead_in_hits(estimate, layout)
+        self.dead_rows = rows = {each.row for each in self.dead}
+        frfs = Frfs(estimate, layout)
         self.ready = frfs.all_ready and bool(layout.plan.indicators)
-        self.sources = completeness.source_columns(analysis, layout)
-        self.completeness = completeness.band_completeness(frfs, self.sources, rows)
+        sources = completeness.source_columns(estimate, layout, layout.lines)
+        self.completeness = completeness.band_completeness(frfs, sources, rows)
         self.condition_numbers = structure.band_condition_numbers(frfs)
         self.consistency = structure.impact_figures(frfs)
         self.setup: tuple[Check, ...] = (
@@ -34,51 +35,61 @@ class OfHits:
         )
 
 
-class OfWindows:
-    """What follows from one condition's windows and the background."""
-
-    def __init__(self, analysis: Analysis, layout: Layout, name: str) -> None:
-        sums, background = analysis.running[name].sums, analysis.background
-        self._made_from = _marks(sums, background)
-        self.measured = measured_levels(analysis.bands, sums, background)
-        self.dead = channels.dead_in_windows(layout, name, sums, self.measured) if sums.count else []
-
-    def stands(self, sums: WindowSums, background: WindowSums | None) -> bool:
-        return self._made_from == _marks(sums, background)
-
-
-def _marks(*all_sums: WindowSums | None) -> list[tuple[WindowSums, int]]:
-    """Sums only ever grow: when a window is taken out, they are replaced."""
-    return [(sums, sums.count) for sums in all_sums if sums is not None]
-
-
+@dataclass(frozen=True)
 class Findings:
-    """Everything, for the analysis as it stands. Use it before the analysis is next updated."""
+    validation: Verdict
+    setup: Verdict
+    layout: CheckLayout
+    hits: OfHits
+    measured: Mapping[str, Levels]  # by the M + L sensors, in each condition
+    on_board: Mapping[str, Comparison]
+    known_forces: Mapping[str, Comparison]
+    transferred: Transferred
 
-    def __init__(
-        self, analysis: Analysis, layout: Layout, hits: OfHits, windows: Mapping[str, OfWindows]
-    ) -> None:
-        self.analysis, self.layout, self.hits = analysis, layout, hits
-        self.measured: dict[str, Levels] = {name: each.measured for name, each in windows.items()}
-        self.dead = hits.dead + [dead for each in windows.values() for dead in each.dead]
-        self._judged = [
-            condition
-            for condition in layout.plan.conditions_of("steady", "impact")
-            if hits.ready and predictions.has_enough(analysis, layout, condition)
-        ]
 
-    @cached_property
-    def on_board(self) -> dict[str, Comparison]:
-        return {
-            c.name: predictions.on_board(self.analysis, self.layout, c.name, self.measured[c.name])
-            for c in self._judged
-            if self.layout.plan.responses
-        }
+def judge(estimate: Estimate) -> Findings:
+    plan, memo = estimate.plan, estimate.memo
+    layout = memo.get("check layout", None, lambda: CheckLayout(estimate))
+    hits = memo.get("checks of the hits", estimate.hits_stamp, lambda: OfHits(estimate, layout))
+    measured, dead = {}, list(hits.dead)
+    for name in estimate.conditions:
+        make = partial(_of_windows, estimate, layout, name)
+        measured[name], more = memo.get(("measured", name), estimate.windows_stamp(name), make)
+        dead += more
+    judged = [
+        c
+        for c in plan.conditions_of("steady", "impact")
+        if hits.ready and predictions.has_enough(estimate, layout, c)
+    ]
+    on_board = {
+        c.name: predictions.on_board(estimate, c.name, measured[c.name]) for c in judged if plan.responses
+    }
+    known_forces = {
+        c.name: predictions.known_force(estimate, layout, c)
+        for c in judged
+        if c.point and plan.method.tpa == "blocked"
+    }
+    transferred = transferability(estimate, layout, measured, hits.ready)
+    validation = (
+        predictions.on_board_check(layout, on_board, has_background=estimate.background is not None),
+        completeness.check(layout, hits.completeness),
+        predictions.known_force_check(layout, known_forces),
+        transferred.check,
+    )
+    setup = (
+        *journal.faulty_records(estimate),
+        channels.alive(estimate, layout, dead),
+        channels.background_margin(estimate, layout, measured, dead, hits.ready),
+        *hits.setup,
+        channels.coherent_share(estimate, layout, hits.ready),
+        journal.mass_check(estimate),
+    )
+    return Findings(
+        Verdict.of(validation), Verdict.of(setup), layout, hits, measured, on_board, known_forces, transferred
+    )
 
-    @cached_property
-    def known_forces(self) -> dict[str, Comparison]:
-        return {
-            c.name: predictions.known_force(self.analysis, self.layout, c)
-            for c in self._judged
-            if c.point and self.layout.plan.method.tpa == "blocked"
-        }
+
+def _of_windows(estimate: Estimate, layout: CheckLayout, name: str) -> tuple[Levels, list[Dead]]:
+    sums = estimate.windows[name]
+    measured = measured_levels(estimate.bands, sums, estimate.background)
+    return measured, channels.dead_in_windows(layout, name, sums, measured) if sums.count else []

@@ -1,6 +1,6 @@
 """What the checks need of the plan's geometry and of the mean FRFs.
 
-They run after every hit, so most look at a few lines of each third-octave band, not at all of them.
+They run after every hit, so most look at a few lines of each band, not at all of them.
 """
 
 import math
@@ -13,23 +13,23 @@ from livetpa.plan.units import MOTION_ORDER
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.checks.frfs import Indices, spread_lines
 from livetpa.processing.levels.bands import whole_band
-from livetpa.results.analysis import Analysis
+from livetpa.results.estimate import Estimate
 
 _LINES_PER_BAND = 9
 _FEWEST_LINES = 72
 _HITS, _WINDOWS = 3, 16  # with fewer, a sound set-up could fail by chance
 
 
-class Layout:
+class CheckLayout:
     """What no record changes. K interface points, N forces, and M + L sensors."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.plan = plan = analysis.plan
+    def __init__(self, estimate: Estimate) -> None:
+        self.plan = plan = estimate.plan
         self.points, self.sensors = plan.points_of("interface"), plan.indicators + plan.responses
-        self.forces, self.transform = plan.forces, analysis.transform
-        self.frequency_hz = analysis.frequency_hz
-        self.has_bands = len(analysis.bands) > 0
-        bands = analysis.bands if self.has_bands else whole_band(self.frequency_hz)
+        self.forces, self.transform = plan.forces, geometry.transform(plan)
+        self.frequency_hz = estimate.frequency_hz
+        self.has_bands = len(estimate.bands) > 0
+        bands = estimate.bands if self.has_bands else whole_band(self.frequency_hz)
         self.lines, self.bands = spread_lines(bands, max(_LINES_PER_BAND, _FEWEST_LINES // len(bands)))
         self.least_hits = min(_HITS, plan.target.min_hits)
         self.least_windows = min(_WINDOWS, plan.target.min_windows)
@@ -85,33 +85,23 @@ class Layout:
 class Frfs:
     """The mean FRFs of one set of hits, on the layout's lines."""
 
-    def __init__(self, analysis: Analysis, layout: Layout) -> None:
-        self.layout, self._estimator = layout, analysis.estimator
-        self.counts = self._estimator.hit_counts
+    def __init__(self, estimate: Estimate, layout: CheckLayout) -> None:
+        self.layout, self._frfs = layout, estimate.frfs
+        self.counts = np.array([len(estimate.hit_ids[point.name]) for point in layout.points])
         self.ready = self.counts >= layout.least_hits
-        self.all_ready = bool(
-            self.ready.all() and (self._estimator.forward_counts >= layout.least_hits).all()
+        self.all_ready = bool(self.ready.all()) and all(
+            b.hits.count >= layout.least_hits for b in self._frfs.blocks
         )
         self.columns = np.stack([self.column(k, layout.lines) for k in range(len(self.counts))], axis=2)
 
     def column(self, point: int, lines: Indices | slice) -> Complex:
         """F×(M+L). The responses' rows are NaN unless they come from the same hits."""
-        estimator = self._estimator
-        own = estimator.points[point].mean[lines]
-        if estimator.forward == "shared" and estimator.responses:
-            return np.hstack([own, estimator.forwards[point].mean[lines]])
-        return np.hstack([own, np.full((len(own), estimator.responses), np.nan)])
+        return self._frfs.column(self.layout.points[point].name, lines)
 
     @cached_property
     def y(self) -> Complex:
-        """F×M×N."""
-        return self.columns[:, : self._estimator.indicators] @ self.layout.transform
+        return self._frfs.y(self.layout.lines)
 
     @cached_property
     def h(self) -> Complex:
-        """F×L×N."""
-        estimator = self._estimator
-        if not estimator.responses:
-            return self.y[:, :0]
-        means = np.stack([place.mean[self.layout.lines] for place in estimator.forwards], axis=2)
-        return means.mT if estimator.forward == "reciprocal" else means @ self.layout.transform
+        return self._frfs.h(self.layout.lines)

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 
-from livetpa.job.ledger import Hit, Window
-from livetpa.results.analysis import Analysis
+from livetpa.results.estimate import Estimate
 from livetpa.results.status import Check
 from livetpa.text import counted, listed
 
 
-def mass_check(analysis: Analysis) -> Check:
+def mass_check(estimate: Estimate) -> Check:
     """Each channel's newest check counts, unless its sensitivity or the hammer's was corrected since."""
-    name, plan, ledger = "mass check", analysis.plan, analysis.view.ledger
+    name, plan, ledger = "mass check", estimate.plan, estimate.ledger
     newest = {
         note.meta.get("channel"): note
         for note in ledger.notes_of("mass_check")
@@ -36,15 +35,10 @@ def mass_check(analysis: Analysis) -> Check:
     return Check(name, bool(note.meta["met"]), note.meta["message"], note.meta.get("measured_kg"))
 
 
-def faulty_records(analysis: Analysis) -> Iterator[Check]:
+def faulty_records(estimate: Estimate) -> Iterator[Check]:
     """Nothing if all is well: whole records are no evidence of a sound set-up."""
-    ledger = analysis.view.ledger
-    damaged = [
-        str(id)
-        for id in analysis.damaged
-        if isinstance(found := ledger.by_id.get(id), Hit | Window) and found.used
-    ]
-    if damaged:
+    ledger = estimate.ledger
+    if damaged := [str(id) for id in estimate.damaged]:
         message = (
             f"Damage in {counted(len(damaged), 'record')} ({listed(damaged, 4)}): "
             "restore a backup, or exclude them with `livetpa fix`."

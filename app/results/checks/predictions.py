@@ -9,25 +9,25 @@ from livetpa.plan.model import Condition
 from livetpa.processing.arrays import Real
 from livetpa.processing.checks.validation import Comparison, compare
 from livetpa.processing.levels.levels import Levels
-from livetpa.results.analysis import Analysis
-from livetpa.results.checks.frfs import Layout
+from livetpa.results.checks.frfs import CheckLayout
+from livetpa.results.estimate import Estimate
 from livetpa.results.status import Check
-from livetpa.text import counted, hertz
+from livetpa.text import counted
 
 _LEAST_LOAD = 0.3  # of a blow's largest: a shorter lever is mostly the operator's aim
 
 
-def has_enough(analysis: Analysis, layout: Layout, condition: Condition) -> bool:
-    return len(analysis.window_ids(condition.name)) >= (
+def has_enough(estimate: Estimate, layout: CheckLayout, condition: Condition) -> bool:
+    return len(estimate.window_ids(condition.name)) >= (
         1 if condition.kind == "impact" else layout.least_windows
     )
 
 
-def on_board(analysis: Analysis, layout: Layout, condition: str, measured: Levels) -> Comparison:
+def on_board(estimate: Estimate, condition: str, measured: Levels) -> Comparison:
     """Of all L responses; only the validation channels are judged."""
-    plan = layout.plan
+    plan = estimate.plan
     found = compare(
-        analysis.estimate[condition].select(slice(len(layout.forces), None)),
+        estimate.levels[condition].select(slice(len(plan.forces), None)),
         measured.select(slice(len(plan.indicators), None)),
         plan.checks.background_margin_db,
         shared=True,
@@ -36,26 +36,26 @@ def on_board(analysis: Analysis, layout: Layout, condition: str, measured: Level
     return replace(found, judged=found.judged & held_out)
 
 
-def hammer_mean_square(analysis: Analysis, layout: Layout, condition: Condition) -> Real:
+def hammer_mean_square(estimate: Estimate, layout: CheckLayout, condition: Condition) -> Real:
     """B×N: what the hammer itself measured, as the plan's forces. NaN for those that it hardly loads."""
-    running = analysis.running[condition.name]
+    running = estimate.running[condition.name]
     load = layout.loads[[point.name for point in layout.points].index(condition.point)]
     size = np.abs(load) / layout.levers_m
     loaded = np.where(size >= _LEAST_LOAD * size.max(), load**2, np.nan)
-    return np.outer(analysis.bands.sum(running.hammer_power) / running.sums.count, loaded)
+    return np.outer(estimate.bands.sum(running.hammer_power) / len(running.ids), loaded)
 
 
-def known_force(analysis: Analysis, layout: Layout, condition: Condition) -> Comparison:
-    found = analysis.estimate[condition.name].select(slice(len(layout.forces)))
+def known_force(estimate: Estimate, layout: CheckLayout, condition: Condition) -> Comparison:
+    found = estimate.levels[condition.name].select(slice(len(layout.forces)))
     # A harder blow raises the known force alike, so the blows' own scatter is no excuse.
     found = replace(found, sources=tuple(source for source in found.sources if source.kind != "windows"))
-    known = hammer_mean_square(analysis, layout, condition)
+    known = hammer_mean_square(estimate, layout, condition)
     exact = Levels(known, np.zeros_like(known), known, ())
     return compare(found, exact, layout.plan.checks.background_margin_db, shared=False)
 
 
 def agreement(
-    name: str, layout: Layout, found: Mapping[str, Comparison], columns: Sequence[str], cure: str
+    name: str, layout: CheckLayout, found: Mapping[str, Comparison], columns: Sequence[str], cure: str
 ) -> Check:
     """One check from each condition's comparison. `columns` name what was compared."""
     plan = layout.plan
@@ -74,20 +74,20 @@ def agreement(
     error = float(found[condition].error_db[band, column])
     worst = (
         f"{columns[column]} comes out {abs(error):.1f} dB {'high' if error > 0 else 'low'} "
-        f"at {hertz(layout.bands.centre_hz[band])} in {condition}"
+        f"at {layout.bands.labels[band]} in {condition}"
     )
     if failures:
         message = f"{worst}, with {failures} of {counted(bands, 'band')} past {tolerance:g} dB: {cure}."
         return Check(name, False, message, abs(error))
     excuse = ", which its wide interval allows" if abs(error) > tolerance else ""
-    return Check(name, True, f"At worst of {counted(bands, 'band')}, {worst}{excuse}.", abs(error))
+    return Check(name, True, f"Largest error of {counted(bands, 'band')}: {worst}{excuse}.", abs(error))
 
 
-def waiting(layout: Layout) -> str:
+def waiting(layout: CheckLayout) -> str:
     return f"Needs {layout.least_hits} hits at every point and {counted(layout.least_windows, 'window')} of running."
 
 
-def on_board_check(layout: Layout, found: Mapping[str, Comparison], *, has_background: bool) -> Check:
+def on_board_check(layout: CheckLayout, found: Mapping[str, Comparison], *, has_background: bool) -> Check:
     name, plan = "on-board validation", layout.plan
     if not plan.rows("validation"):
         return Check(name, None, "Give a sensor on the receiver the role validation.")
@@ -99,7 +99,7 @@ def on_board_check(layout: Layout, found: Mapping[str, Comparison], *, has_backg
     return agreement(name, layout, found, [channel.name for channel in plan.responses], cure)
 
 
-def known_force_check(layout: Layout, found: Mapping[str, Comparison]) -> Check:
+def known_force_check(layout: CheckLayout, found: Mapping[str, Comparison]) -> Check:
     name, plan = "known force", layout.plan
     if plan.method.tpa == "classical":
         return Check(name, None, "A blow on the assembly is not a contact force, so classical TPA has none.")

@@ -8,9 +8,9 @@ from livetpa.plan.units import MOTION_ORDER
 from livetpa.processing.arrays import Real
 from livetpa.processing.checks import frfs as checks
 from livetpa.processing.frfs.virtual_point import impact_consistency, load_matrix
-from livetpa.results.checks.frfs import Frfs, Layout
+from livetpa.results.checks.frfs import CheckLayout, Frfs
 from livetpa.results.status import Check
-from livetpa.text import counted, hertz, some
+from livetpa.text import counted, some
 
 _PASSIVE, _REVERSED = 0.75, 0.25
 _CORRELATION = 0.5
@@ -20,8 +20,8 @@ _NO_DRIVING_POINTS = (
 )
 
 
-def at_band(layout: Layout, band: int) -> str:
-    return f" at {hertz(layout.bands.centre_hz[band])}" if layout.has_bands else ""
+def at_band(layout: CheckLayout, band: int, before: str = "") -> str:
+    return f"{before} at {layout.bands.labels[band]}" if layout.has_bands else ""
 
 
 def _driven(frfs: Frfs, dead: Collection[int]) -> list[int]:
@@ -53,7 +53,7 @@ def passivity(frfs: Frfs, dead: Collection[int]) -> Check:
     pair = f"{layout.sensor_at(worst)} at {layout.points[worst].name}"
     if share >= _PASSIVE:
         judged = counted(int(np.count_nonzero(~np.isnan(shares))), "driving point")
-        return Check(name, True, f"{judged}, {share:.0%} passive at least.", share)
+        return Check(name, True, f"{judged}; the least passive is {share:.0%}.", share)
     others = [
         layout.points[k].name for k, s in zip(points, shares, strict=True) if s < _PASSIVE and k != worst
     ]
@@ -158,7 +158,7 @@ def consistency(frfs: Frfs, impacts: Real, dead: Collection[int]) -> Check:
     what = f"{'impact' if is_impact else 'sensor'} {culprit.name}"
     limit = layout.plan.checks.consistency
     if least >= limit:
-        return Check(name, True, f"Consistency is {least:.2f} at least ({what}).", least)
+        return Check(name, True, f"Lowest consistency {least:.2f}, {what}.", least)
     message = (
         f"The {what} fits the rest of {culprit.foot} by {least:.2f}, against {limit:g}: "
         f"check its position and {'direction' if is_impact else 'axes'}, and that the foot is rigid."
@@ -189,7 +189,7 @@ def conditioning(frfs: Frfs, numbers: Real) -> Check:
     worst = float(numbers[band])
     figure = f"{worst:,.0f}" if worst < 1e9 else "Over 1e9"
     if worst <= limit:
-        return Check(name, True, f"{figure} at most{at_band(layout, band)}.", worst)
+        return Check(name, True, f"Highest {figure}{at_band(layout, band, ',')}.", worst)
     message = (
         f"{figure}{at_band(layout, band)}, against {limit:g}: add indicators near the feet, "
         "or leave out forces that act alike."

@@ -7,7 +7,7 @@ import numpy as np
 from rich.text import Text
 
 from livetpa.live.view import LiveView
-from livetpa.results.status import Levels
+from livetpa.results.status import LevelTable
 from livetpa.terminal import wording
 from livetpa.terminal.drawing.canvas import Canvas, padded
 from livetpa.terminal.messages import Message, worded
@@ -22,7 +22,7 @@ class Series:
     """The bands of one force or response in one condition."""
 
     condition: str
-    levels: Levels
+    levels: LevelTable
     column: int
     in_stop_rule: bool
 

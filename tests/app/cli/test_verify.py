@@ -205,7 +205,7 @@ def test_any_one_entry_may_be_lost_and_the_job_still_answers(folder, line):
 
 
 def test_the_cache_cannot_vouch_for_a_record_nor_outlive_its_own_damage(folder, monkeypatch):
-    monkeypatch.setattr("livetpa.results.cache.WORTHWHILE_BYTES", 1)
+    monkeypatch.setattr("livetpa.results.sums.cache.WORTHWHILE_BYTES", 1)
     status = command("status", folder)
     files = list((folder / "cache").iterdir())
     assert files

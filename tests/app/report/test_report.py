@@ -8,8 +8,8 @@ from livetpa.cli import main
 from livetpa.daq.records.trigger import find_hits
 from livetpa.processing import Measurement, lognormal_interval
 from livetpa.report import plots
-from livetpa.report.narrow_band import narrow_band, perturbation
 from livetpa.report.runups import on_even_steps
+from livetpa.results.narrow_band import narrow_band
 from tests.app.report.page import level_and_width, report
 from tests.support.filters import (
     BLOCK,
@@ -150,8 +150,7 @@ def test_narrow_band_curves_agree_with_the_exported_ensembles(tmp_path, variant)
     with livetpa.open(tmp_path, "a") as job:
         fill_job(job, rig, hits=3, windows=6)
         arrays = job.arrays()
-        with job.analysis() as analysis:
-            found, moved = narrow_band(analysis, "running"), perturbation(analysis)
+        found = narrow_band(arrays)
     measured, h, csd = Measurement(arrays), arrays["forward_frf"], arrays["force_csd"]
     power = np.hstack([np.einsum("fnn->fn", csd), np.einsum("fln,fnk,flk->fl", h, csd, h.conj())]).real
     assert_allclose(1e-12 * 10 ** (found.level_db / 10), np.where(power > 0, power, np.nan), rtol=1e-5)
@@ -162,7 +161,6 @@ def test_narrow_band_curves_agree_with_the_exported_ensembles(tmp_path, variant)
     assert_allclose(
         found.mean_db, 20 * np.log10(np.abs(np.hstack([arrays["force"], arrays["response"]])) / 1e-6)
     )
-    assert_allclose(moved, arrays["inverse_perturbation"], rtol=1e-4)
 
 
 def test_thinning_keeps_every_lone_peak_and_dip():

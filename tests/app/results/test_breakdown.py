@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import livetpa
-from livetpa.processing.levels.estimator import Estimator
 from tests.support.filters import (
     BLOCK,
     CHANNELS,
@@ -141,7 +140,9 @@ def test_they_cost_nothing_until_asked_for_and_stay_as_they_were(tmp_path, monke
     with livetpa.open(tmp_path, "a") as job:
         job.status()
         with monkeypatch.context() as patch:
-            patch.setattr(Estimator, "estimate", lambda *args, **options: pytest.fail("not lazy"))
+            patch.setattr(
+                "livetpa.results.estimate.band_levels", lambda *args, **options: pytest.fail("not lazy")
+            )
             arrays = job.arrays()
         job.add_hit("left", hit("right"), sample_rate_hz=RATE)
         job.add_recording("idle", 3 * running(), sample_rate_hz=RATE)

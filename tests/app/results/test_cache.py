@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import livetpa
 from livetpa.job.records import View
-from livetpa.results import cache
+from livetpa.results.sums import cache
 from tests.support.filters import RATE, edit, fill, hit, running, write_job
 
 

@@ -8,7 +8,8 @@ import pytest
 from livetpa import HitResult
 from livetpa.live.view import ChannelLevel, LiveView, News, PulsePlot, Step, Trace
 from livetpa.plan.load import load_plan
-from livetpa.results.status import Check, Forecast, Levels, Next, Precision, Status, Verdict
+from livetpa.processing.levels.bands import fractional_octaves
+from livetpa.results.status import Check, Forecast, LevelTable, Next, Precision, Status, Verdict
 from livetpa.simulation import write_demo_job
 from livetpa.terminal.drawing.canvas import Canvas
 from livetpa.terminal.drawing.letters import large_letters
@@ -26,8 +27,13 @@ def view(tmp_path_factory):
     names = (*(force.name for force in plan.forces), *(channel.name for channel in plan.responses))
     half_width = np.full((17, 27), 0.5)
     half_width[16, 3], half_width[2, 3], half_width[0, 25] = 1.7, np.nan, 9.0
-    levels = Levels(
-        10 ** (np.arange(24, 41) / 10), names, np.full((17, 27), 91.2), half_width, half_width == 0
+    levels = LevelTable(
+        10 ** (np.arange(24, 41) / 10),
+        names,
+        fractional_octaves(np.arange(1.0, 12e3), (220, 12e3)).labels,
+        np.full((17, 27), 91.2),
+        half_width,
+        half_width == 0,
     )
     status = Status(
         plan.name,

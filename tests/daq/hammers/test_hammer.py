@@ -162,7 +162,7 @@ def test_ctrl_c_during_a_strike_disarms(board):
 def test_a_program_that_crashes_without_closing_it_still_disarms(board):
     program = (
         "from livetpa.daq.hammers.hammer import Striker\n"
-        "from livetpa.daq.serial_hammer import LineProtocol, SerialHammer\n"
+        "from livetpa.daq.hammers.serial_hammer import LineProtocol, SerialHammer\n"
         f"Striker(SerialHammer({board.port!r}, {replace(QUICK, reply_s=20)!r})).arm('p')\n"
         "1 / 0"
     )

@@ -4,13 +4,13 @@ import pytest
 from livetpa.errors import InputError
 from livetpa.processing.checks import frfs as checks
 from livetpa.processing.checks.validation import compare, interface_completeness
+from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.frfs.hit_sums import HitSums
-from livetpa.processing.levels.bands import Bands
-from livetpa.processing.levels.estimator import Estimator
+from livetpa.processing.levels.estimate import band_levels
 from livetpa.processing.levels.levels import Levels, Scatter
-from livetpa.processing.levels.transfer import Bench, transferred_levels
 from livetpa.processing.levels.windows import WindowSums
 from livetpa.processing.uncertainty.intervals import half_width
+from tests.support.band_reference import bands_of
 from tests.support.dense import noise
 
 
@@ -98,7 +98,7 @@ def test_the_typical_margin_is_that_of_the_bands_that_hold_the_power():
 
 
 def test_spread_lines_stay_in_their_bands():
-    lines, bands = checks.spread_lines(Bands(np.array([1.0, 2]), np.array([3, 5]), np.array([5, 45])), 4)
+    lines, bands = checks.spread_lines(bands_of([3, 5], [5, 45]), 4)
     assert [lines[a:b].tolist() for a, b in zip(bands.start, bands.stop, strict=True)] == [
         [3, 4],
         [10, 20, 30, 40],
@@ -138,26 +138,24 @@ def test_transferred_levels_hold_the_truth_with_the_scatter_of_both_tests(forwar
     rng = np.random.default_rng(2)
     y, h, force = noise(rng, 8, 4, 2), noise(rng, 8, 2, 2), noise(rng, 8, 2)
     mapping = np.array([[0.0, -1], [1, 0]])
-    bands = Bands(np.array([1.0, 2]), np.array([0, 5]), np.array([5, 8]))
+    bands = bands_of([2], [7])
     truth = (np.abs(h[:5] @ mapping @ force[2:7, :, None]) ** 2).sum(axis=0).ravel()
     found = []
     for _ in range(200):
-        bench, target = (
-            Estimator(bands, 8, 4, 0, np.eye(2)),
-            Estimator(bands, 8, 1, 2, np.eye(2), forward=forward),
-        )
+        bench = FrfSet.planned(8, 4, 0, "ab", np.eye(2))
+        target = FrfSet.planned(8, 1, 2, "ab", np.eye(2), forward, "cd", np.eye(2))
         for k in range(2):
-            bench.set_hits(k, y[:, :, k] + 0.02 * noise(rng, 6, 8, 4))
+            bench = bench.with_hits("ab"[k], y[:, :, k] + 0.02 * noise(rng, 6, 8, 4))
             if forward == "shared":
-                target.set_hits(k, np.pad(h[:, :, k], ((0, 0), (1, 0))) + 0.02 * noise(rng, 6, 8, 3))
+                target = target.with_hits(
+                    "ab"[k], np.pad(h[:, :, k], ((0, 0), (1, 0))) + 0.02 * noise(rng, 6, 8, 3)
+                )
             else:
-                target.set_forward_hits(k, h[:, k] + 0.02 * noise(rng, 6, 8, 2))
+                target = target.with_hits("cd"[k], h[:, k] + 0.02 * noise(rng, 6, 8, 2))
         sums = WindowSums(8, 4, noise_bandwidth=1)
         sums.extend(y @ force[:, :, None] * rng.normal(1, 0.01, 8))
-        found.append(
-            transferred_levels(Bench(bench, sums, None, bench.force_csd(sums)), target, bands, mapping, 2)
-        )
-    assert np.isnan(found[0].mean_square[1]).all()  # the bench doesn't reach this band's last lines
+        given = target.forward_only().uncertain_h.transformed(right=mapping).on_lines([0, 0, *range(6)])
+        found.append(band_levels(bench, [sums], bands, forward=given)[0].select([2, 3]))
     power = np.array([each.mean_square[0] for each in found])
     assert np.mean([each.variance[0] for each in found], axis=0) == pytest.approx(power.var(axis=0), rel=0.25)
     held = np.abs(power - truth) < [half_width(each.variances, each.dof)[0] for each in found]

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from scipy.special import stdtr
 
-from livetpa.errors import InputError
 from livetpa.processing.inverse.methods import Regularisation
-from livetpa.processing.levels.calibration import ReciprocalChannels, calibration_floor
-from livetpa.processing.levels.contributions import path_contributions, rank
+from livetpa.processing.levels.calibration import calibration_floor
 from livetpa.processing.levels.levels import Levels, Scatter, budget, difference
 from livetpa.processing.levels.measured import measured_levels
+from livetpa.processing.levels.ranking import rank
 from tests.support.band_reference import noise, random_case
 
 
@@ -22,18 +21,12 @@ def test_paths_agree_with_the_definition_and_finite_differences(forward):
     def outputs(h, forces):
         return np.concatenate([h[:, 1:, group] @ forces[:, group] for group in groups], axis=1)
 
-    paths = path_contributions(case.estimator(), *case.sums(), 1, groups)
+    masks = np.array([np.isin(range(3), group) for group in groups], dtype=float)
+    paths = case.levels(paths=masks).select(slice(-3, None))
     np.testing.assert_allclose(paths.mean_square, case.mean_square(outputs=outputs), rtol=1e-10)
     for source, expected in zip(paths.sources, case.influences(outputs=outputs), strict=False):
         np.testing.assert_allclose(source.influence, expected, atol=1e-4 * np.abs(expected).max())
     np.testing.assert_allclose(paths.variances[:, :, 2], case.levels().variances[:, :, 4], rtol=1e-3)
-
-
-def test_wrong_paths_are_refused():
-    case = random_case()
-    for response, groups in ((2, [[0]]), (0, [[3]]), (0, [[]]), (0, [])):
-        with pytest.raises(InputError):
-            path_contributions(case.estimator(), *case.sums(), response, groups)
 
 
 def two_paths(mean_square, influence):
@@ -56,13 +49,13 @@ def test_the_budget_adds_up_and_its_cross_term_is_what_sharing_the_hits_changes(
     case = random_case()
     levels = case.levels()
     apart = replace(case, forward="separate", forward_hits=[hits[:, 5:] for hits in case.hits]).levels()
-    shared, separate = budget(levels), budget(apart)
-    np.testing.assert_allclose(shared.total, levels.variance)
-    np.testing.assert_allclose(shared.cross, levels.variance - apart.variance, atol=1e-9)
-    np.testing.assert_allclose(shared.points, apart.variances[:3])
-    np.testing.assert_allclose(shared.forward, apart.variances[3:6].sum(axis=0))
-    np.testing.assert_allclose(separate.forward, shared.forward)
-    assert not separate.cross.any() and not shared.cross[:, :3].any() and shared.cross[:, 3:].all()
+    (inverse, forward, cross, *_), separate = np.moveaxis(budget(levels), 2, 0), budget(apart)
+    np.testing.assert_allclose(budget(levels).sum(axis=2), levels.variance)
+    np.testing.assert_allclose(cross, levels.variance - apart.variance, atol=1e-9)
+    np.testing.assert_allclose(inverse, apart.variances[:3].sum(axis=0))
+    np.testing.assert_allclose(forward, apart.variances[3:6].sum(axis=0))
+    np.testing.assert_allclose(separate[..., 1], forward)
+    assert not separate[..., 2].any() and not cross[:, :3].any() and cross[:, 3:].all()
 
 
 def test_predicted_less_measured_shares_its_windows():
@@ -76,6 +69,13 @@ def test_predicted_less_measured_shares_its_windows():
     expected = power.reshape(3, 8, 8).mean(axis=2).var(axis=1, ddof=1) / 8
     np.testing.assert_allclose(gap.variances[3, :, 0], expected, rtol=1e-3)
     np.testing.assert_array_equal(gap.variances[:3], predicted.variances[:3])
+
+
+def floor_of(case, relative):
+    sums, background = case.sums()
+    return calibration_floor(
+        case.frf_set(), sums, case.bands, np.array(relative), background=background, inverse=case.how
+    )
 
 
 @pytest.mark.parametrize(
@@ -93,21 +93,17 @@ def test_the_calibration_floor_agrees_with_monte_carlo(options):
     case, rng = random_case(windows=6, background=3, lines=12, **options), np.random.default_rng(2)
     m = case.indicators
     channels, hammer = np.linspace(0.02, 0.002, m + 2), 0.001
-    reciprocal = None
     if case.forward == "reciprocal":
-        reciprocal = ReciprocalChannels(noise(rng, 12, 2, m), rng.normal(size=(3, m)))
-        case.forward_hits = [(reciprocal.frf[:, row] @ reciprocal.motion.T)[:, :, None] for row in range(2)]
-    floor = calibration_floor(case.estimator(), *case.sums(), channels, hammer, reciprocal=reciprocal)
+        case.forward_hits, case.motion = list(noise(rng, 2, 12, m, 1)), rng.normal(size=(3, m))
+    floor = floor_of(case, [*channels, hammer])
     # Draws with exactly the right covariance leave only the slight curvature between the two answers.
     draws = rng.normal(size=(100, m + 3))
     draws = np.linalg.qr(np.concatenate([draws, -draws]))[0] * np.sqrt(200)
     levels = []
     for gains in 1 + draws * np.append(channels, hammer):
         rows, force = gains[:-1, None], gains[-1]
-        forward = [hits * rows[m:] / force for hits in case.forward_hits if not reciprocal]
-        if reciprocal:
-            h = (reciprocal.frf * gains[:m] / force) @ reciprocal.motion.T
-            forward = [h[:, row, :, None] for row in range(2)]
+        read_by = rows[m:] if case.motion is None else rows[:m]
+        forward = [hits * read_by / force for hits in case.forward_hits]
         hits = [each * rows / force for each in case.hits]
         read = replace(case, hits=hits, forward_hits=forward, windows=case.windows * rows)
         levels.append(replace(read, background=case.background * rows).mean_square())
@@ -116,7 +112,5 @@ def test_the_calibration_floor_agrees_with_monte_carlo(options):
 
 def test_with_no_spare_indicator_only_the_hammer_and_the_response_are_left():
     case = random_case(indicators=3)
-    floor = calibration_floor(case.estimator(), *case.sums(), [0.1, 0.1, 0.1, 0.03, 0.04], 0.02)
+    floor = floor_of(case, [0.1, 0.1, 0.1, 0.03, 0.04, 0.02])
     np.testing.assert_allclose(floor / case.mean_square(), [[0.04, 0.04, 0.04, 0.06, 0.08]] * 3)
-    with pytest.raises(InputError, match="5 channels"):
-        calibration_floor(case.estimator(), *case.sums(), [0.1], 0.02)

@@ -3,11 +3,13 @@ import pytest
 from scipy.signal import lfilter
 
 from livetpa.processing import Frf
-from livetpa.processing.levels.bands import HANN_BANDWIDTH, third_octaves
-from livetpa.processing.levels.prediction import Running, predict_bands
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.levels.bands import HANN_BANDWIDTH, fractional_octaves
+from livetpa.processing.levels.estimate import band_levels
+from tests.support.band_reference import sums_of
 
 HZ = np.arange(170.0, 360.0, 2.0)
-BANDS = third_octaves(HZ, (170, 360))
+BANDS = fractional_octaves(HZ, (170, 360))
 
 
 def constant(value):
@@ -21,7 +23,8 @@ def predicted(seed, drift_db):
     gain = lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.normal(size=132))[100:]
     noise = random.normal(size=(len(HZ), 1, 32, 2)) @ [1, 1j] / np.sqrt(2)
     windows = noise * np.exp(spread * gain - spread**2 / 2) ** 0.5
-    return predict_bands(constant(6), constant(2), Running(windows, None, HANN_BANDWIDTH, 0.0), BANDS)
+    frfs = FrfSet.planned(len(HZ), 1, 0, ["p"], np.eye(1)).with_hits("p", [np.full((len(HZ), 1), 2)] * 3)
+    return band_levels(frfs, [sums_of(windows, 1, bands=BANDS)], BANDS, forward=constant(6))[0].select(1)
 
 
 @pytest.mark.parametrize("drift_db", [0.0, 1.0])

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from livetpa.errors import InputError
-from livetpa.processing.levels.bands import Bands, a_weighting_db, third_octaves
+from livetpa.processing.levels.bands import a_weighting_db, fractional_octaves
 from livetpa.processing.levels.batches import batch_edges, batch_weights
 from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.windows import WindowSums
-from tests.support.band_reference import noise, random_case, sums_of
+from tests.support.band_reference import bands_of, noise, random_case, sums_of
 
 
 def test_bands_lie_wholly_inside_and_hold_their_own_lines():
     frequency_hz = np.arange(80, 1601) * 0.625
-    bands = third_octaves(frequency_hz, (50, 1000))
+    bands = fractional_octaves(frequency_hz, (50, 1000))
     np.testing.assert_allclose(bands.centre_hz, 10 ** (np.arange(18, 30) / 10))
     for centre, start, stop in zip(bands.centre_hz, bands.start, bands.stop, strict=True):
         inside = np.abs(np.log10(frequency_hz / centre)) < 0.05
@@ -21,10 +21,10 @@ def test_bands_lie_wholly_inside_and_hold_their_own_lines():
 
 
 def test_bands_without_a_line_are_left_out():
-    assert third_octaves(np.arange(0.0, 60, 20), (0, 50)).centre_hz.round().tolist() == [20, 40]
-    assert len(third_octaves(np.arange(95.0, 105), (95, 105))) == 0
+    assert fractional_octaves(np.arange(0.0, 60, 20), (0, 50)).centre_hz.round().tolist() == [20, 40]
+    assert len(fractional_octaves(np.arange(95.0, 105), (95, 105))) == 0
     with pytest.raises(InputError, match="ascending"):
-        third_octaves(np.array([2.0, 1.0]), (1, 2))
+        fractional_octaves(np.array([2.0, 1.0]), (1, 2))
 
 
 def test_a_weighting_gives_the_tabulated_values():
@@ -81,7 +81,7 @@ def test_a_sine_reads_its_mean_square_between_lines_too():
     time = np.arange(256) / 256
     taper = np.sin(np.pi * time) ** 2
     window = np.fft.rfft(3 * np.sin(2 * np.pi * 40.3 * time) * taper) * np.sqrt(2) / taper.sum()
-    bands = Bands(np.array([40.0]), np.array([30]), np.array([50]))
+    bands = bands_of([30], [50])
     assert measured_levels(bands, sums_of(window[:, None, None], 1)).mean_square == pytest.approx(
         4.5, rel=1e-5
     )
@@ -93,16 +93,39 @@ def test_a_saved_and_resumed_run_equals_an_uninterrupted_one(pause, large, monke
     if large:
         monkeypatch.setattr("livetpa.processing.levels.windows.LARGE_ENTRIES", 0)
     case = random_case(windows=75, background=0)
-    estimator, file = case.estimator(), io.BytesIO()
+    file = io.BytesIO()
     np.savez(file, **sums_of(case.windows[:, :, :pause], 5, overlap=0.5).state())
     resumed = WindowSums.from_state(dict(np.load(io.BytesIO(file.getvalue()))))
     for window in np.moveaxis(case.windows[:, :, pause:], 2, 0):
         resumed.add(window)
         if resumed.count % 7 == 0:
-            estimator.estimate({"": resumed})
-    levels = estimator.estimate({"resumed": resumed, "whole": sums_of(case.windows, 5, overlap=0.5)})
-    np.testing.assert_array_equal(levels["resumed"].mean_square, levels["whole"].mean_square)
-    np.testing.assert_array_equal(levels["resumed"].variances, levels["whole"].variances)
+            case.estimate([resumed], None)
+    levels, whole = case.estimate([resumed, sums_of(case.windows, 5, overlap=0.5)], None)
+    np.testing.assert_array_equal(levels.mean_square, whole.mean_square)
+    np.testing.assert_array_equal(levels.variances, whole.variances)
+
+
+@pytest.mark.parametrize("pause", [3, 16, 21])
+def test_frozen_sums_stay_as_they_were_and_are_copied_only_while_in_use(pause):
+    case = random_case(windows=96, background=0)
+    sums = sums_of(case.windows[:, :, :pause], 5, bands=case.bands)
+    frozen = sums.frozen()
+    sums.extend(case.windows[:, :, pause:60])
+    then = sums_of(case.windows[:, :, :pause], 5, bands=case.bands)
+    np.testing.assert_equal(frozen.state(), then.state())
+    held = sums.frozen().state()["csd"]
+    sums.extend(case.windows[:, :, 60:])
+    assert sums.state()["csd"] is held
+    np.testing.assert_equal(sums.state(), sums_of(case.windows, 5, bands=case.bands).state())
+
+
+def test_octaves_and_twelfths_have_the_standards_centres_and_share_their_edges():
+    hz = np.arange(1.0, 3000)
+    octaves, thirds, twelfths = (fractional_octaves(hz, (350, 2900), n) for n in (1, 3, 12))
+    assert octaves.labels == ("500 Hz", "1000 Hz", "2000 Hz")
+    assert thirds.labels[:4] == ("400 Hz", "500 Hz", "630 Hz", "800 Hz")
+    assert twelfths.labels[17:19] == ("972 Hz", "1030 Hz")
+    assert set(octaves.start) <= set(thirds.start) <= set(twelfths.start)
 
 
 def test_the_state_does_not_grow():

@@ -1,24 +1,20 @@
-"""One condition's levels, gathered as the estimator goes through the lines."""
+"""One condition's levels, gathered a run of lines at a time."""
 
 import numpy as np
 
-from livetpa.processing.arrays import Complex, Real
-from livetpa.processing.frfs.frf_sums import FrfSums
-from livetpa.processing.levels.band_sums import HitInfluences, PowerSums, Scratch, Segments
+from livetpa.processing.arrays import Real
+from livetpa.processing.frfs.frf import Frf
+from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, HANN_LEAK, Bands
-from livetpa.processing.levels.chain import Chain, Outputs, load
+from livetpa.processing.levels.kernel.chain import Chain, Outputs, gradient_terms
+from livetpa.processing.levels.kernel.influences import HitInfluences
+from livetpa.processing.levels.kernel.power import PowerSums
+from livetpa.processing.levels.kernel.scratch import Scratch, Segments
 from livetpa.processing.levels.levels import Levels, Scatter
-from livetpa.processing.levels.windows import WindowSums
+from livetpa.processing.levels.windows import WindowSums, net_csd
 
 _SINGLE_CANCELLATION = 3e3  # up to here, float32's rounding moves a half-width by less than 0.002 dB
 _EXACT_DOF = 10**6
-
-
-def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice) -> Complex:
-    """The indicators' cross-spectrum less the background's, each over its own noise bandwidth."""
-    if background is None or not background.count:
-        return sums.scaled_csd(lines)
-    return sums.scaled_csd(lines) - background.scaled_csd(lines)
 
 
 class Tally:
@@ -26,7 +22,8 @@ class Tally:
 
     def __init__(
         self,
-        frfs: FrfSums,
+        frfs: FrfSet,
+        forward: Frf | None,
         sums: WindowSums,
         background: WindowSums | None,
         bands: Bands,
@@ -35,33 +32,33 @@ class Tally:
         self.power = PowerSums(sums, len(bands), len(outputs))
         self._background, self._bands = background, bands
         self._tapered = sums.noise_bandwidth == HANN_BANDWIDTH
-        self._hits = HitInfluences(frfs, len(bands), outputs)
+        self._hits = HitInfluences(frfs, forward, len(bands), outputs)
         self._own = np.full((frfs.lines, len(outputs)), np.nan)  # A S Aᴴ
         self._beside = np.full_like(self._own, np.nan)  # the same with the sum of the neighbours' S
 
-    def add(self, through: Chain, lines: slice, segments: Segments, scratch: Scratch) -> bool:
+    def add(self, chain: Chain, lines: slice, segments: Segments, scratch: Scratch) -> bool:
         """Returns whether so little cancelled on this run that float32 will do for its batches."""
         first, last = max(lines.start - 1, 0), min(lines.stop + 1, len(self._own))
         if not any(self._bands.within(slice(first, last))):
             return True
         wide = net_csd(self.power.sums, self._background, slice(first, last))
         csd = wide[lines.start - first : lines.stop - first]
-        a_s, a = through.a @ csd, through.a.view(np.float64)
+        a_s, a = chain.a @ csd, chain.a.view(np.float64)
         self._own[lines] = own = np.vecdot(a, a_s.view(np.float64))
         if not segments:
             return True
-        self._hits.add(through, load(through, a_s), lines, segments, scratch)
+        self._hits.add(chain, gradient_terms(chain, a_s), lines, segments, scratch)
         diagonal = np.abs(np.einsum("fmm->fm", csd).real).repeat(2, axis=1)
         excess = ((a * a) @ diagonal[:, :, None])[:, :, 0] - _SINGLE_CANCELLATION * np.abs(own)
         benign = not any((excess[run].sum(axis=0) > 0).any() for _, run in segments)
         if self._tapered:
-            rows = through.a[first + 1 - lines.start : last - 1 - lines.start]
+            rows = chain.a[first + 1 - lines.start : last - 1 - lines.start]
             if benign:
                 rows, wide = rows.astype(np.complex64), wide.astype(np.complex64)
             self._beside[first + 1 : last - 1] = np.vecdot(rows, rows @ (wide[:-2] + wide[2:])).real
         return benign
 
-    def levels(self, noise: PowerSums | None, weights: Real) -> Levels:
+    def levels(self, noise: PowerSums | None) -> Levels:
         mean_square = self._bands.sum(self._own)
         sources = [*self._hits.sources(np.isnan(mean_square)), self.power.result("windows").scatter]
         background = np.zeros_like(mean_square)
@@ -70,14 +67,15 @@ class Tally:
             background = np.maximum(subtracted.mean_square, 0)
             sources.append(subtracted.scatter)
         if self._tapered:
-            sources.append(Scatter("resolution", 0, 1, _EXACT_DOF, self._leakage(weights)[None], np.ones(1)))
+            sources.append(Scatter("resolution", "", 1, _EXACT_DOF, self._leakage()[None], np.ones(1)))
         return Levels(mean_square, background, self.power.coherent, tuple(sources))
 
-    def _leakage(self, weights: Real) -> Real:
+    def _leakage(self) -> Real:
         """The bias, B×Q, from power that the taper moves to the next line, where another inverse meets it.
 
         Lines that lack a neighbour with a known level add nothing.
         """
+        weights = self._bands.weights(len(self._own))
         with np.errstate(invalid="ignore"):  # a line of weight 0 is as unknown
             unweighted = self._own / weights[:, None]
         bias = np.zeros_like(self._own)

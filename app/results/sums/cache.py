@@ -24,12 +24,13 @@ from livetpa.job import setups
 from livetpa.job.records import Records, View
 from livetpa.plan.load import load_plan
 from livetpa.processing.levels.windows import WindowSums
-from livetpa.results.analysis import Analysis, Running, Taken
 from livetpa.results.status import Status
+from livetpa.results.sums.tracker import Summed, Sums, Taken
 from livetpa.version import __version__
 
 FOLDER = "cache"
 WORTHWHILE_BYTES = 200e6  # records of this size take about a second to read
+_LAYOUT = 2  # rises whenever what is cached changes its form or its meaning
 _LIVE_S = 30  # how old a running writer's status may be
 
 
@@ -47,7 +48,7 @@ def record_bytes(view: View) -> int:
 
 
 def _fingerprint(*parts: object) -> str:
-    return hashlib.sha256(json.dumps([__version__, *parts], sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([__version__, _LAYOUT, *parts], sort_keys=True).encode()).hexdigest()
 
 
 def _status_key(view: View, last_id: int, status: object) -> str:
@@ -98,10 +99,10 @@ def _sums_key(view: View, condition: str, ids: list[int]) -> str:
     return _fingerprint(basis, corrections, view.store.digest(ids[-1]), ids)
 
 
-def load_sums(analysis: Analysis) -> None:
+def load_sums(sums: Sums) -> None:
     """Start each condition from its saved sums, where those are of its first windows."""
-    view = analysis.view
-    for condition in analysis.plan.conditions_of("steady", "background"):
+    view = sums.view
+    for condition in view.plan.conditions_of("steady", "background"):
         name = condition.name
         try:
             with _sums_path(view, name).open("rb") as file, np.load(file) as saved:
@@ -113,23 +114,25 @@ def load_sums(analysis: Analysis) -> None:
                 state = dict(saved)
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
             continue
-        history = list(state["history"])
-        analysis.running[name] = Running(
-            WindowSums.from_state(state), state["hammer"], history, taken, len(ids)
-        )
-        analysis.from_cache = True
+        restored = WindowSums.from_state(state, sums.bands)
+        sums.conditions[name] = Summed(restored, restored.silent, state["hammer"], taken, len(ids))
+        sums.from_cache = True
 
 
-def save_sums(analysis: Analysis) -> None:
+def save_sums(sums: Sums) -> None:
     """Save each condition whose unsaved windows take much longer to read than its sums would."""
-    view = analysis.view
-    for name, running in analysis.running.items():
+    view = sums.view
+    for name, running in sums.conditions.items():
         ids = running.taken.ids
         unsaved = (len(ids) - running.saved) * window_bytes(view)
-        if unsaved < max(WORTHWHILE_BYTES, running.sums.nbytes) or ids != running.taken.seen:
+        if (
+            running.sums is None
+            or unsaved < max(WORTHWHILE_BYTES, running.sums.nbytes)
+            or ids != running.taken.seen
+        ):
             continue
         arrays: dict[str, Any] = running.sums.state()
-        arrays |= {"ids": ids, "history": running.history, "hammer": running.hammer_power}
+        arrays |= {"ids": ids, "hammer": running.hammer_power}
         arrays["key"] = _sums_key(view, name, ids)
         _write(_sums_path(view, name), functools.partial(np.savez, **arrays))
         running.saved = len(ids)

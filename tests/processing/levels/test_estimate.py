@@ -1,16 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from livetpa.errors import InputError
 from livetpa.processing import Frf, blocked_force, predict
+from livetpa.processing.frfs.hit_sums import HitSums
 from livetpa.processing.inverse.methods import Regularisation
-from livetpa.processing.levels.bands import Bands, a_weighting_db, whole_band
+from livetpa.processing.levels.bands import a_weighting_db, whole_band
 from livetpa.processing.levels.calibration import calibration_floor
-from livetpa.processing.levels.estimator import Estimator
+from livetpa.processing.levels.estimate import force_csd
 from livetpa.processing.levels.windows import WindowSums
 from livetpa.processing.uncertainty.intervals import half_width_db
 from livetpa.results.cores import side_by_side
-from tests.support.band_reference import Case, noise, random_case, sums_of
+from tests.support.band_reference import Case, bands_of, noise, random_case, sums_of
 
 CASES = {
     "tall": {},
@@ -90,16 +93,14 @@ def test_a_large_job_keeps_its_levels_and_only_widens_where_float32_batches_run_
 def test_a_large_job_shared_among_threads_gives_what_one_pass_does(monkeypatch):
     case = random_case(points=4)
     one_pass = case.levels()
-    for module in ("windows", "estimator"):
-        monkeypatch.setattr(f"livetpa.processing.levels.{module}.LARGE_ENTRIES", 0)
-    (sums, background), estimator, counts = case.sums(), case.estimator(), []
+    monkeypatch.setattr("livetpa.processing.levels.windows.LARGE_ENTRIES", 0)
+    counts = []
 
     def shared(work, spans):
         counts.append(len(spans))
         side_by_side(work, spans)
 
-    estimator.each = shared
-    levels = estimator.estimate({"run": sums}, background)["run"]
+    levels = case.levels(each=shared)
     assert counts == [len(case.bands)] and counts[0] > 1
     np.testing.assert_array_equal(levels.variances, case.levels().variances)
     np.testing.assert_allclose(levels.mean_square, one_pass.mean_square, rtol=1e-12)
@@ -111,7 +112,7 @@ def test_influences_are_the_per_line_cores():
     case = random_case(points=4, background=0)
     case.windows = case.windows[:, :, :1].repeat(2, axis=2)
     lines = np.arange(len(case.windows))
-    levels = case.levels(bands=Bands(case.frequency_hz, lines, lines + 1))
+    levels = case.levels(bands=bands_of(lines, lines + 1))
     y, h = Frf.from_hits(case.hits, transform=case.transform).split(5)
     force = blocked_force(y, case.windows[:, :5])
     for core, columns in ((force, slice(0, 3)), (predict(h, force), slice(3, 5))):
@@ -156,9 +157,9 @@ def test_the_result_does_not_depend_on_how_the_lines_are_cut_into_runs(monkeypat
     case = random_case(lines=97)
     weight_db = np.linspace(-9, 3, 97)
     whole = case.levels(weight_db=weight_db)
-    monkeypatch.setattr("livetpa.processing.levels.estimator._RUN_BYTES", 0)
-    monkeypatch.setattr("livetpa.processing.levels.band_sums._GRADIENT_BYTES", 0)
-    monkeypatch.setattr("livetpa.processing.levels.band_sums._MOST_POINTS", 2)
+    monkeypatch.setattr("livetpa.processing.levels.kernel.chain._RUN_BYTES", 0)
+    monkeypatch.setattr("livetpa.processing.levels.kernel.scratch._GRADIENT_BYTES", 0)
+    monkeypatch.setattr("livetpa.processing.levels.kernel.influences._MOST_POINTS", 2)
     cut = case.levels(weight_db=weight_db)
     np.testing.assert_allclose(cut.mean_square, whole.mean_square, rtol=1e-12)
     np.testing.assert_allclose(cut.variances, whole.variances, rtol=1e-3)
@@ -167,7 +168,7 @@ def test_the_result_does_not_depend_on_how_the_lines_are_cut_into_runs(monkeypat
 def test_a_weighted_total_sums_each_hit_over_all_lines_before_squaring():
     case = random_case(points=4)
     weight_db = a_weighting_db(case.frequency_hz)
-    levels = case.levels(bands=whole_band(case.frequency_hz), weight_db=weight_db)
+    levels = case.levels(bands=whole_band(case.frequency_hz, weight_db))
 
     def total(power):
         return (10 ** (weight_db / 10) @ power)[None]
@@ -193,7 +194,7 @@ def test_the_resolution_term_is_the_bias_of_a_tapered_tone():
 def test_an_untapered_blow_gives_its_force_less_a_tapered_background():
     case = random_case()
     blows, background = sums_of(case.windows[:, :, :3], 5, noise_bandwidth=1), case.sums()[1]
-    levels = case.estimator().estimate({"blow": blows}, background)["blow"]
+    levels = case.estimate([blows], background)[0]
     own, quiet = (
         case.line_power(case.means(), w).mean(axis=2) for w in (case.windows[:, :, :3], case.background)
     )
@@ -205,39 +206,62 @@ def test_conditions_estimated_together_equal_those_estimated_alone():
     case = random_case()
     (first, background), second = case.sums(), sums_of(2 * case.windows[:, :, :20], 5)
     conditions = {"first": first, "none": WindowSums(24, 5, 2), "second": second}
-    together = case.estimator().estimate(conditions, background)
+    together = dict(zip(conditions, case.estimate(list(conditions.values()), background), strict=True))
     for name in ("first", "second"):
-        alone = case.estimator().estimate({name: conditions[name]}, background)[name]
+        alone = case.estimate([conditions[name]], background)[0]
         np.testing.assert_array_equal(together[name].mean_square, alone.mean_square)
         np.testing.assert_array_equal(together[name].variances, alone.variances)
     assert np.isnan([together["none"].mean_square, together["none"].variance]).all()
 
 
-def test_hits_added_one_by_one_undone_or_restored_give_the_same_bits():
+def test_hits_added_one_by_one_or_undone_give_the_same_bits_and_leave_earlier_sets_alone():
     case = random_case(points=4)
-    sums, background = case.sums()
-    live = Estimator(case.bands, 24, 5, 2, case.transform)
-    live.add_hit(1, 3 * case.hits[0][:, :, 0])
-    live.set_hits(1, [])
+    live = replace(case, hits=[hits[:, :, :0] for hits in case.hits]).frf_set()
+    live = live.with_hits("point 1", [3 * case.hits[0][:, :, 0]]).with_hits("point 1", [], anew=True)
     for point, hits in enumerate(case.hits):
         for hit in np.moveaxis(hits, 2, 0):
-            live.add_hit(point, hit)
-    restored = Estimator(case.bands, 24, 5, 2, case.transform)
-    restored.restore(live.state())
-    for estimator in (live, restored):
-        levels = estimator.estimate({"run": sums}, background)["run"]
-        np.testing.assert_array_equal(levels.variances, case.levels().variances)
-        assert estimator.hit_counts.tolist() == [3, 4, 5, 3]
+            live = live.with_hits(f"point {point}", [hit])
+    live.with_hits("point 2", [case.hits[0][:, :, 0]])
+    np.testing.assert_array_equal(case.levels(frfs=live).variances, case.levels().variances)
+
+
+@pytest.mark.parametrize("name", ["virtual points", "tsvd"])
+def test_blocks_of_some_rows_and_weighted_blocks_add_up_to_the_whole(name):
+    case = random_case(**CASES[name])
+    whole, share = case.frf_set(), np.linspace(0.1, 0.9, 24)
+    blocks = [
+        replace(block, rows=rows, sensors=rows, hits=HitSums.empty(24, len(rows)), weight=weight)
+        for block in whole.blocks
+        for rows in (block.rows[:1], block.rows[1:])
+        for weight in (share, 1 - share)
+    ]
+    split = replace(whole, blocks=tuple(blocks))
+    for point, hits in enumerate(case.hits):
+        split = split.with_hits(f"point {point}", list(np.moveaxis(hits, 2, 0)))
+    np.testing.assert_allclose(case.levels(frfs=split).mean_square, case.mean_square())
+    np.testing.assert_allclose(case.levels(frfs=split).variances, case.levels().variances, rtol=1e-3)
+    y, h = Frf.from_hits(case.hits, transform=case.transform).split(5)
+    for found, expected in ((split.uncertain_y, y), (split.uncertain_h, h)):
+        np.testing.assert_allclose(found.covariance(), expected.covariance(), atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["virtual points", "separate", "reciprocal"])
+def test_a_sets_own_forward_frfs_give_the_same_when_they_are_handed_in(name):
+    case = random_case(**CASES[name])
+    frfs = case.frf_set()
+    own, given = case.levels(frfs=frfs), case.levels(frfs=frfs, forward=frfs.uncertain_h)
+    np.testing.assert_allclose(given.mean_square, own.mean_square)
+    np.testing.assert_allclose(given.variances, own.variances, rtol=1e-3, atol=1e-12)
 
 
 def test_by_products():
     case = random_case(points=4, indicators=8)
-    estimator, (sums, _) = case.estimator(), case.sums()
+    frfs, (sums, _) = case.frf_set(), case.sums()
     y, h = case.frfs(case.means())
-    np.testing.assert_allclose(estimator.frf(), y)
-    np.testing.assert_allclose(estimator.forward_frf(), h)
+    np.testing.assert_allclose(frfs.y(), y)
+    np.testing.assert_allclose(frfs.h(), h)
     forces = np.linalg.pinv(y) @ case.windows[:, :8]
-    np.testing.assert_allclose(estimator.force_csd(sums), forces @ forces.conj().mT / 37)
+    np.testing.assert_allclose(force_csd(frfs, sums, None, None), forces @ forces.conj().mT / 37)
 
 
 @pytest.mark.parametrize("points", [None, 5])
@@ -250,7 +274,7 @@ def test_too_few_hits_give_nan(points):
     case.hits[1] = case.hits[1][:, :, :0]
     levels = case.levels()
     assert np.isnan([levels.mean_square, levels.variance, levels.background, levels.coherent]).all()
-    assert np.isnan(case.estimator().force_csd(case.sums()[0])).all()
+    assert np.isnan(force_csd(case.frf_set(), *case.sums(), None)).all()
 
 
 @pytest.mark.parametrize(("forward", "unknown"), [("separate", [3, 4]), ("reciprocal", [4])])
@@ -307,18 +331,9 @@ def test_units_do_not_matter(frf, force):
     np.testing.assert_allclose(half_widths(case.levels()), expected, rtol=1e-4)
 
 
-def test_wrong_input_is_refused_and_changes_nothing():
-    case = random_case()
-    estimator = case.estimator()
-    with pytest.raises(InputError, match=r"\(24, 7\); got \(24, 5\)"):
-        estimator.set_hits(0, [np.ones((24, 7)), np.ones((24, 5))])
-    with pytest.raises(InputError, match="got -1"):
-        estimator.add_hit(-1, np.ones((24, 7)))
-    with pytest.raises(InputError, match="shared"):
-        estimator.add_forward_hit(0, np.ones((24, 2)))
+def test_windows_on_other_lines_are_refused():
     with pytest.raises(InputError, match="23 lines"):
-        estimator.estimate({"run": WindowSums(23, 5, 2)})
-    assert estimator.hit_counts.tolist() == [3, 4, 5]
+        random_case().estimate([WindowSums(23, 5, 2)], None)
 
 
 @pytest.mark.parametrize("how", [None, Regularisation("tikhonov", 0.2), Regularisation("tsvd", 0.4)])
@@ -334,5 +349,8 @@ def test_every_shape_of_job_gives_its_levels(responses, forward, how):
         np.testing.assert_allclose(levels.mean_square, case.mean_square(), rtol=1e-9)
         assert np.isfinite(levels.variance).all()
         if case.forward != "reciprocal":
-            channels = np.full(indicators + responses, 0.01)
-            assert (calibration_floor(case.estimator(), *case.sums(), channels, 0.01) > 0).all()
+            (sums, background), relative = case.sums(), np.full(indicators + responses + 1, 0.01)
+            floor = calibration_floor(
+                case.frf_set(), sums, case.bands, relative, background=background, inverse=how
+            )
+            assert (floor > 0).all()

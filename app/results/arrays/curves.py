@@ -1,0 +1,69 @@
+"""The curves behind the checks, under their exported names."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from livetpa.plan.model import Condition
+from livetpa.plan.units import DB_REFERENCE
+from livetpa.processing.checks.validation import Comparison
+from livetpa.processing.levels.levels import Levels, decibels
+from livetpa.results.arrays.breakdown import Named
+from livetpa.results.checks import completeness, predictions
+from livetpa.results.method import references
+from livetpa.results.results import Results
+
+_BY_RESPONSE = "band response_dof"
+
+
+def _known(name: str, dims: str, values: ArrayLike) -> Named:
+    return name, dims, lambda: values
+
+
+def hit_curves(results: Results) -> Iterator[Named]:
+    """Those that the plan and the records give data for."""
+    layout, own, frfs = results.findings.layout, results.findings.hits, results.frfs
+    if layout.has_bands:
+        yield _known("band_condition_number", "band", own.condition_numbers)
+    if layout.virtual_feet:
+        yield _known("impact_consistency", "point", own.consistency)
+    if np.isnan(own.completeness).all():
+        return
+    if layout.has_bands:
+        yield _known("band_completeness", "band", own.completeness)
+    sources = completeness.source_columns(results, layout, slice(None))
+    yield (
+        "completeness",
+        "frequency",
+        lambda: completeness.line_completeness(frfs.y(), frfs.h(), sources, own.dead_rows),
+    )
+
+
+def condition_curves(results: Results, condition: Condition) -> Iterator[Named]:
+    found, plan, name = results.findings, results.plan, condition.name
+    confidence, n = plan.target.confidence, len(plan.forces)
+
+    def levels(kind: str, of: Levels) -> Iterator[Named]:
+        yield _known(f"{kind}_level_db", _BY_RESPONSE, of.level_db(references(plan)[n:]))
+        yield _known(f"{kind}_half_width_db", _BY_RESPONSE, of.half_width_db(confidence))
+
+    def errors(kind: str, of: Comparison) -> Iterator[Named]:
+        yield _known(f"{kind}_error_db", _BY_RESPONSE, of.error_db)
+        yield _known(f"{kind}_error_half_width_db", _BY_RESPONSE, of.half_width_db(confidence))
+        yield _known(f"{kind}_judged", _BY_RESPONSE, of.judged)
+
+    measured = found.measured[name]
+    yield from levels("measured", measured.select(slice(len(plan.indicators), None)))
+    if measured.has_background:
+        yield _known("channel_margin_db", "band channel", measured.margin_db)
+    if condition.kind == "steady":
+        yield _known("coherent_share", "band force_dof", results.levels[name].coherent_share[:, :n])
+    if name in found.on_board:
+        yield from errors("validation", found.on_board[name])
+    if name in found.transferred.levels:
+        yield from levels("transfer", found.transferred.levels[name])
+        yield from errors("transfer", found.transferred.comparisons[name])
+    if name in found.known_forces:
+        known = predictions.hammer_mean_square(results, found.layout, condition)
+        yield _known("known_force_level_db", "band force_dof", decibels(known, DB_REFERENCE["force"]))

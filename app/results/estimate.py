@@ -1,0 +1,179 @@
+"""The FRFs, the windows and the levels of one state of a job."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.job.ledger import Hit, Ledger, Window
+from livetpa.job.records import View
+from livetpa.plan.model import Plan
+from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.frfs.frf import Frf
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.inverse.methods import InverseMethod
+from livetpa.processing.levels.bands import Bands
+from livetpa.processing.levels.calibration import calibration_floor
+from livetpa.processing.levels.estimate import band_levels, force_csd
+from livetpa.processing.levels.levels import Levels
+from livetpa.processing.levels.windows import WindowSums
+from livetpa.processing.uncertainty.intervals import half_width_db
+from livetpa.results.cores import side_by_side
+from livetpa.results.memo import Memo
+from livetpa.results.method import inverse_method
+from livetpa.text import listed
+
+
+@dataclass(frozen=True, eq=False)
+class Running:
+    """One condition's windows that are in use and whole."""
+
+    ids: tuple[int, ...]
+    silent: NDArray[np.bool_]  # M + L: the sensors that read nothing but zero
+    hammer_power: Real  # F: Σ |hammer|², the known force of an `impact` condition
+    sums: WindowSums | None  # None for a run-up, which has no meaningful mean
+    stamp: object  # differs whenever the windows do
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """It never changes, and can be read from any thread and after the job is closed."""
+
+    view: View
+    bands: Bands
+    frfs: FrfSet
+    source_frfs: FrfSet  # from the points of role source
+    hit_ids: Mapping[str, tuple[int, ...]]  # in use and whole, at each point
+    hits_stamp: object
+    running: Mapping[str, Running]  # of the conditions that have windows
+    unreadable: Mapping[int, str]  # what is wrong with each record that failed its checksum
+    bench: "Estimate | str | None"  # the job that [transfer] names, or why it can't be read
+    memo: Memo
+
+    @property
+    def plan(self) -> Plan:
+        return self.view.plan
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.view.ledger
+
+    @cached_property
+    def frequency_hz(self) -> Real:
+        return self.view.lines.frequency_hz
+
+    @cached_property
+    def inverse(self) -> InverseMethod | None:
+        return inverse_method(self.plan)
+
+    @cached_property
+    def damaged(self) -> tuple[int, ...]:
+        """The records that would be in use, and are left out."""
+        records = map(self.ledger.by_id.get, self.unreadable)
+        return tuple(record.id for record in records if isinstance(record, Hit | Window) and record.used)
+
+    def window_ids(self, condition: str) -> tuple[int, ...]:
+        return self.running[condition].ids if condition in self.running else ()
+
+    @cached_property
+    def windows(self) -> dict[str, WindowSums]:
+        """The sums of every condition that has any."""
+        return {name: running.sums for name, running in self.running.items() if running.sums}
+
+    @cached_property
+    def background_name(self) -> str | None:
+        return next((c.name for c in self.plan.conditions_of("background") if c.name in self.running), None)
+
+    @property
+    def background(self) -> WindowSums | None:
+        return None if self.background_name is None else self.windows[self.background_name]
+
+    @cached_property
+    def conditions(self) -> list[str]:
+        """The steady and impact conditions that have windows."""
+        return [c.name for c in self.plan.conditions_of("steady", "impact") if c.name in self.running]
+
+    def windows_stamp(self, condition: str) -> object:
+        """For the memo: it differs whenever the condition's windows or the background do."""
+        return [self.running[name].stamp for name in (condition, self.background_name) if name]
+
+    def stamp(self, condition: str) -> object:
+        """The same with the hits."""
+        return self.hits_stamp, self.windows_stamp(condition)
+
+    def has_forces(self, condition: str) -> bool:
+        return bool(self.window_ids(condition)) and self.frfs.can_invert(self.running[condition].silent)
+
+    def why_no_forces(self, condition: str) -> str:
+        if not self.window_ids(condition):
+            return f"there is no usable recording of {condition}"
+        if not self.plan.indicators:
+            return "there is no indicator"
+        if unhit := [p.name for p in self.plan.points_of("interface") if not self.hit_ids[p.name]]:
+            return f"the forces need a hit at every point, and there is none at {listed(unhit)}"
+        pairs = zip(self.plan.indicators, self.frfs.silent, self.running[condition].silent, strict=False)
+        faults = [
+            f"{sensor.name} read nothing in {'the hits' if in_hits else condition}"
+            for sensor, in_hits, in_windows in pairs
+            if in_hits != in_windows
+        ]
+        return f"{listed(faults, 4)}, so the FRFs and the operational data don't belong together"
+
+    @cached_property
+    def levels(self) -> dict[str, Levels]:
+        """Of the N forces and then the L responses, in each of the `conditions`."""
+        names = self.conditions if self.plan.indicators else []
+        stale = [name for name in names if not self.memo.holds(("levels", name), self.stamp(name))]
+        fresh = dict(zip(stale, self.levels_of(stale, self.bands), strict=True))
+
+        def make(name: str) -> Levels:  # another thread's results may have taken the memo's place meanwhile
+            return fresh[name] if name in fresh else self.levels_of([name], self.bands)[0]
+
+        return {
+            name: self.memo.get(("levels", name), self.stamp(name), partial(make, name)) for name in names
+        }
+
+    def levels_of(
+        self,
+        conditions: Sequence[str],
+        bands: Bands,
+        *,
+        forward: Frf | None = None,
+        paths: Real | None = None,
+    ) -> list[Levels]:
+        """`band_levels` on this job's records."""
+        return band_levels(
+            self.frfs,
+            [self.windows[name] for name in conditions],
+            bands,
+            background=self.background,
+            inverse=self.inverse,
+            forward=forward,
+            paths=paths,
+            each=side_by_side,
+        )
+
+    def force_csd(self, condition: str) -> Complex:
+        return force_csd(self.frfs, self.windows[condition], self.background, self.inverse)
+
+    @property
+    def has_calibration(self) -> bool:
+        return any(channel.calibration for channel in self.plan.channels)
+
+    def calibration_db(self, condition: str, levels: Levels, bands: Bands) -> Real | None:
+        """B×Q: the half-width that the channels' calibration gives those levels, if the table states any."""
+        plan = self.plan
+        if not self.has_calibration:
+            return None
+        relative = np.array([plan.channels[row].calibration for row in (*plan.sensor_rows, plan.hammer_row)])
+        floor = calibration_floor(
+            self.frfs,
+            self.windows[condition],
+            bands,
+            relative,
+            background=self.background,
+            inverse=self.inverse,
+        )
+        return half_width_db(levels.mean_square, floor[None] ** 2, [np.inf], plan.target.confidence)

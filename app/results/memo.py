@@ -1,0 +1,23 @@
+"""Figures that are kept from one `Results` to the next, while the records behind them stand."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
+
+T = TypeVar("T")
+
+
+class Memo:
+    """A value must not hold a `Results` or its window sums, or those would be copied when windows arrive."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, tuple[object, Any]] = {}
+
+    def holds(self, name: Hashable, stamp: object) -> bool:
+        return name in self._kept and self._kept[name][0] == stamp
+
+    def get(self, name: Hashable, stamp: object, make: Callable[[], T]) -> T:
+        """The value of this name, which is made again if `stamp` differs from the last time's."""
+        kept = self._kept.get(name)
+        if kept is None or kept[0] != stamp:
+            kept = self._kept[name] = stamp, make()
+        return cast(T, kept[1])

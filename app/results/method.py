@@ -1,0 +1,56 @@
+"""What the plan asks of the mathematics: its FRF blocks, its inverse and its dB references."""
+
+import numpy as np
+
+from livetpa.plan import geometry
+from livetpa.plan.lines import Lines
+from livetpa.plan.model import Plan, Point
+from livetpa.plan.units import DB_REFERENCE, MOTION_ORDER
+from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.inverse.methods import InverseMethod, Regularisation
+
+
+def inverse_method(plan: Plan) -> InverseMethod | None:
+    method = plan.method
+    if method.inverse == "plain" or method.regularisation is None:
+        return None
+    return Regularisation(method.inverse, method.regularisation)
+
+
+def references(plan: Plan) -> Real:
+    """The dB reference of each force and then each response."""
+    forces = [DB_REFERENCE["force"]] * len(plan.forces)
+    return np.array(forces + [DB_REFERENCE[channel.quantity] for channel in plan.responses])
+
+
+def forward_points(plan: Plan) -> list[Point]:
+    """The points that give the forward FRFs, in the order of what they are paired with. None if shared."""
+    paired = {point.paired_with: point for point in plan.points if point.paired_with}
+    partners = plan.responses if plan.method.forward == "reciprocal" else plan.points_of("interface")
+    return [paired[partner.name] for partner in partners if partner.name in paired]
+
+
+def planned_frfs(plan: Plan, lines: Lines) -> tuple[FrfSet, FrfSet]:
+    """With no hits yet: the FRFs of the forces, and those of the source points."""
+    shape = len(lines), len(plan.indicators), len(plan.responses)
+    interface, forward, sources = (
+        [point.name for point in points]
+        for points in (plan.points_of("interface"), forward_points(plan), plan.points_of("source"))
+    )
+    motion = geometry.interface_motion(plan)[:, : shape[1]] if plan.method.forward == "reciprocal" else None
+    return (
+        FrfSet.planned(*shape, interface, geometry.transform(plan), plan.method.forward, forward, motion),
+        FrfSet.planned(*shape, sources, np.eye(len(sources))),
+    )
+
+
+def as_blocks_take_it(plan: Plan, lines: Lines, point: Point, column: Complex) -> Complex:
+    """A hit's F×(M+L) column. A reciprocal one is put in the quantity and sense of the response it stands for."""
+    if point.role != "reciprocal":
+        return column
+    target = plan.channel(point.paired_with)
+    order = MOTION_ORDER[target.quantity]
+    steps = [order - MOTION_ORDER.get(sensor.quantity, order) for sensor in plan.indicators + plan.responses]
+    factor = (2j * np.pi * lines.frequency_hz[:, None]) ** np.array(steps) * geometry.polarity(point, target)
+    return np.asarray(column * factor)

@@ -1,0 +1,20 @@
+"""All that is known of a job at one moment. Status, arrays, exports, report, screen and predict read only this."""
+
+from functools import cached_property
+
+from livetpa.results.assess import assess
+from livetpa.results.checks import Findings, judge
+from livetpa.results.estimate import Estimate
+from livetpa.results.status import Status
+
+
+class Results(Estimate):
+    """An estimate with its checks and its advice, each worked out when it is first asked for."""
+
+    @cached_property
+    def findings(self) -> Findings:
+        return judge(self)
+
+    @cached_property
+    def status(self) -> Status:
+        return assess(self, self.findings)

@@ -1,0 +1,1 @@
+"""The running sums behind `Results`, and their cache."""

@@ -1,0 +1,185 @@
+"""Keeps the sums in step with the records in force. Use it from one thread at a time."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.errors import InputError, LivetpaError
+from livetpa.job.records import Records, View
+from livetpa.plan.load import load_plan
+from livetpa.plan.model import Condition, Point, Transfer
+from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.levels.bands import HANN_BANDWIDTH, fractional_octaves
+from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
+from livetpa.results.estimate import Running
+from livetpa.results.memo import Memo
+from livetpa.results.method import as_blocks_take_it, planned_frfs
+from livetpa.results.results import Results
+from livetpa.storage.errors import DamagedRecord
+
+
+@dataclass
+class Taken:
+    """The records of one point or condition that have been looked at, and those of them that were whole."""
+
+    seen: list[int] = field(default_factory=list)
+    ids: list[int] = field(default_factory=list)
+
+    def is_start_of(self, wanted: list[int]) -> bool:
+        return wanted[: len(self.seen)] == self.seen
+
+
+@dataclass
+class Summed:
+    """What is kept of one condition's windows."""
+
+    sums: WindowSums | None
+    silent: NDArray[np.bool_]
+    hammer_power: Real
+    taken: Taken = field(default_factory=Taken)
+    saved: int = 0  # how many of the windows are in the cache
+    stamp: object = field(default_factory=object)
+
+    def frozen(self) -> Running:
+        sums = self.sums.frozen() if self.sums else None
+        return Running(tuple(self.taken.ids), self.silent, self.hammer_power, sums, self.stamp)
+
+
+class Tracker:
+    """`prepare` may fill in a fresh one's conditions from a cache."""
+
+    def __init__(self) -> None:
+        self.sums: Sums | None = None
+        self._bench: tuple[Records, Tracker] | None = None
+
+    def results(
+        self, view: View, prepare: Callable[["Sums"], None] | None = None, *, alone: bool = False
+    ) -> Results:
+        """Without `prepare`, every record has been read. `alone` leaves out the job that [transfer] names."""
+        # An update that is interrupted leaves the sums half made, so they are put back only once whole.
+        sums, self.sums = self.sums, None
+        if sums is None or not sums.fits(view) or (sums.from_cache and prepare is None):
+            del sums
+            sums = Sums(view)
+            if prepare:
+                prepare(sums)
+        sums.update(view)
+        self.sums, transfer = sums, view.plan.transfer
+        return sums.results(self._read_bench(view, transfer) if transfer and not alone else None)
+
+    def _read_bench(self, view: View, transfer: Transfer) -> Results | str:
+        """Only its records are read, never its verdicts, so two jobs may name each other."""
+        folder = view.plan.folder / transfer.job
+        try:
+            if not folder.is_dir():
+                raise InputError(f"there is no folder {folder}. Correct `job` under [transfer] in plan.toml.")
+            if folder.samefile(view.plan.folder):
+                raise InputError("that is this job. Name another assembly's under [transfer] in plan.toml.")
+            plan = load_plan(folder)
+            if self._bench is None or self._bench[0].plan != plan:
+                self._bench = Records(plan, "r"), Tracker()
+            return self._bench[1].results(self._bench[0].snapshot(), alone=True)
+        except (LivetpaError, OSError) as error:
+            self._bench = None
+            return str(error)
+
+
+class Sums:
+    """Valid for one set of lines and channel corrections: see `fits`."""
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self.bands = fractional_octaves(view.lines.frequency_hz, view.plan.band_hz)
+        self.conditions: dict[str, Summed] = {}  # those with windows
+        self.from_cache = False
+        self._frfs, self._source_frfs = planned_frfs(view.plan, view.lines)
+        self._hits = {point.name: Taken() for point in view.plan.points}
+        self._hits_stamp, self._memo = object(), Memo()
+        self._unreadable: dict[int, str] = {}
+
+    def fits(self, view: View) -> bool:
+        return (view.lines, view.channel_corrections) == (self.view.lines, self.view.channel_corrections)
+
+    def update(self, view: View) -> None:
+        """Take in what is new. A point or condition that lost a record is read again from its start."""
+        self.view = view
+        for point in view.plan.points:
+            self._update_point(point, view.ledger.used_hits.get(point.name, []))
+        for condition in view.plan.conditions:
+            self._update_condition(condition, view.ledger.used_windows.get(condition.name, []))
+
+    def results(self, bench: Results | str | None) -> Results:
+        return Results(
+            self.view,
+            self.bands,
+            self._frfs,
+            self._source_frfs,
+            {name: tuple(taken.ids) for name, taken in self._hits.items()},
+            self._hits_stamp,
+            {name: summed.frozen() for name, summed in self.conditions.items()},
+            dict(self._unreadable),
+            bench,
+            self._memo,
+        )
+
+    def _whole(self, ids: Iterable[int], read: Callable[[int], Complex], taken: Taken) -> Iterator[Complex]:
+        """Read records one by one. A damaged one is noted and left out."""
+        for id in ids:
+            taken.seen.append(id)
+            try:
+                values = read(id)
+            except DamagedRecord as error:
+                self._unreadable[id] = str(error)
+            else:
+                taken.ids.append(id)
+                yield values
+
+    def _update_point(self, point: Point, wanted: list[int]) -> None:
+        view, taken = self.view, self._hits[point.name]
+        if wanted == taken.seen:
+            return
+        if anew := not taken.is_start_of(wanted):
+            taken = self._hits[point.name] = Taken()
+        read = self._whole(wanted[len(taken.seen) :], view.column, taken)
+        columns = [as_blocks_take_it(view.plan, view.lines, point, column) for column in read]
+        if point.role == "source":
+            self._source_frfs = self._source_frfs.with_hits(point.name, columns, anew=anew)
+        else:
+            self._frfs = self._frfs.with_hits(point.name, columns, anew=anew)
+        self._hits_stamp = object()
+
+    def _update_condition(self, condition: Condition, wanted: list[int]) -> None:
+        name, plan = condition.name, self.view.plan
+        overlap = self.view.ledger.overlap.get(name, 0.0)
+        if name in self.conditions:
+            kept = self.conditions[name]
+            if not kept.taken.is_start_of(wanted) or (kept.sums and kept.sums.overlap != overlap):
+                del self.conditions[name], kept
+        if not wanted:
+            return
+        if name not in self.conditions:
+            self.conditions[name] = self._empty(condition, overlap)
+        summed, rows = self.conditions[name], plan.sensor_rows
+        for spectrum in self._whole(wanted[len(summed.taken.seen) :], self.view.window, summed.taken):
+            window, summed.stamp = spectrum[:, rows], object()
+            summed.hammer_power = summed.hammer_power + np.abs(spectrum[:, plan.hammer_row]) ** 2
+            if summed.silent.any():
+                summed.silent = summed.silent & ~window.any(axis=0)
+            if summed.sums:
+                summed.sums.add(window)
+
+    def _empty(self, condition: Condition, overlap: float) -> Summed:
+        plan, lines, sums = self.view.plan, len(self.view.lines), None
+        if condition.kind != "runup":
+            sums = WindowSums(
+                lines,
+                len(plan.indicators),
+                len(plan.responses),
+                noise_bandwidth=1.0 if condition.kind == "impact" else HANN_BANDWIDTH,
+                overlap=overlap,
+                batches=BACKGROUND_BATCHES if condition.kind == "background" else BATCHES,
+                bands=self.bands,
+            )
+        return Summed(sums, np.ones(len(plan.sensor_rows), dtype=np.bool_), np.zeros(lines))

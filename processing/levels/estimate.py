@@ -1,0 +1,114 @@
+"""The one route from FRFs and windows to a band level."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from livetpa.errors import InputError
+from livetpa.processing.arrays import Complex, Real, hermitian
+from livetpa.processing.frfs.frf import Frf
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.inverse.methods import InverseMethod
+from livetpa.processing.levels.bands import Bands
+from livetpa.processing.levels.drift import allow_for_drift
+from livetpa.processing.levels.kernel.chain import Outputs, chains
+from livetpa.processing.levels.kernel.power import PowerSums, add_power
+from livetpa.processing.levels.kernel.scratch import Scratch
+from livetpa.processing.levels.kernel.tally import Tally
+from livetpa.processing.levels.levels import Levels
+from livetpa.processing.levels.spread import allow_for_spread
+from livetpa.processing.levels.windows import WindowSums, net_csd
+
+Each = Callable[[Callable[[slice], None], Sequence[slice]], None]
+"""Does some work on each span of lines. Spans share no sums, so the order is free and threads will do."""
+
+
+def in_turn(work: Callable[[slice], None], spans: Sequence[slice]) -> None:
+    for span in spans:
+        work(span)
+
+
+def band_levels(
+    frfs: FrfSet,
+    windows: Sequence[WindowSums],
+    bands: Bands,
+    *,
+    background: WindowSums | None = None,
+    inverse: InverseMethod | None = None,
+    forward: Frf | None = None,
+    paths: Real | None = None,
+    each: Each = in_turn,
+) -> list[Levels]:
+    """For each condition's `windows`, the levels of the N forces and the L responses, with every allowance.
+
+    `forward` (F×L×N) replaces the set's own forward FRFs, and stays correlated with any hits that it
+    shares with them. `paths` (G×N) marks groups of forces: what each gives alone follows, response by
+    response. Levels are NaN until every point has a hit, and if an indicator is silent in the hits or in
+    the windows but not in both.
+    """
+    outputs = Outputs.of(frfs.forces, frfs.responses if forward is None else forward.value.shape[1], paths)
+    found = first_order_levels(frfs, windows, bands, outputs, background, inverse, forward, each)
+    return [
+        allow_for_drift(allow_for_spread(levels, frfs.forces), sums.history_in(bands))
+        for levels, sums in zip(found, windows, strict=True)
+    ]
+
+
+def first_order_levels(
+    frfs: FrfSet,
+    windows: Sequence[WindowSums],
+    bands: Bands,
+    outputs: Outputs,
+    background: WindowSums | None,
+    inverse: InverseMethod | None,
+    forward: Frf | None,
+    each: Each,
+) -> list[Levels]:
+    """The first step of `band_levels`: one factorisation for all conditions, and no allowance yet."""
+    for sums in filter(None, (*windows, background)):
+        if (sums.shape[0], sums.indicators) != (frfs.lines, frfs.indicators):
+            raise InputError(
+                f"The windows have {sums.shape[0]} lines and {sums.indicators} indicators, "
+                f"and the hits {frfs.lines} and {frfs.indicators}."
+            )
+    tallies = [Tally(frfs, forward, sums, background, bands, outputs) for sums in windows]
+    usable = [tally for tally in tallies if can_estimate(frfs, tally.power.sums)]
+    noise = PowerSums(background, len(bands), len(outputs)) if background and background.count else None
+    powers = [tally.power for tally in usable] + ([noise] if noise else [])
+
+    def add(span: slice) -> None:
+        scratch = Scratch()
+        for lines, chain in chains(frfs, inverse, outputs, forward, bands.weight, span):
+            segments = list(bands.within(lines))
+            benign = [tally.add(chain, lines, segments, scratch) for tally in usable]
+            if segments:
+                add_power(powers, chain.a, lines, segments, scratch, single=all(benign))
+
+    if usable:
+        # A large job is cut between the bands, with the widest first.
+        edges = [0, *bands.start[1:].tolist() * usable[0].power.sums.large, frfs.lines]
+        each(add, [slice(*ends) for ends in pairwise(edges)][::-1])
+    elif noise:
+        noise.void()
+    for tally in tallies:
+        if tally not in usable:
+            tally.power.void()
+    return [tally.levels(noise) for tally in tallies]
+
+
+def can_estimate(frfs: FrfSet, sums: WindowSums) -> bool:
+    return bool(sums.count) and frfs.can_invert(sums.silent)
+
+
+def force_csd(
+    frfs: FrfSet, sums: WindowSums, background: WindowSums | None, inverse: InverseMethod | None
+) -> Complex:
+    """E[f fᴴ] on each line, F×N×N, less the background's. It is NaN wherever the levels are."""
+    csd = np.full((frfs.lines, frfs.forces, frfs.forces), complex(np.nan, np.nan))
+    if can_estimate(frfs, sums):
+        for lines, chain in chains(frfs, inverse, Outputs.of(frfs.forces, 0)):
+            csd[lines] = (
+                chain.a @ net_csd(sums, background, lines) @ hermitian(chain.a) * sums.noise_bandwidth
+            )
+    return csd

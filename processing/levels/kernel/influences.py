@@ -1,0 +1,199 @@
+"""Every hit's influence, summed over the bands one run of lines at a time.
+
+An influence is linear in its hit. So each output's gradient is written out on the run's lines, and one
+real matrix product then sums over rows and lines for all of a block's hits at once.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.processing.arrays import Complex, Real, hermitian
+from livetpa.processing.frfs.frf import Frf
+from livetpa.processing.frfs.frf_set import BlockGroup, FrfBlock, FrfSet
+from livetpa.processing.levels.kernel.chain import Chain, GradientTerms, Outputs, forward_gradient
+from livetpa.processing.levels.kernel.scratch import Scratch, Segments, pieces
+from livetpa.processing.levels.levels import Scatter
+from livetpa.processing.uncertainty.sources import Stated
+
+_MOST_POINTS = 6
+
+
+class HitInfluences:
+    """The influence of every hit on the outputs' band power in one condition."""
+
+    def __init__(self, frfs: FrfSet, forward: Frf | None, bands: int, outputs: Outputs) -> None:
+        self._frfs, self._outputs = frfs, outputs
+        self._inverse = [_Totals(group, bands, len(outputs)) for group in frfs.inverse_groups]
+        own = frfs.forward_groups if forward is None and len(outputs.rows) else []
+        self._forward = [_Totals(group, bands, len(outputs.rows)) for group in own]
+        self._given = None if forward is None else _GivenForward(forward, bands, outputs)
+
+    def add(
+        self, chain: Chain, terms: GradientTerms, lines: slice, segments: Segments, scratch: Scratch
+    ) -> None:
+        for totals in self._inverse:
+            _add_inverse(totals, chain, terms, lines, segments, scratch)
+            if chain.inverse.has_extra:
+                _add_extra(totals, chain, terms, lines, segments)
+        gradient = forward_gradient(chain, terms)
+        for totals in self._forward:
+            own = self._outputs.rows[:, None] == totals.group.rows - self._frfs.indicators
+            _add_forward(totals, gradient, own, lines, segments)
+        if self._given:
+            self._given.add(gradient, lines, segments)
+
+    def sources(self, unknown: NDArray[np.bool_]) -> list[Scatter]:
+        """One for each source of the FRFs. The B×Q `unknown` levels have no known variance either."""
+        inverse: dict[str, Real] = {}
+        forward: dict[str, Real] = {}
+        counts: dict[str, int] = {}
+        for totals in self._inverse:
+            for block, influence in totals.influences():
+                inverse[block.source] = inverse.get(block.source, 0) + np.where(unknown, np.nan, influence)
+                counts[block.source] = block.hits.count
+        for totals in self._forward:
+            reached = np.isin(self._outputs.rows, totals.group.rows - self._frfs.indicators)
+            for block, influence in totals.influences():
+                padded = _after_forces(np.where(reached, influence, 0), self._outputs)
+                forward[block.source] = forward.get(block.source, 0) + padded
+                counts[block.source] = block.hits.count
+        foreign = []
+        if self._given:
+            own = {source.data: name for name, source in self._frfs.sources.items() if name in inverse}
+            for source, scatter in zip(self._given.frf.sources, self._given.sources(), strict=True):
+                if source.data in own:
+                    forward[own[source.data]] = forward.get(own[source.data], 0) + scatter.influence
+                else:
+                    foreign.append(scatter)
+        sources = []
+        for name, count in counts.items():
+            samples = max(count, 1)
+            weight = np.full(samples, 1 / max(samples * (samples - 1), 1))
+            if name in inverse:
+                influence = inverse[name] + forward.get(name, 0)
+                sources.append(
+                    Scatter("point", name, count, samples - 1, influence, weight, forward.get(name))
+                )
+            else:
+                sources.append(Scatter("forward", name, count, samples - 1, forward[name], weight))
+        return sources + foreign
+
+
+class _Totals:
+    """Half the influence of every step of a group's blocks, B×Q×steps; `hits` are each block's steps."""
+
+    def __init__(self, group: BlockGroup, bands: int, outputs: int) -> None:
+        self.group, places = group, [block.hits for block in group.blocks]
+        ends = np.cumsum([0, *(len(place.steps) for place in places)]).tolist()
+        self.hits = [slice(start, stop) for start, stop in pairwise(ends)]
+        self.totals = np.zeros((bands, outputs, ends[-1]))
+        # Each block's steps, as a real (F·2C)×(R−1) matrix.
+        self._steps = [p.steps.reshape(len(p.steps), p.mean.size).view(np.float32).T for p in places]
+
+    def add(self, band: int, line: int, gradients: NDArray[np.float32], first: int = 0) -> None:
+        """Add F lines that start at `line`, from the Q×F×2C gradient of each block from `first` on."""
+        places, outputs, count, width = gradients.shape
+        rows = slice(line * width, (line + count) * width)
+        flat = gradients.reshape(places, outputs, -1)
+        moved = [gradient @ own[rows] for gradient, own in zip(flat, self._steps[first:], strict=False)]
+        hits = slice(self.hits[first].start, self.hits[first + places - 1].stop)
+        self.totals[band, :, hits] += np.concatenate(moved, axis=1)
+
+    def influences(self) -> Iterator[tuple[FrfBlock, Real]]:
+        """R×B×Q for each block's hits; one row of NaN if it has too few to tell."""
+        for block, steps in zip(self.group.blocks, self.hits, strict=True):
+            if block.hits.count < 2:
+                yield block, np.full((1, *self.totals.shape[:2]), np.nan)
+            else:
+                yield block, 2 * block.hits.per_hit(self.totals[:, :, steps])
+
+
+def _add_inverse(
+    totals: _Totals, chain: Chain, terms: GradientTerms, lines: slice, segments: Segments, scratch: Scratch
+) -> None:
+    """The two terms of chain.py's equation, for dY = step · (the block's load).
+
+    The gradient for load t is −(O S_ff t) conj A + (O G t) conj V: in real numbers, four factors on the
+    rows conj A, i conj A, conj V and i conj V.
+    """
+    count, outputs, every = chain.a.shape
+    sensors = totals.group.rows
+    kept = slice(None) if sensors.tolist() == list(range(every)) else sensors
+    rows = np.empty((4, count, outputs, len(sensors)), dtype=np.complex64)
+    rows[0], rows[2] = chain.a[..., kept], terms.residual[..., kept]
+    np.conjugate(rows[::2], out=rows[::2])
+    np.multiply(rows[::2], 1j, out=rows[1::2])
+    factors = totals.group.per_load(lines, -terms.o_sff, chain.og)
+    left, right = (array.view(np.float32).transpose(1, 2, 0, 3) for array in (factors, rows))
+    for first in range(0, len(factors), _MOST_POINTS):
+        points = slice(first, min(first + _MOST_POINTS, len(factors)))
+        for band, run in pieces(segments, 8 * (points.stop - first) * outputs * len(sensors)):
+            shape = (points.stop - first, outputs, run.stop - run.start, 2 * len(sensors))
+            gradients = scratch.take(shape, left.dtype)
+            np.matmul(left[run, :, points], right[run], out=gradients.transpose(2, 1, 0, 3))
+            totals.add(band, lines.start + run.start, gradients, first)
+
+
+def _add_extra(totals: _Totals, chain: Chain, terms: GradientTerms, lines: slice, segments: Segments) -> None:
+    """What a wide Y, a truncation or a λ that follows Y adds to those terms."""
+    o, s_a = chain.o, hermitian(terms.a_s)
+    for block, hits in zip(totals.group.blocks, totals.hits, strict=True):
+        if block.hits.count > 1:
+            steps = np.zeros((*s_a.shape[:2], block.hits.count - 1), dtype=np.complex128)
+            steps[:, block.rows] = block.hits.steps[:, lines].transpose(1, 2, 0)
+            load = block.load[0] if block.weight is None else block.load * block.weight[lines, None]
+            moved = chain.inverse.extra(steps, load, o, s_a).real
+            for band, run in segments:
+                totals.totals[band, :, hits] += moved[run].sum(axis=0)
+
+
+def _add_forward(
+    totals: _Totals, gradient: Complex, own: NDArray[np.bool_], lines: slice, segments: Segments
+) -> None:
+    """`own` (Q×C) marks the values that enter each output's response."""
+    loaded = totals.group.per_load(lines, gradient)
+    by_value = loaded.reshape(len(totals.hits), -1, *gradient.shape[:2]).transpose(0, 3, 2, 1)
+    real = np.multiply(by_value, own[:, None], order="C").view(np.float32)
+    for band, run in segments:
+        totals.add(band, lines.start + run.start, real[:, :, run])
+
+
+class _GivenForward:
+    """The influences of forward FRFs from elsewhere, such as a coupled assembly's.
+
+    A stated covariance doesn't say how its lines go together, so the worst is assumed: that they all do.
+    """
+
+    def __init__(self, frf: Frf, bands: int, outputs: Outputs) -> None:
+        self.frf, self._outputs = frf, outputs
+        samples = (1 if isinstance(s.data, Stated) else s.data.shape[0] for s in frf.sources)
+        self._totals = [np.zeros((count, bands, len(outputs.rows))) for count in samples]
+
+    def add(self, gradient: Complex, lines: slice, segments: Segments) -> None:
+        for source, totals in zip(self.frf.sources, self._totals, strict=True):
+            d = source.deviations(lines)
+            moved = np.zeros((*d.shape[:2], gradient.shape[1]))
+            for column, load in self.frf.terms(source, lines, d):
+                moved += (
+                    2 * (column[:, :, self._outputs.rows] * np.vecdot(gradient, load[:, None])[:, None]).real
+                )
+            if isinstance(source.data, Stated):
+                moved = np.linalg.norm(moved, axis=1, keepdims=True)
+            for band, run in segments:
+                totals[:, band] += moved[run].sum(axis=0)
+
+    def sources(self) -> Iterator[Scatter]:
+        for source, totals in zip(self.frf.sources, self._totals, strict=True):
+            steps = max(len(totals) - 1, 1)
+            influence = _after_forces(totals * steps**0.5, self._outputs)
+            weight = np.full(len(totals), source.share("mean") / steps)
+            yield Scatter("forward", source.name, round(source.count), source.dof, influence, weight)
+
+
+def _after_forces(influence: Real, outputs: Outputs) -> Real:
+    padded = np.zeros((*influence.shape[:2], len(outputs)))
+    padded[:, :, outputs.forces :] = influence
+    return padded
