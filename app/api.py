@@ -235,4 +235,7 @@ class Job:
     def results(self, *, cached: bool = False) -> Results:
         """Of the records so far. Unless `cached`, every record has been read from the disk."""
         with self._analysing:
-            return self._tracker.results(self.records.snapshot(), cache.load_sums if cached else None)
+            results = self._tracker.results(self.records.snapshot(), cache.load_sums if cached else None)
+            if results.damaged and not cached:  # the cache was made before this was known
+                cache.forget_status(results.view)
+            return results

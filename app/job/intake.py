@@ -114,7 +114,7 @@ def hit_setup(view: View, rate: float, full_scale: FullScale = None) -> HitSetup
         newtons_per_raw=1 / abs(plan.channels[plan.hammer_row].raw_per_si),
         full_scale=tuple(full_scale or ()),
         rules=HitRules(**plan.hit_rules),
-        limits=sensor_limits(plan),
+        limits=sensor_limits(plan, acquired=False),
     )
 
 
@@ -136,6 +136,7 @@ class Intake:
         check_origin(self.view, origin)
         from_hardware = origin.get("source") == "live" or "simulated_device" in origin
         self.rate = checked_rate(self.view, sample_rate_hz, "The samples", coerced=from_hardware)
+        self.limits = sensor_limits(self.view.plan, acquired=origin.get("source") in ("live", "simulated"))
         self.layout = Layout(self.view.stored_names, self.rate, self.view.block)
         self.order = [self.view.plan.channel_names.index(name) for name in self.layout.channels]
 
@@ -171,7 +172,9 @@ class Intake:
 
     def _judge(self, capture: Capture, full_scale: FullScale) -> Judgement:
         setup = hit_setup(self.view, self.rate, full_scale)
-        return judge(capture, replace(setup, oversampled="decimated_from_hz" in self.origin))
+        return judge(
+            capture, replace(setup, limits=self.limits, oversampled="decimated_from_hz" in self.origin)
+        )
 
     def _block(self, capture: Capture) -> Samples:
         """The capture in the stored order. What it lacks of a whole block is NaN."""
@@ -214,8 +217,7 @@ class Recorder:
             raise InputError(f"{condition} is of kind impact: each blow is a record of its own.")
         self._lines = check_band(view.plan, intake.rate, view.ledger.window_length)
         self._full_scale = [full_scale[row] for row in intake.order] if full_scale else []
-        limits = sensor_limits(view.plan)
-        self._limits = [limits[row] for row in intake.order]
+        self._limits = [intake.limits[row] for row in intake.order]
         self._windower = cutting.Windower(
             self._lines.length,
             overlap=view.plan.acquisition.overlap,

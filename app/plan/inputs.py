@@ -16,6 +16,9 @@ def channel_request(channel: Channel) -> ChannelRequest:
     return replace(request, limit_v=c.limit_v or usual)
 
 
-def sensor_limits(plan: Plan) -> tuple[float | None, ...]:
-    """Per channel, the raw swing that its sensor is rated for. It is known only where samples are volts."""
-    return tuple(channel_request(channel).limit_v for channel in plan.channels)
+def sensor_limits(plan: Plan, *, acquired: bool = True) -> tuple[float | None, ...]:
+    """Per channel, the raw swing that its sensor is rated for. It is known only where samples are volts.
+
+    Samples that were not `acquired` here may have been amplified, so only what the table states counts.
+    """
+    return tuple(channel_request(c).limit_v if acquired or c.iepe else c.limit_v for c in plan.channels)

@@ -128,6 +128,7 @@ def _too_wide(tables: Mapping[str, LevelTable]) -> Iterator[str]:
 
 def _warnings(estimate: Estimate) -> Iterator[str]:
     plan, ledger = estimate.plan, estimate.ledger
+    yield from (problem.message for problem in estimate.view.store.findings())
     if damaged := estimate.damaged:
         yield (
             f"Damaged, and left out: {counted(len(damaged), 'record')} ({listed(map(str, damaged))}). "

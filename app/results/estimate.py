@@ -126,7 +126,7 @@ class Estimate:
         """Of the N forces and then the L responses, in each of the `conditions`."""
         names = self.conditions if self.plan.indicators else []
         stale = [name for name in names if not self.memo.holds(("levels", name), self.stamp(name))]
-        fresh = dict(zip(stale, self.levels_of(stale, self.bands), strict=True))
+        fresh = dict(zip(stale, self.levels_of(stale, self.bands), strict=True)) if stale else {}
 
         def make(name: str) -> Levels:  # another thread's results may have taken the memo's place meanwhile
             return fresh[name] if name in fresh else self.levels_of([name], self.bands)[0]

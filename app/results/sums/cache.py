@@ -59,7 +59,8 @@ def _status_key(view: View, last_id: int, status: object) -> str:
             other = [setups.describe(records.plan), records.store.digest()]
         except LivetpaError as error:
             other = [str(error)]
-    return _fingerprint(view.setup, view.store.digest(last_id), other, status)
+    found = [problem.message for problem in view.store.findings()]
+    return _fingerprint(view.setup, view.store.digest(last_id), other, found, status)
 
 
 def load_status(view: View) -> Status | None:
@@ -86,6 +87,11 @@ def save_status(view: View, last_id: int, status: Status) -> None:
     fields = status.to_dict()
     text = json.dumps({"last_id": last_id, "key": _status_key(view, last_id, fields), "status": fields})
     _write(view.plan.folder / FOLDER / "status.json", lambda file: file.write(text.encode()))
+
+
+def forget_status(view: View) -> None:
+    with contextlib.suppress(OSError):
+        (view.plan.folder / FOLDER / "status.json").unlink()
 
 
 def _sums_path(view: View, condition: str) -> Path:

@@ -58,7 +58,8 @@ def test_lead_faults_are_journalled_with_the_hits_and_windows_that_they_refuse(j
 @pytest.mark.parametrize(
     ("columns", "cells", "refused"),
     [
-        ("", "", True),
+        ("", "", False),
+        (",signal", ",iepe", True),
         (",limit_v", ",10", False),
         (",signal", ",voltage", False),
         (",signal,limit_v", ",voltage,6", True),

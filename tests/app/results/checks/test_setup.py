@@ -199,6 +199,7 @@ def test_a_damaged_record_fails_until_it_is_excluded(copy):
 
 
 def test_a_lost_journal_entry_fails_until_it_is_acknowledged(copy):
+    shutil.rmtree(copy / "data.zarr" / "receipts")
     for journal in (copy / "data.zarr" / "journal").glob("*.log"):
         journal.write_bytes(journal.read_bytes()[:-20])
     with livetpa.open(copy, "a") as job:
