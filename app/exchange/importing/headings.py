@@ -1,5 +1,6 @@
 """What a column's heading says beyond an exact name: `Accel A-1` is a1, and `a1_g` is in g."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,13 +29,22 @@ def with_trailing_unit(column: Signal, channel: Channel, columns: Sequence[Signa
 
 
 def stray_unit(column: Signal, channel: Channel) -> str:
-    """A word in the midst of a heading, as in `F_lbf_Z` or `acc (g rms)`, that is a unit of the channel's."""
-    own = _words(channel.name)
-    words = [word for word in re.split(r"[\s_,;:()\[\]{}]+", column.name) if word]
-    for word in words if column.name.endswith((")", "]", "}")) else words[:-1]:
+    """A unit that can't be placed, as in `F_lbf_Z` or `acc (g rms)`, and that isn't the one of channels.csv."""
+    heading = column.name
+    if key(heading) == key(channel.name) or re.search(r"v\W*/", heading, re.IGNORECASE):  # a sensitivity
+        return ""
+    words = [word for word in re.split(r"[\s_,;:()\[\]{}]+", heading) if word]
+    is_scaled = re.search(r"[x×*] ?10|10\^|1e-?\d", heading) is not None
+    for number, word in enumerate(words, 1):
         unit = find_unit(word)
-        is_sensitivity = re.search(rf"v\W*/\W*{re.escape(word)}", column.name, re.IGNORECASE)
-        if unit and unit.quantity == channel.quantity and key(word) not in own and not is_sensitivity:
+        # A lone letter at the end has been judged as an ending, and others may be names, such as LB or PA.
+        is_ending = number == len(words) and heading.endswith(word) and "/" not in word
+        if unit is None or is_ending or key(word) in _words(channel.name):
+            continue
+        if unit.quantity == channel.quantity:
+            if is_scaled or not math.isclose(unit.si_per_unit * channel.raw_per_si, 1):
+                return word
+        elif "/" in word or (unit.quantity == "voltage" and unit.si_per_unit != 1):
             return word
     return ""
 

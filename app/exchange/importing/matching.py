@@ -83,8 +83,9 @@ def _found(
         if all(place in (row, None) for row, place in enumerate(places)):
             places = list(range(len(channels)))
             return places, f"by the order of channels.csv: {pairs(places, range(len(places)))}"
-        if len(free) == 1:
-            places[open_rows[0]] = free[0]
+        if len(free) == 1 or not (known or any(signals[place].name for place in free)):
+            for row, place in zip(open_rows, free, strict=True):
+                places[row] = place
     lacking = _lacking(places, options)
     if not lacking and _distinct(places):
         return (

@@ -128,10 +128,9 @@ def _factor(
     """Raw samples per number in the file."""
     by_table = "If the file's label is wrong, add --units table to take the samples as channels.csv says."
     if not column.unit:
-        stray = find_unit(word := stray_unit(column, channel))
-        if stray and not math.isclose(stray.si_per_unit * channel.raw_per_si, 1):
+        if word := stray_unit(column, channel):
             raise InputError(
-                f"{where}: the heading may give the unit {word}. If it does, end the heading with [{word}]. "
+                f"{where}: the heading may give the unit {word}. If it does, put the unit alone in square brackets, as in [{word}]. "
                 "If not, add --units table to take the samples as channels.csv says."
             )
         return 1.0

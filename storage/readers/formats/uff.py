@@ -31,6 +31,7 @@ _QUANTITIES = {
     15: ("Pa", -2, 1),
 }
 _TIME = 17
+_COUNT_OR_CLOCK = re.compile(r"\b(record|function|block|set)\W*\d+|\d+:\d\d[\d:.]*", re.IGNORECASE)
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
@@ -107,11 +108,11 @@ def _sets(records: list[UffFunction]) -> list[list[UffFunction]]:
 def _repeats(before: list[UffFunction], after: list[UffFunction]) -> bool:
     """Whether the same sensors are recorded again, rather than others that share a node and direction.
 
-    Their ID lines must then stay, or all change alike, as from "Hit 1 F" to "Hit 2 F".
+    Running numbers aside, their ID lines must then stay, or all change alike, as from "Hit 1 F" to "Hit 2 F".
     """
     titles = {_channel(function): function.title for function in before}
     pairs = [(titles[_channel(f)], f.title) for f in after if _channel(f) in titles]
-    words = [[set(re.findall(r"[^\W\d_]+|\d+", title)) for title in pair] for pair in pairs]
+    words = [[set(re.findall(r"[^\W\d_]+|\d+", _COUNT_OR_CLOCK.sub("", title))) for title in pair] for pair in pairs]
     changes = [old ^ new for old, new in words if old != new]
     common = set.union(*changes) if changes else set()
     # A number that the title has anyway, as in "Hit 1 ch 2", hides part of the change.

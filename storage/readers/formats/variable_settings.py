@@ -5,7 +5,7 @@ A setting speaks for the samples in the innermost structure that holds both it a
 """
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -18,8 +18,8 @@ Address = tuple[str, ...]  # a variable's name, after those of the structures an
 
 # These are matched against a setting's address within its structure, as "x values.increment".
 _LAST = r"(.*\.)?"
-_RATE = re.compile(_LAST + r"(f ?s|sr|(sampl(e|ing) ?)?rate|sampl(e|ing) ?freq(uency)?|abtastrate)( ?hz)?")
-_STEP = re.compile(_LAST + r"(dt|x values\.increment|wf increment)")
+_RATE = re.compile(_LAST + r"(f ?s|sr|(sampl(e|ing) ?)?rate|sampl(e|ing) ?freq(uency)?|abtastrate)( ?k?hz)?")
+_STEP = re.compile(_LAST + r"(dt( ?[mu]?s)?|x values\.increment|wf increment)")
 _LIKELY_RATE = re.compile(r".*(sampl(e|ing) ?(rate|freq\w*)|\bfs|\bfsamp\w*|\bsrate)")
 _LIKELY_STEP = re.compile(
     _LAST + r"(ts|dx|delta ?[tx]|(t|x|time|sampl(e|ing))? ?(interval|increment|period|step))"
@@ -68,14 +68,15 @@ class Settings:
 
     def rates(self, address: Address) -> tuple[Rate, ...]:
         seconds = seconds_in(self._text(address, _X_UNIT)) or 1.0
-        for rate, step, hint in ((_RATE, _STEP, False), (_LIKELY_RATE, _LIKELY_STEP, True)):
-            found = [(n, hz) for n, hz in self._numbers(address, rate) if 1e-12 < hz < 1e12]
-            steps = [(n, dt * seconds) for n, dt in self._numbers(address, step)]
-            found += [(n, 1 / dt) for n, dt in steps if 1e-12 < dt < (0.1 if hint else 1e12)]
-            if found:
-                return tuple(
-                    Rate.about(hz, stated_by=name, is_hint=hint) for name, hz in dict.fromkeys(found)
-                )
+        near, anywhere = [self.scope(address)], [o for o in self._by_owner if o not in self._shapes]
+        for scopes, rate, step in ((near, _RATE, _STEP), (near, _LIKELY_RATE, _LIKELY_STEP), (anywhere, _RATE, _STEP)):
+            hint = rate is _LIKELY_RATE
+            found = [(n, hz * (1e3 if n.endswith("khz") else 1)) for n, hz in self._numbers(address, rate, scopes)]
+            for name, dt in self._numbers(address, step, scopes):
+                dt *= seconds_in(name.rpartition("dt")[2]) or seconds
+                found += [(name, 1 / dt)] if 1e-12 < dt < (0.1 if hint else 1e12) else []
+            if rates := [Rate.about(hz, 1e-7, n, is_hint=hint) for n, hz in dict.fromkeys(found) if 1e-12 < hz < 1e12]:
+                return tuple(rates)
         return ()
 
     def axis(self, address: Address) -> tuple[float, str]:
@@ -89,22 +90,23 @@ class Settings:
         """Each list of names for the array's rows. `timed` says that the first row holds times."""
         lists = [
             self._share(address, owner, items, timed)
-            for owner, name, items in self._found(address, _NAMES)
+            for owner, name, items in self._found(self.scope(address), _NAMES)
             if not _NO_NAMES.fullmatch(name) and isinstance(items[0], str)
         ]
-        return [[str(name).strip() for name in names] for names in lists if names]
+        lists = [names for names in lists if names] or self._elsewhere(address, _NAMES)
+        return [[str(name).strip() for name in names] for names in lists]
 
     def units(self, address: Address, timed: bool) -> list[str]:
         width = self._shapes[address][0]
-        for owner, name, items in self._found(address, _UNITS):
+        for owner, name, items in self._found(self.scope(address), _UNITS):
             if isinstance(items[0], str) and not name.startswith("x values"):
-                if len(items) == 1 and self._members[owner] == [address]:
+                if len(items) == 1 and self._members[owner] == [address] and (owner or looks_like_unit(items[0])):
                     items = items * (width - timed)
                 if units := self._share(address, owner, items, timed):
                     return [str(unit) for unit in units]
                 if address in self._members[owner] and any(map(looks_like_unit, map(str, items))):
                     self._unplaced[name] = None
-        return [""] * width
+        return (self._elsewhere(address, _UNITS) or [[""] * width])[0]
 
     def factors(self, address: Address) -> list[float]:
         """What turns each row into the unit that it is labelled with."""
@@ -128,9 +130,19 @@ class Settings:
         depth = max(depth for depth in range(len(address)) if address[:depth] in self._members)
         return address[:depth], address[depth:]
 
-    def _found(self, address: Address, pattern: re.Pattern[str]) -> Iterator[tuple[Address, str, list[Any]]]:
-        """The settings of such a name that speak for an array, the nearest first."""
-        scope = self.scope(address)
+    def _elsewhere(self, address: Address, pattern: re.Pattern[str]) -> list[list[str]]:
+        """Lists that fit a matrix, in a structure of settings that also holds some array, such as a window."""
+        width = self._shapes[address][0]
+        return [
+            items
+            for owner, settings in (self._by_owner.items() if width > 1 else ())
+            for name, items in settings.items()
+            if len(items) == width and pattern.fullmatch(name) and all(isinstance(item, str) for item in items)
+            if not any(self._share(member, owner, items, False) for member in self._members[owner])
+        ]
+
+    def _found(self, scope: Address, pattern: re.Pattern[str]) -> Iterator[tuple[Address, str, list[Any]]]:
+        """The settings of such a name that speak within a scope, the nearest first."""
         for depth in range(len(scope), -1, -1):
             settings = self._by_owner.get(scope[:depth], {})
             for name in sorted(filter(pattern.fullmatch, settings), key=lambda name: name.count(".")):
@@ -143,10 +155,11 @@ class Settings:
                     yield scope[:-1], f"y values.{name}", items
 
     def _text(self, address: Address, pattern: re.Pattern[str]) -> str:
-        return next((str(items[0]) for _, _, items in self._found(address, pattern)), "")
+        return next((str(items[0]) for _, _, items in self._found(self.scope(address), pattern)), "")
 
-    def _numbers(self, address: Address, pattern: re.Pattern[str]) -> Iterator[tuple[str, float]]:
-        for owner, name, items in self._found(address, pattern):
+    def _numbers(self, address: Address, pattern: re.Pattern[str], scopes: Sequence[Address] | None = None) -> Iterator[tuple[str, float]]:
+        scopes = [self.scope(address)] if scopes is None else scopes
+        for owner, name, items in (found for scope in scopes for found in self._found(scope, pattern)):
             for item in self._share(address, owner, items, False) or items:
                 text = str(item).lower().removesuffix("hz")
                 if isinstance(item, int | float):

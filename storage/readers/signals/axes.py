@@ -30,33 +30,45 @@ def without_axes(signals: Sequence[Signal], options: ReadOptions) -> tuple[list[
     free = {s.row for table in tables.values() for s in table if not any(answers_to(s, n) for n in names)}
     # A variable that is an axis serves the others of its length, wherever they lie.
     vectors = [s for table in tables.values() for s in table if s.row in free and _is_vector(s)]
-    shared_times = [s for s in vectors if names_time(s) and _climbs(s)]
-    shared_frequencies = [s for s in vectors if names_frequency(s) and _climbs(s)]
-
     changed: dict[int, Signal | None] = {}
     notes = []
     for table in tables.values():
-        outside = [s for s in shared_times if s.length == table[0].length]
         candidates = [s for s in table if s.row in free]
-        named = [s for s in candidates if names_time(s) and (_climbs(s) or (s is table[0] and _is_time(s)))]
-        shared = [s for s in shared_frequencies if s.length == table[0].length]
-        if not (named or outside) and (unfit := _spectrum(table, candidates, shared)):
-            changed |= {s.row: replace(s, unfit=s.unfit or unfit) for s in table}
-            continue
-        ramps = [s for s in candidates if s not in named and s in (*table[:2], table[-1]) and _is_axis(s)]
-        counters = [s for s in ramps if names_counter(s) or (np.diff(_head(s)[:16]) == 1).all()]
+        shared = [s for s in vectors if s.length == table[0].length]
+        named, outside = _named_times(table, candidates), [s for s in shared if _is_named_time(s)]
+        if not (named or outside):
+            changed |= {s.row: replace(s, unfit=s.unfit or why) for s, why in _spectra(table, candidates, shared)}
+            table = [s for s in table if s.row not in changed]
+        ramps = [s for s in (*table[:2], *table[2:][-1:]) if s.row in free and s not in named and _is_axis(s)]
+        counters = [s for s in ramps if _counts(s)]
         own = named or [s for s in ramps if s not in counters and not (outside and s is not table[0])][:1]
-        if not (own or outside) and table[0].row in free and _is_said_to_be_time(table, options):
+        if table and not (own or outside or table[0].rates):
+            outside = [s for s in shared if s not in table and _is_axis(s) and not _counts(s)][:1]
+        if table and not (own or outside) and table[0].row in free and _is_said_to_be_time(table, options):
             own, counters = table[:1], [s for s in counters if s is not table[0]]
         # Some programs repeat the time column in front of each channel.
         own = [s for s in table if s in own or (own and np.array_equal(_head(s), _head(own[0])))]
         for signal in table:
             is_axis = signal in own or signal in counters
             changed[signal.row] = None if is_axis else replace(signal, time=_nearest(signal, own or outside))
-        notes += [
-            f"The column {s.name or s.row + 1!r} only counts the samples and is left out." for s in counters
-        ]
+        notes += [f"The column {s.name or s.row + 1!r} only counts the samples and is left out." for s in counters]
     return [kept for signal in signals if (kept := changed.get(signal.row, signal))], notes
+
+
+def _named_times(table: list[Signal], candidates: list[Signal]) -> list[Signal]:
+    """The times by their names. Of several columns the first holds, unless each channel has its own."""
+    named = [s for s in candidates if _is_named_time(s) or (s is table[0] and _is_surely_time(s))]
+    each_has_its_own = named == table[::2] or len({key(s.name) for s in named}) == 1
+    return named if each_has_its_own or _is_vector(table[0]) else named[:1]
+
+
+def _is_named_time(signal: Signal) -> bool:
+    # T may be a temperature.
+    return names_time(signal) and (is_ramp(_head(signal)) if signal.name == "T" else _climbs(signal))
+
+
+def _counts(signal: Signal) -> bool:
+    return names_counter(signal) or bool((np.diff(_head(signal)[:16]) == 1).all())
 
 
 def _head(signal: Signal) -> np.typing.NDArray[np.float64]:
@@ -77,8 +89,10 @@ def _climbs(signal: Signal) -> bool:
     return is_ramp(values) or (_seldom_falls(signal) and bool(np.mean(values > values[0]) > 0.5))
 
 
-def _is_time(signal: Signal) -> bool:
+def _is_surely_time(signal: Signal) -> bool:
     """A heading such as "Force time history" is no proof, but a single word is, however faulty the times."""
+    if not names_time(signal) or (signal.name == "T" and _is_vector(signal)):
+        return False
     return " " not in key(signal.name) or names_time(replace(signal, name="")) or _seldom_falls(signal)
 
 
@@ -92,18 +106,25 @@ def _is_axis(signal: Signal) -> bool:
 def _is_said_to_be_time(table: list[Signal], options: ReadOptions) -> bool:
     """Whether --time speaks of the first column. `ignore` may as well speak of a stated rate."""
     if options.time == "ignore":
-        return len(table) > len(options.columns or options.needed) and _climbs(table[0])
+        one_over = len(table) == len(options.columns or options.channel_names) + 1
+        return (one_over and not table[0].rates) or (len(table) > 1 and _climbs(table[0]))
     return options.time is not None and len(table) > 1
 
 
-def _spectrum(table: list[Signal], candidates: list[Signal], shared: list[Signal]) -> str:
-    axes = [s for s in table[:2] if s in candidates and names_frequency(s) and _climbs(s)] or shared
-    if axes:
-        return f"a spectrum, over {axes[0].name or axes[0].unit!r}"
-    for parts in _PARTS_OF_A_SPECTRUM:
-        if all(any(re.fullmatch(part, key(s.name)) for s in candidates) for part in parts):
-            return "a spectrum, by its headings"
-    return ""
+def _spectra(table: list[Signal], candidates: list[Signal], shared: list[Signal]) -> list[tuple[Signal, str]]:
+    """Those of a table without times that are spectra, each with the reason."""
+    axes = [s for s in (*table[:2], *shared) if s in (*candidates, *shared) and names_frequency(s) and _climbs(s)]
+    headed = len(candidates) == len(table) and any(
+        all(any(re.fullmatch(part, key(s.name)) for s in table) for part in parts) for parts in _PARTS_OF_A_SPECTRUM
+    )
+    if not axes:
+        return [(s, "a spectrum, by its headings") for s in table if headed]
+
+    def is_record(signal: Signal) -> bool:
+        """A workspace may hold a record, its rate, and the frequencies of its FFT. A record has both signs."""
+        return bool(axes[0] in shared and signal.rates) and not headed and _head(signal).min() < 0 < _head(signal).max()
+
+    return [(s, f"a spectrum, over {axes[0].name or axes[0].unit!r}") for s in table if not is_record(s)]
 
 
 def _nearest(signal: Signal, times: list[Signal]) -> Signal | None:

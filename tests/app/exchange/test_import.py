@@ -193,7 +193,7 @@ WRONG = {
     "names against the order": (csv_text(hit(), RATE, ["a1", "F", "x"]), "no column for hammer, a2"),
     "a name twice": (csv_text(hit(), RATE, ["hammer", "a1", "a1"]), "2 columns named 'a1'"),
     "other quantity": (csv_text(hit(), RATE, ["x [g]", "y [N]", "z [g]"]), "holds acceleration"),
-    "unknown unit": (csv_text(hit(), RATE, ["hammer [kp]", "a1", "a2"]), "'kp' is not known"),
+    "unknown unit": (csv_text(hit(), RATE, ["hammer [EUs]", "a1", "a2"]), "'EUs' is not known"),
     "empty": ("", "is empty"),
 }
 

@@ -110,6 +110,12 @@ MAT = {
         "t": TIME,
     },
     "spectra beside the records": NAMED | {"fs": RATE, "f": np.arange(70.0), "H": SLOW},
+    "a workspace after an FFT": NAMED | {"fs": RATE, "freq": TIME * 5, "power": A1**2},
+    "a temperature named T": {"T": 20 + TIME**2, "t": TIME} | NAMED,
+    "a matrix and the force, in either order": {"acc": HIT[1:], "force": F, "fs_kHz": RATE / 1000},
+    "times without a name": {"x": TIME, "data": HIT},
+    "settings beside a window": {"run": {"m": HIT[::-1]}, "set": {"fs": RATE, "w": SLOW, "names": NAMES[::-1]}},
+    "Simulink": {"out": {"time": TIME, "signals": tuple({"values": v, "label": n} for n, v in reversed(NAMED.items()))}},
     "a speed named rate, beside times": NAMED | {"rate": 20.0, "sr": RATE, "t": TIME},
 }
 
@@ -169,6 +175,16 @@ def test_an_unused_text_column_may_have_gaps_and_marks():
     extra = ["oil", *("" if n == 650 else "9.9e37" if n == 5 else "20.5" for n in range(700))]
     Path("a.csv").write_text("".join(f"{line},{cell}\n" for line, cell in zip(lines, extra, strict=True)))
     assert_read("a.csv")
+
+
+def test_a_time_stamp_beside_the_times_is_passed_over():
+    text(["time stamp", "run time", *NAMES], np.vstack([1e9 + TIME.round(2), TIME.round(1), HIT]))()
+    assert_read("a.csv")
+
+
+def test_a_time_column_with_no_heading_and_no_sense_can_be_ignored():
+    np.savetxt("a.csv", np.c_[np.zeros(700), HIT.T], delimiter=",")
+    assert_imported("a.csv", "--time", "ignore", "--rate", RATE)
 
 
 def test_a_loggers_sampling_interval_gives_the_rate():
@@ -281,6 +297,8 @@ CURES = {
     "one other name": (text(["hammer", "a1", "mic"]), "no column for a2", "--columns mic=a2"),
     "a unit in the midst": (text(["F_lbf_Z", "a1", "a2"]), "may give the unit lbf", "--units table"),
     "a unit with a remark": (text(["F", "a1 (g peak)", "a2"]), "may give the unit g", "--units table"),
+    "another quantity": (text(["F", "a1 (mm/s rms)", "a2"]), "may give the unit mm/s", "--units table"),
+    "a unit with a factor": (text(["F (x1000 N)", "a1", "a2"]), "may give the unit N", "--units table"),
     "times headed as a frequency": (
         text(NAMES, old="time", new="f"),
         "a spectrum",
