@@ -11,6 +11,8 @@ import psutil
 from nptdms import ChannelObject, TdmsWriter
 from scipy.io import wavfile
 
+from tests.support.recordings import write_mat73
+
 RATE, CHANNELS = 25600, 8
 NAMES = [f"a{n}" for n in range(CHANNELS)]
 
@@ -24,6 +26,8 @@ def write(path, seconds):
         wavfile.write(path, RATE, samples)
     elif path.suffix == ".npy":
         np.save(path, samples)
+    elif path.suffix == ".mat":
+        write_mat73(path, {"samples": samples})
     else:
         with TdmsWriter(path) as writer:
             for second in np.split(samples, seconds):
@@ -57,7 +61,7 @@ def measure(folder, path):
 
 def main():
     print("| Format | Recording, s | File, MB | CPU, s | Peak memory, MB |\n|---|---|---|---|---|")
-    for suffix in ("csv", "wav", "npy", "tdms"):
+    for suffix in ("csv", "wav", "npy", "tdms", "mat"):
         for seconds in (15, 120):
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, f"run.{suffix}")

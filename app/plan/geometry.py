@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -37,13 +38,15 @@ def driving_sensor(point: Point, points: Sequence[Point], channels: Sequence[Cha
     if apart:
         nearest = min(apart, key=apart.__getitem__)
         return nearest if apart[nearest] <= DRIVING_POINT_MM else ""
-    rivals = [
+    if not point.foot or len(along) != 1:
+        return ""
+    rivals = (
         other
         for other in points
         if (other.role, other.foot) == ("interface", point.foot)
         and (other.direction is None or abs(cosine(other.direction, direction)) > 0.99)
-    ]
-    return along[0].name if point.foot and len(along) == len(rivals) == 1 else ""
+    )
+    return along[0].name if len(list(islice(rivals, 2))) == 1 else ""
 
 
 def polarity(point: Point, channel: Channel) -> float:

@@ -87,7 +87,8 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
 
 
 def _match(text: str, names: Iterable[str]) -> str | None:
-    return next((name for name in names if name.casefold() == tidy(text).casefold()), None)
+    wanted = tidy(text).casefold()
+    return next((name for name in names if name.casefold() == wanted), None)
 
 
 def _named(section: Section, key: str, names: Sequence[str], file: str) -> str:

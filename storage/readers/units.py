@@ -17,7 +17,9 @@ _LONGEST = 60
 
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": _INCH, "ft": 12 * _INCH}
 _POUNDS = {"lbf": 1.0, "lb": 1.0, "lbs": 1.0, "ozf": 1 / 16, "kip": 1e3}
-_FORCES = {"n": 1.0, "kn": 1e3, "dan": 10.0, "kgf": _G, "kp": _G} | {n: s * _POUND_FORCE for n, s in _POUNDS.items()}
+_FORCES = {"n": 1.0, "kn": 1e3, "dan": 10.0, "kgf": _G, "kp": _G} | {
+    n: s * _POUND_FORCE for n, s in _POUNDS.items()
+}
 _ARMS = [(force, arm) for force in _FORCES for arm in ("m", "cm", "mm", "in", "ft")]
 _SIZES: dict[Quantity, dict[str, float]] = {
     "force": _FORCES,

@@ -170,12 +170,13 @@ def write_mat5(path, variables):
     savemat(path, converted(variables))
 
 
-def uff_function(samples, rate, title, node, *, direction=3, unit="NONE", kind=1):
+def uff_function(samples, rate, title, node, *, direction=3, unit="NONE", kind=1, quantity=0):
     lines = ["    -1", "    58", title, *["NONE"] * 4]
     lines += [f"{kind:5}{0:10}{0:5}{0:10} {'NONE':10}{node:10}{direction:4} {'NONE':10}{0:10}{0:4}"]
     lines += [f"{4:10}{len(samples):10}{1:10}{0:13.5E}{1 / rate:13.5E}{0:13.5E}"]
     lines += [
-        f"{q:10}{0:5}{0:5}{0:5} {'NONE':20} {u:20}" for q, u in [(17, "s"), (0, unit), (0, ""), (0, "")]
+        f"{q:10}{0:5}{0:5}{0:5} {'NONE':20} {u:20}"
+        for q, u in [(17, "s"), (quantity, unit), (0, ""), (0, "")]
     ]
     lines += ["".join(f"{x:20.12E}" for x in samples[n : n + 4]) for n in range(0, len(samples), 4)]
     return "\n".join([*lines, "    -1", ""])

@@ -11,8 +11,9 @@ from livetpa.api import Job
 from livetpa.cli.progress import ProgressLine
 from livetpa.errors import InputError
 from livetpa.exchange.importing import importer as importing
-from livetpa.exchange.importing.importer import Blow, Checked, Destination, Stream
+from livetpa.exchange.importing.importer import Checked, Destination
 from livetpa.exchange.importing.listing import signal_rows
+from livetpa.exchange.importing.storing import Blow, Stream, store_blows, store_streams
 from livetpa.storage.readers.numbers import Mark, parse_number
 from livetpa.storage.readers.signals.files import read_signals
 from livetpa.storage.readers.signals.form import ReadOptions
@@ -144,10 +145,10 @@ def _store(job: Job, files: list[Checked], progress: ProgressLine) -> Iterator[s
             notes = file.notes
             yield from (f"  {note}" for note in notes)
         if file.destination.takes_blows:
-            for blow in importing.store_blows(job, file, progress):
+            for blow in store_blows(job, file, progress):
                 yield from _blow_lines(blow, "hit" if file.destination.is_point else "blow")
         else:
-            for stream in importing.store_streams(job, file, progress):
+            for stream in store_streams(job, file, progress):
                 yield _stream_line(stream)
 
 

@@ -11,13 +11,14 @@ from livetpa.storage.readers.signals.form import Signal
 from livetpa.storage.readers.signals.labels import key
 from livetpa.storage.readers.units import find_unit
 
+_FACTOR = re.compile(r"(?<![^\W\d])[x×*] ?10+\b|10\^|\b1e-?\d")
 _HAMMER_WORDS = frozenset(("hammer", "force", "kraft"))
 
 
 def with_trailing_unit(column: Signal, channel: Channel, columns: Sequence[Signal]) -> Signal:
     """The column with the unit that ends its heading. An ending that doesn't suit the channel is a name."""
     stem, unit = _split(column.name)
-    if column.unit or not unit or key(column.name) == key(channel.name):
+    if column.unit or not unit or _FACTOR.search(stem) or key(column.name) == key(channel.name):
         return column
     lettered = [other for other in columns if other.name[:-1] == column.name[:-1]]
     if len(unit) == 1 and len(lettered) > 1 and stem[-1:].isalpha():  # acc_e, acc_f, acc_g
@@ -34,7 +35,6 @@ def stray_unit(column: Signal, channel: Channel) -> str:
     if key(heading) == key(channel.name) or re.search(r"v\W*/", heading, re.IGNORECASE):  # a sensitivity
         return ""
     words = [word for word in re.split(r"[\s_,;:()\[\]{}]+", heading) if word]
-    is_scaled = re.search(r"[x×*] ?10|10\^|1e-?\d", heading) is not None
     for number, word in enumerate(words, 1):
         unit = find_unit(word)
         # A lone letter at the end has been judged as an ending, and others may be names, such as LB or PA.
@@ -42,7 +42,7 @@ def stray_unit(column: Signal, channel: Channel) -> str:
         if unit is None or is_ending or key(word) in _words(channel.name):
             continue
         if unit.quantity == channel.quantity:
-            if is_scaled or not math.isclose(unit.si_per_unit * channel.raw_per_si, 1):
+            if _FACTOR.search(heading) or not math.isclose(unit.si_per_unit * channel.raw_per_si, 1):
                 return word
         elif "/" in word or (unit.quantity == "voltage" and unit.si_per_unit != 1):
             return word

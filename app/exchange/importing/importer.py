@@ -1,7 +1,6 @@
 """Recordings made elsewhere, through the same trigger and checks as live ones.
 
-`check_files` reads everything and stores nothing, so a wrong file leaves the job as it was. The `store_…`
-functions then add what the job doesn't have yet, so an import that was interrupted is simply run again.
+`check_files` reads everything and stores nothing, so a wrong file leaves the job as it was.
 """
 
 import glob
@@ -16,7 +15,6 @@ import numpy as np
 
 from livetpa.api import Job
 from livetpa.daq.records.hits import Capture, HitSetup
-from livetpa.daq.records.pulse import find_pulse
 from livetpa.daq.records.spectra import band_lines
 from livetpa.daq.records.trigger import Trigger
 from livetpa.daq.source import Block
@@ -24,8 +22,7 @@ from livetpa.errors import InputError
 from livetpa.exchange.guard import file_marks
 from livetpa.exchange.importing.matching import Unmatched, match_signals
 from livetpa.exchange.importing.scaling import Matched, Units, fingerprint, scaled
-from livetpa.job.intake import HitResult
-from livetpa.job.ledger import Hit, Ledger, Recording, Window
+from livetpa.job.ledger import Hit, Ledger, Recording
 from livetpa.plan.model import Plan
 from livetpa.plan.units import scaling
 from livetpa.storage.readers.signals.choice import choose
@@ -94,21 +91,6 @@ class Checked:
             "start": start,
             **({"calibrated": list(self.matched.calibrated)} if self.matched.calibrated else {}),
         }
-
-
-@dataclass(frozen=True)
-class Blow:
-    time_s: float  # of its pulse, in the file
-    id: int
-    result: HitResult | None  # None if the job had it already
-
-
-@dataclass(frozen=True)
-class Stream:
-    seconds: float
-    windows: int  # stored now
-    refused: int  # of those
-    known: int  # stored before
 
 
 def expand(patterns: Sequence[str]) -> list[Path]:
@@ -224,61 +206,6 @@ def earlier_records(ledger: Ledger, file: Checked) -> list[Hit | Recording]:
     return []
 
 
-def store_blows(job: Job, file: Checked, progress: Progress = lambda what, share: None) -> Iterator[Blow]:
-    """Store each hit, or each blow of an `impact` condition, and yield it once it is durable."""
-    setup = job.hit_setup(file.rate_hz, file.matched.full_scale)
-    store = job.store_hit if file.destination.is_point else job.store_blow
-    earlier = earlier_records(job.ledger, file)
-    for part, capture in _captures(file, setup, progress):
-        struck = capture.start + find_pulse(capture.samples[setup.hammer]).peak
-        time_s = (sum(file.matched.recording.part_lengths[:part]) + struck) / file.rate_hz
-        # Other trigger settings move a block's start, but not by as much as this.
-        known = [
-            record.id
-            for record in earlier
-            if record.origin["part"] == part and abs(record.origin["start"] - capture.start) < setup.block / 2
-        ]
-        if known:
-            yield Blow(time_s, known[0], None)
-            continue
-        result = store(
-            file.destination.name,
-            capture,
-            sample_rate_hz=file.rate_hz,
-            origin=file.origin(part, capture.start),
-            full_scale=file.matched.full_scale,
-        )
-        yield Blow(time_s, result.id, result)
-
-
-def store_streams(job: Job, file: Checked, progress: Progress = lambda what, share: None) -> Iterator[Stream]:
-    """Store each stretch without a gap as a recording, with those of its windows that the job lacks."""
-    earlier = earlier_records(job.ledger, file)
-    recording, done = file.matched.recording, 0
-    for part, (length, chunks) in enumerate(zip(recording.part_lengths, file.matched.parts(), strict=True)):
-        before = [record for record in earlier if record.origin["part"] == part]
-        known = _windows_of(job.ledger, {record.id for record in before})
-        # An interrupted recording may have been closed in good order, so only its length tells.
-        whole = any(r.id in job.ledger.finished and job.recording_length(r.id) == length for r in before)
-        if whole or length < job.window_length:
-            done += length
-            yield Stream(length / file.rate_hz, 0, 0, len(known))
-            continue
-        with job.recorder(
-            file.destination.name,
-            sample_rate_hz=file.rate_hz,
-            origin=before[0].origin if before else file.origin(part),
-            full_scale=file.matched.full_scale,
-            skip_before=max((window.start + 1 for window in known), default=0),
-        ) as recorder:
-            for samples in chunks:
-                recorder.push(samples)
-                done += samples.shape[1]
-                progress(f"Storing {file.path.name}", done / recording.length)
-        refused = sum(bool(window.reasons) for window in _windows_of(job.ledger, {recorder.id}))
-        yield Stream(length / file.rate_hz, recorder.windows, refused, len(known))
-
-
 def _names(plan: Plan, *other_rows: int) -> frozenset[str]:
     return frozenset(plan.channel_names[row] for row in (*plan.sensor_rows, *other_rows))
 
@@ -295,10 +222,6 @@ def _natural(name: str) -> list[str | int]:
 def _storable(name: str) -> str:
     """A file's name may hold bytes that are no text in any encoding."""
     return name.encode(errors="replace").decode()
-
-
-def _windows_of(ledger: Ledger, recordings: set[int] | set[int | None]) -> list[Window]:
-    return [window for window in ledger.windows if window.recording in recordings]
 
 
 def _job_rate(job: Job, recording: SignalSet) -> float:
@@ -342,7 +265,7 @@ def _check_usable(job: Job, file: Checked, hammer_is_guessed: bool) -> None:
             )
         return
     row = job.plan.hammer_row
-    captures = _captures(file, job.hit_setup(file.rate_hz), lambda what, share: None)
+    captures = captures_of(file, job.hit_setup(file.rate_hz), lambda what, share: None)
     if not any(not hammer_is_guessed or _is_one_sided(capture.samples[row]) for _, capture in captures):
         column = file.matched.recording.signals[file.matched.places[row] or 0]
         raise InputError(
@@ -358,7 +281,7 @@ def _is_one_sided(samples: Samples) -> bool:
     return bool(abs(strong.sum()) > 0.7 * np.abs(strong).sum())
 
 
-def _captures(file: Checked, setup: HitSetup, progress: Progress) -> Iterator[tuple[int, Capture]]:
+def captures_of(file: Checked, setup: HitSetup, progress: Progress) -> Iterator[tuple[int, Capture]]:
     trigger, done = Trigger(setup), 0
     for part, chunks in enumerate(file.matched.parts()):
         start = 0

@@ -130,8 +130,8 @@ def _factor(
     if not column.unit:
         if word := stray_unit(column, channel):
             raise InputError(
-                f"{where}: the heading may give the unit {word}. If it does, put the unit alone in square brackets, as in [{word}]. "
-                "If not, add --units table to take the samples as channels.csv says."
+                f"{where}: the heading may give the unit {word}. If it does, put the unit alone in square "
+                f"brackets, as in [{word}]. If not, add --units table to take the samples as channels.csv says."
             )
         return 1.0
     unit = find_unit(column.unit)

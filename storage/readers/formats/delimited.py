@@ -81,7 +81,7 @@ class _Body:
             elif self.stray:
                 raise InputError(
                     f"{self.path}, line {self.stray[0]}: {self.stray[1][:40]!r} stands among the samples "
-                    "and is no row of numbers. Mend or remove the line."
+                    "and is no row of numbers. Correct or remove the line."
                 )
             self.stray, self.new_part = None, False
             rows.append(parse_row(cells, self.wanted, self.path, number))

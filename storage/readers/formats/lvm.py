@@ -157,7 +157,9 @@ def _batches(path: Path) -> Iterator[tuple[_Segment, list[int], list[str], float
                 elif name == "X_Value":
                     segment = _segment(f"{path}, line {number}", header, cells, separator)
                 elif segment and name not in header and not name.startswith(("Notes", "Test_", "UUT_")):
-                    raise InputError(f"{path}, line {number} is no row of samples. Mend or remove the line.")
+                    raise InputError(
+                        f"{path}, line {number} is no row of samples. Correct or remove the line."
+                    )
                 header[name] = cells
         if segment and lines:
             yield segment, numbers, lines, 1.0

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.io import loadmat
-from scipy.io.matlab import MatReadError, mat_struct
+from scipy.io.matlab import MatlabOpaque, MatReadError, mat_struct
 
 from livetpa.errors import InputError
 from livetpa.storage.readers.formats.variable_settings import Address
-from livetpa.storage.readers.formats.variables import Slice, Variable, contents_of, is_samples
+from livetpa.storage.readers.formats.variables import OBJECTS_NOTE, Slice, Variable, contents_of, is_samples
 from livetpa.storage.readers.signals.form import HEAD, Contents, ReadOptions, as_float
 from livetpa.storage.readers.text import open_binary
 
@@ -51,15 +51,16 @@ def _latest(place: Path, path: Path, *version: int) -> tuple[dict[Address, NDArr
     """Only the file at hand stays in memory, however many are imported together."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        arrays = dict(_flattened(_load(path)))
+        loaded = _load(path)
     twice = [
         found[1] for w in caught if (found := re.match('Duplicate variable name "(.*)"', str(w.message)))
     ]
-    return arrays, tuple(
-        f"The variable {name!r} is saved twice. The later one is read, as MATLAB does."
+    notes = [
+        f"The variable {name!r} is saved twice. The later one is read."
         for name in twice
         if name != "None"  # scipy's name for every object
-    )
+    ]
+    return dict(_flattened(loaded)), (*notes, *[OBJECTS_NOTE] * ("__function_workspace__" in loaded))
 
 
 def _load(path: Path) -> Mapping[str, object]:
@@ -120,7 +121,7 @@ def _flattened(fields: Mapping[str, object], prefix: Address = ()) -> Iterator[t
     """Every array, with the fields of structures as `outer.inner` and cells as `name.1`, `name.2` …"""
     for name, value in fields.items():
         address = (*prefix, name)
-        if name.startswith("__"):
+        if name.startswith("__") or isinstance(value, MatlabOpaque):
             continue
         if isinstance(value, mat_struct):  # scipy leaves them in arrays of more than one axis
             value = {field: part for field, part in vars(value).items() if field != "_fieldnames"}

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from livetpa.errors import InputError
 from livetpa.storage.readers.formats.variable_settings import Address
-from livetpa.storage.readers.formats.variables import Slice, Variable, contents_of, is_samples
+from livetpa.storage.readers.formats.variables import OBJECTS_NOTE, Slice, Variable, contents_of, is_samples
 from livetpa.storage.readers.signals.form import HEAD, Contents, Samples, as_float
 from livetpa.storage.readers.text import open_binary
 
@@ -38,7 +38,8 @@ def read_hdf5(path: Path) -> Contents:
                 variables[address] = _variable(path, node)
             elif node.size <= _LARGEST_SETTING:
                 values[address] = np.asarray(node[()])
-    return contents_of(path, variables, values)
+        notes = (OBJECTS_NOTE,) if "#subsystem#" in file else ()
+    return contents_of(path, variables, values, notes)
 
 
 @contextmanager
@@ -110,7 +111,6 @@ def _texts(node: Any) -> list[str]:
 
 def _variable(path: Path, node: Any) -> Variable:
     name, shape = node.name, node.shape
-    # HDF5 has MATLAB's axes in reverse, so of two equal ones the first is MATLAB's second.
     axis = shape.index(max(shape))
 
     def cut(dataset: Any, start: int, count: int) -> Samples:

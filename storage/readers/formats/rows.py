@@ -80,7 +80,7 @@ def parse_row(cells: list[str], form: RowFormat, path: Path, line: int) -> list[
     """One line's samples. Whatever is wrong with it is named."""
     if form.width is not None and any(cells[form.width :]):
         raise InputError(
-            f"{path}, line {line} has more than the {form.width} cells of the other rows. Mend the line; "
+            f"{path}, line {line} has more than the {form.width} cells of the other rows. Correct the line; "
             "decimal commas need quotes around them, or semicolons between the columns."
         )
     values = []

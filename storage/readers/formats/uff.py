@@ -112,7 +112,10 @@ def _repeats(before: list[UffFunction], after: list[UffFunction]) -> bool:
     """
     titles = {_channel(function): function.title for function in before}
     pairs = [(titles[_channel(f)], f.title) for f in after if _channel(f) in titles]
-    words = [[set(re.findall(r"[^\W\d_]+|\d+", _COUNT_OR_CLOCK.sub("", title))) for title in pair] for pair in pairs]
+    words = [
+        [set(re.findall(r"[^\W\d_]+|\d+", _COUNT_OR_CLOCK.sub("", title))) for title in pair]
+        for pair in pairs
+    ]
     changes = [old ^ new for old, new in words if old != new]
     common = set.union(*changes) if changes else set()
     # A number that the title has anyway, as in "Hit 1 ch 2", hides part of the change.

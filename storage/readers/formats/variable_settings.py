@@ -69,13 +69,21 @@ class Settings:
     def rates(self, address: Address) -> tuple[Rate, ...]:
         seconds = seconds_in(self._text(address, _X_UNIT)) or 1.0
         near, anywhere = [self.scope(address)], [o for o in self._by_owner if o not in self._shapes]
-        for scopes, rate, step in ((near, _RATE, _STEP), (near, _LIKELY_RATE, _LIKELY_STEP), (anywhere, _RATE, _STEP)):
+        for scopes, rate, step in (
+            (near, _RATE, _STEP),
+            (near, _LIKELY_RATE, _LIKELY_STEP),
+            (anywhere, _RATE, _STEP),
+        ):
             hint = rate is _LIKELY_RATE
-            found = [(n, hz * (1e3 if n.endswith("khz") else 1)) for n, hz in self._numbers(address, rate, scopes)]
+            found = [
+                (n, hz * (1e3 if n.endswith("khz") else 1)) for n, hz in self._numbers(address, rate, scopes)
+            ]
             for name, dt in self._numbers(address, step, scopes):
                 dt *= seconds_in(name.rpartition("dt")[2]) or seconds
                 found += [(name, 1 / dt)] if 1e-12 < dt < (0.1 if hint else 1e12) else []
-            if rates := [Rate.about(hz, 1e-7, n, is_hint=hint) for n, hz in dict.fromkeys(found) if 1e-12 < hz < 1e12]:
+            if rates := [
+                Rate.about(hz, 1e-7, n, is_hint=hint) for n, hz in dict.fromkeys(found) if 1e-12 < hz < 1e12
+            ]:
                 return tuple(rates)
         return ()
 
@@ -100,7 +108,11 @@ class Settings:
         width = self._shapes[address][0]
         for owner, name, items in self._found(self.scope(address), _UNITS):
             if isinstance(items[0], str) and not name.startswith("x values"):
-                if len(items) == 1 and self._members[owner] == [address] and (owner or looks_like_unit(items[0])):
+                if (
+                    len(items) == 1
+                    and self._members[owner] == [address]
+                    and (owner or looks_like_unit(items[0]))
+                ):
                     items = items * (width - timed)
                 if units := self._share(address, owner, items, timed):
                     return [str(unit) for unit in units]
@@ -137,7 +149,9 @@ class Settings:
             items
             for owner, settings in (self._by_owner.items() if width > 1 else ())
             for name, items in settings.items()
-            if len(items) == width and pattern.fullmatch(name) and all(isinstance(item, str) for item in items)
+            if len(items) == width
+            and pattern.fullmatch(name)
+            and all(isinstance(item, str) for item in items)
             if not any(self._share(member, owner, items, False) for member in self._members[owner])
         ]
 
@@ -157,7 +171,9 @@ class Settings:
     def _text(self, address: Address, pattern: re.Pattern[str]) -> str:
         return next((str(items[0]) for _, _, items in self._found(self.scope(address), pattern)), "")
 
-    def _numbers(self, address: Address, pattern: re.Pattern[str], scopes: Sequence[Address] | None = None) -> Iterator[tuple[str, float]]:
+    def _numbers(
+        self, address: Address, pattern: re.Pattern[str], scopes: Sequence[Address] | None = None
+    ) -> Iterator[tuple[str, float]]:
         scopes = [self.scope(address)] if scopes is None else scopes
         for owner, name, items in (found for scope in scopes for found in self._found(scope, pattern)):
             for item in self._share(address, owner, items, False) or items:

@@ -19,10 +19,14 @@ from livetpa.storage.readers.signals.timing import is_ramp
 
 Slice = Callable[[int, int], Samples]  # from the start and the count, width × count
 SHORTEST = 16  # a shorter array is a setting
+OBJECTS_NOTE = (
+    'warning: the file holds MATLAB objects, such as tables or "strings", which are passed over. '
+    "Save names and units as 'char' text."
+)
 _MOST_SIGNALS = 8 * MAX_COLUMNS
 # A field of such a name holds a structure's samples, and it is the structure that has the name.
 _NAMELESS = re.compile(r"(y ?)?(values?|data)|y|samples|signals?|\d+")
-_DEWESOFT = re.compile(r"Data\d+_(.+)")
+_DEWESOFT = re.compile(r"(Data\d+)_(.+)")  # a triggered event, and a channel
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,9 @@ def contents_of(
     for address, variable in variables.items():
         factors = settings.factors(address)
         for index, signal in enumerate(_signals(address, variable, settings)):
-            signals.append(replace(signal, row=len(places), head=variable.head[index]))
+            signals.append(
+                replace(signal, row=len(places), head=None if signal.unfit else variable.head[index])
+            )
             places.append((address, index, factors[index]))
 
     def read(rows: Sequence[int]) -> Iterator[Excerpt]:
@@ -105,6 +111,7 @@ def _signals(address: Address, variable: Variable, settings: Settings) -> Iterat
     nameless = not alone or _NAMELESS.fullmatch(key(settings.scope(address)[-1])) is not None
     rates, (start_s, unfit) = settings.rates(address), settings.axis(address)
     lists, units = settings.names(address, timed), settings.units(address, timed)
+    event = _DEWESOFT.fullmatch(address[-1])
     for index in range(variable.width):
         stated = [names[index] for names in lists if names[index]]
         is_time = timed and index == 0
@@ -114,7 +121,9 @@ def _signals(address: Address, variable: Variable, settings: Settings) -> Iterat
             signal,
             aliases=(*signal.aliases, *filter(None, names[1:])),
             origin=".".join(address),
-            group=address if variable.width > 1 else settings.scope(address)[:-1],
+            group=address
+            if variable.width > 1
+            else (*settings.scope(address)[:-1], *(event.groups()[:1] if event else ())),
             length=variable.length,
             rates=rates,
             start_s=start_s,
@@ -127,4 +136,4 @@ def _own_names(address: Address) -> list[str]:
     named = max((n for n, part in enumerate(address) if not _NAMELESS.fullmatch(key(part))), default=0)
     name = ".".join((address[named], *(part for part in address[named + 1 :] if part.isdigit())))
     short = _DEWESOFT.fullmatch(name)
-    return list(dict.fromkeys([name, *([short[1]] if short else []), address[-1]]))
+    return list(dict.fromkeys([name, *([short[2]] if short else []), address[-1]]))

@@ -37,7 +37,9 @@ def without_axes(signals: Sequence[Signal], options: ReadOptions) -> tuple[list[
         shared = [s for s in vectors if s.length == table[0].length]
         named, outside = _named_times(table, candidates), [s for s in shared if _is_named_time(s)]
         if not (named or outside):
-            changed |= {s.row: replace(s, unfit=s.unfit or why) for s, why in _spectra(table, candidates, shared)}
+            changed |= {
+                s.row: replace(s, unfit=s.unfit or why) for s, why in _spectra(table, candidates, shared)
+            }
             table = [s for s in table if s.row not in changed]
         ramps = [s for s in (*table[:2], *table[2:][-1:]) if s.row in free and s not in named and _is_axis(s)]
         counters = [s for s in ramps if _counts(s)]
@@ -51,7 +53,9 @@ def without_axes(signals: Sequence[Signal], options: ReadOptions) -> tuple[list[
         for signal in table:
             is_axis = signal in own or signal in counters
             changed[signal.row] = None if is_axis else replace(signal, time=_nearest(signal, own or outside))
-        notes += [f"The column {s.name or s.row + 1!r} only counts the samples and is left out." for s in counters]
+        notes += [
+            f"The column {s.name or s.row + 1!r} only counts the samples and is left out." for s in counters
+        ]
     return [kept for signal in signals if (kept := changed.get(signal.row, signal))], notes
 
 
@@ -113,16 +117,23 @@ def _is_said_to_be_time(table: list[Signal], options: ReadOptions) -> bool:
 
 def _spectra(table: list[Signal], candidates: list[Signal], shared: list[Signal]) -> list[tuple[Signal, str]]:
     """Those of a table without times that are spectra, each with the reason."""
-    axes = [s for s in (*table[:2], *shared) if s in (*candidates, *shared) and names_frequency(s) and _climbs(s)]
+    axes = [
+        s for s in (*table[:2], *shared) if s in (*candidates, *shared) and names_frequency(s) and _climbs(s)
+    ]
     headed = len(candidates) == len(table) and any(
-        all(any(re.fullmatch(part, key(s.name)) for s in table) for part in parts) for parts in _PARTS_OF_A_SPECTRUM
+        all(any(re.fullmatch(part, key(s.name)) for s in table) for part in parts)
+        for parts in _PARTS_OF_A_SPECTRUM
     )
     if not axes:
         return [(s, "a spectrum, by its headings") for s in table if headed]
 
     def is_record(signal: Signal) -> bool:
         """A workspace may hold a record, its rate, and the frequencies of its FFT. A record has both signs."""
-        return bool(axes[0] in shared and signal.rates) and not headed and _head(signal).min() < 0 < _head(signal).max()
+        return (
+            bool(axes[0] in shared and signal.rates)
+            and not headed
+            and _head(signal).min() < 0 < _head(signal).max()
+        )
 
     return [(s, f"a spectrum, over {axes[0].name or axes[0].unit!r}") for s in table if not is_record(s)]
 

@@ -114,8 +114,13 @@ MAT = {
     "a temperature named T": {"T": 20 + TIME**2, "t": TIME} | NAMED,
     "a matrix and the force, in either order": {"acc": HIT[1:], "force": F, "fs_kHz": RATE / 1000},
     "times without a name": {"x": TIME, "data": HIT},
-    "settings beside a window": {"run": {"m": HIT[::-1]}, "set": {"fs": RATE, "w": SLOW, "names": NAMES[::-1]}},
-    "Simulink": {"out": {"time": TIME, "signals": tuple({"values": v, "label": n} for n, v in reversed(NAMED.items()))}},
+    "settings beside a window": {
+        "run": {"m": HIT[::-1]},
+        "set": {"fs": RATE, "w": SLOW, "names": NAMES[::-1]},
+    },
+    "Simulink": {
+        "out": {"time": TIME, "signals": tuple({"values": v, "label": n} for n, v in reversed(NAMED.items()))}
+    },
     "a speed named rate, beside times": NAMED | {"rate": 20.0, "sr": RATE, "t": TIME},
 }
 
@@ -223,6 +228,13 @@ def test_uff_hits_whose_id_lines_count_them_are_sets():
     assert_imported("a.uff", "--select", "*", hits=3)
 
 
+def test_dewesofts_events_are_recordings():
+    events = {f"Data{n}_{name}": row for n in (1, 2) for name, row in zip(NAMES, hit(n), strict=True)}
+    savemat("a.mat", events | {"Sample_rate": RATE})
+    assert "2 recordings" in refusal("a.mat")
+    assert_imported("a.mat", "--select", "Data*", hits=2)
+
+
 def test_every_recording_that_a_message_names_can_be_selected():
     savemat("a.mat", {"fs": RATE, "x": F, "y": A1, "z": A2, "run": {"m": hit(1)[:, :600]}, "oil": SLOW})
     assert "'x + y + z', 'run.m', 'oil'" in refusal("a.mat")
@@ -293,6 +305,17 @@ CURES = {
     ),
     "seconds headed us": (text(NAMES, old="time", new="Time (us)"), "2.048 GHz", "--time s"),
     "ms headed s": (text(NAMES, rate=RATE / 1000, old="time", new="t [s]"), "2.048 Hz", "--time ms"),
+    "a rate against the times": (
+        mat(fs=1000.0, t=TIME, **NAMED),
+        "but its times give 2048",
+        f"--rate {RATE}",
+    ),
+    "a lost time": (
+        text(NAMES, old="0.004882812", new="0.5"),
+        "the time goes",
+        f"--time ignore --rate {RATE}",
+    ),
+    "a wrong label": (text(["F", "a1 [N]", "a2"]), "holds force", "--units table"),
     "shifted names": (text(["hammer", "a0", "a1"]), "no column for a2", "--columns hammer,a1,a2"),
     "one other name": (text(["hammer", "a1", "mic"]), "no column for a2", "--columns mic=a2"),
     "a unit in the midst": (text(["F_lbf_Z", "a1", "a2"]), "may give the unit lbf", "--units table"),
@@ -317,6 +340,15 @@ def test_a_doubt_is_named_and_its_cure_works(doubt):
         message += refusal(name, "--rate", RATE)
     assert words in message and cure.split()[0] in message
     assert_imported(name, *cure.split())
+
+
+def test_uff_labels_that_disagree_with_dataset_164_are_settled_by_an_option():
+    header = "    -1\n   164\n         5mm\n" + "  1.0D+03  1.0D+00  1.0D+00\n0.0\n    -1\n"
+    rows = enumerate(zip(NAMES, HIT * [[1], [1e3], [1e3]], ("N", "m/s2", "m/s2"), (13, 12, 12), strict=True))
+    functions = (uff_function(v, RATE, name, n, unit=unit, quantity=q) for n, (name, v, unit, q) in rows)
+    Path("a.uff").write_text(header + "".join(functions))
+    assert "--units labels or --units header" in refusal("a.uff")
+    assert_imported("a.uff", "--units", "header")
 
 
 def test_the_hammers_column_must_look_like_a_pulse_if_it_is_guessed():
