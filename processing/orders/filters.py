@@ -124,13 +124,15 @@ def filtered(
         tail = middle[:, hop:]
 
 
-def waveforms(stream: SampleStream, through: InverseFilter) -> Iterator[Real]:
-    """The forces and then the responses, Q × time in consecutive pieces, from a stream of the M indicators."""
+def waveforms(stream: SampleStream, through: InverseFilter, *, residual: bool = False) -> Iterator[Real]:
+    """From the M indicators: the forces, the responses and, on request, the `residual`, in consecutive pieces."""
+    m = through.indicators
 
     def apply(spectrum: Complex) -> Complex:
         forces = through.p @ spectrum.astype(np.complex64)[:, :, None]
-        return np.hstack([forces, through.frf[:, through.indicators :] @ forces])[:, :, 0].astype(
-            np.complex128
-        )
+        parts = [forces, through.frf[:, m:] @ forces]
+        if residual:
+            parts.append((spectrum * through.gain[:, None])[:, :, None] - through.frf[:, :m] @ forces)
+        return np.hstack(parts)[:, :, 0].astype(np.complex128)
 
     return filtered(stream, through.framing, through.lines, apply)

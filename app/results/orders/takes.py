@@ -52,6 +52,8 @@ def framing_of(view: View) -> Framing:
 def stream_of(view: View, recording: int) -> SampleStream:
     """All the table's channels, in SI units."""
     length = view.store.stream_length(recording)
+    if view.ledger.is_blow(recording):  # its block may end early, in NaN
+        return SampleStream.of(np.nan_to_num(view.recording(recording)), view.lines.sample_rate_hz)
     return SampleStream(lambda a, b: view.recording(recording, a, b), length, view.lines.sample_rate_hz)
 
 

@@ -1,0 +1,154 @@
+"""One condition's orders, as a table of O orders by R speeds."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.plan.model import Condition
+from livetpa.processing.arrays import Real
+from livetpa.processing.levels.calibration import calibration_floor
+from livetpa.processing.levels.levels import Levels
+from livetpa.processing.orders.gates import in_band
+from livetpa.processing.orders.levels import OrderEstimate
+from livetpa.processing.orders.repeats import Index, Repeats
+from livetpa.processing.orders.speed import Speed
+from livetpa.processing.orders.tones import ratio
+from livetpa.processing.stopping.progress import Sweeps
+from livetpa.processing.uncertainty.intervals import half_width_db
+from livetpa.results.estimate import Estimate
+from livetpa.results.orders.filtering import job_filter
+from livetpa.results.orders.takes import Take, pieces, planned_speeds, recordings_of, take, without
+
+T = TypeVar("T")
+
+_USUAL_SWEEP_S = 30.0
+
+
+class Orders:
+    """Its `Levels` have a row for each of the `cells` that some recording reaches. `spread` gives the whole table."""
+
+    def __init__(self, estimate: Estimate, condition: Condition) -> None:
+        self.condition, self._job = condition, estimate
+        view, name = estimate.view, condition.name
+        self.takes: list[Take] = []
+        stamp: list[object] = []
+        for whole, unused in recordings_of(view, name):
+            growing = view.store.has_writer(whole.recording) and whole.recording not in view.ledger.finished
+            if growing and condition.kind == "runup":
+                continue
+            for stretch in pieces(whole, view, condition):
+                key = ("take", name, stretch.recording, stretch.start)
+                self.takes.append(without(estimate.memo.get(key, stretch, partial(take, view, condition, stretch)), unused))
+                stamp += [stretch, *unused]
+        background = estimate.background_name and estimate.running[estimate.background_name].stamp
+        self._stamp = estimate.hits_stamp, background, stamp
+
+    def kept(self, what: object, make: Callable[[], T]) -> T:
+        """A figure that is made again only when a hit, a sweep or the background changes."""
+        return self._job.memo.get(("orders", self.condition.name, what), self._stamp, make)
+
+    @cached_property
+    def rpm(self) -> Real:
+        """R: the planned speeds, or else those that the recordings cover. A steady condition has its mean."""
+        if (planned := planned_speeds(self.condition)) is not None:
+            return planned
+        if self.condition.kind != "runup":
+            seen = [look.rpm for each in self.takes for look in each.looks]
+            return np.array([np.mean(seen) if seen else np.nan])
+        step = self.condition.rpm_step
+        steps = [round(each.rpm[look.cell % len(each.rpm)] / step) for each in self.takes for look in each.looks]
+        return step * np.arange(min(steps, default=0), max(steps, default=-1) + 1, dtype=np.float64)
+
+    @cached_property
+    def frequency_hz(self) -> Real:
+        """O×R."""
+        return np.multiply.outer(self.condition.orders, self.rpm) / 60
+
+    @cached_property
+    def repeats(self) -> Repeats:
+        cells = []
+        for each in self.takes:
+            shift = 0
+            if self.condition.kind == "runup" and each.looks:
+                shift = round((each.rpm[0] - self.rpm[0]) / self.condition.rpm_step)
+            for order, speed in (divmod(look.cell, len(each.rpm)) for look in each.looks):
+                cells.append(order * len(self.rpm) + speed + shift)
+        of_looks, windows = np.array(cells, dtype=np.intp), len(self._job.window_ids(self.condition.name))
+        sweeps = int(np.bincount(of_looks).max(initial=0))
+        return Repeats(of_looks, len(self.rpm), sweeps if self.condition.kind == "runup" else windows)
+
+    @property
+    def cells(self) -> Index:
+        """Cell o·R + r is order o at speed r."""
+        return self.repeats.cells
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        places = (divmod(cell, len(self.rpm)) for cell in self.cells.tolist())
+        return tuple(f"{self.rpm[r]:.0f} rpm (order {self.condition.orders[o]:g})" for o, r in places)
+
+    @cached_property
+    def missing(self) -> NDArray[np.bool_]:
+        """O×R: inside the band, and reached by no recording."""
+        missing = in_band(self.frequency_hz, self._job.plan.band_hz)
+        missing.flat[self.cells] = False
+        return missing
+
+    @cached_property
+    def sweeps(self) -> Sweeps | None:
+        """For the stop rule. The first and the last speed may be missing, since a gate reaches past them."""
+        if self.condition.kind != "runup":
+            return None
+        tried = sum(max(len(each.gatings), 1) for each in self.takes)
+        speeds = [each.speed for each in self.takes if isinstance(each.speed, Speed)]
+        seconds = [(speed.time_s[-1] - speed.time_s[0]) / len(speed.sweeps()) for speed in speeds]
+        covered = self.condition.rpm is None or not self.missing[:, 1:-1].any()
+        return Sweeps(float(np.mean(seconds or [_USUAL_SWEEP_S])), tried, covered)
+
+    @property
+    def known(self) -> bool:
+        """Whether there are any levels: some recording gave orders, and every point has a hit."""
+        return bool(len(self.cells) and self._job.frfs.fewest_hits)
+
+    @cached_property
+    def estimate(self) -> OrderEstimate:
+        """Only if `known`."""
+        job, looks = self._job, [look for each in self.takes for look in each.looks]
+        through = job_filter(job, (look.lines for look in looks))
+        return OrderEstimate(looks, self.repeats, through, job.frfs, job.frequency_hz, job.inverse, job.background)
+
+    @property
+    def levels(self) -> Levels | None:
+        """Of the N forces and then the L responses."""
+        return self.known_levels if self.known else None
+
+    @property
+    def known_levels(self) -> Levels:
+        return self.kept("levels", lambda: self.estimate.levels())
+
+    @property
+    def measured(self) -> Levels:
+        """Of the M + L sensors. Only if `known`."""
+        return self.kept("measured", lambda: self.estimate.measured())
+
+    def calibration_db(self, levels: Levels) -> Real | None:
+        job = self._job
+        if not job.has_calibration:
+            return None
+
+        def make() -> Real:
+            tones = self.estimate.tones
+            floor = calibration_floor(tones.frfs, tones.windows, tones.bands, job.calibration, inverse=job.inverse)
+            floor *= ratio(levels.mean_square, tones.levels(job.inverse))
+            return half_width_db(levels.mean_square, floor[None] ** 2, [np.inf], job.plan.target.confidence)
+
+        return self.kept("calibration", make)
+
+    def spread(self, rows: NDArray[Any], fill: object = np.nan) -> NDArray[Any]:
+        """From one row for each of the `cells` to O×R×…."""
+        table = np.full((self.frequency_hz.size, *rows.shape[1:]), fill, dtype=rows.dtype)
+        table[self.cells] = rows
+        return table.reshape(*self.frequency_hz.shape, *rows.shape[1:])

@@ -1,0 +1,110 @@
+"""Orders of the forces, the responses and the paths, as `Levels` with the same sources as band levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.inverse.methods import InverseMethod
+from livetpa.processing.levels.bands import Bands
+from livetpa.processing.levels.estimate import band_levels
+from livetpa.processing.levels.kernel.chain import Outputs, chains
+from livetpa.processing.levels.levels import Levels
+from livetpa.processing.levels.windows import WindowSums
+from livetpa.processing.orders.filters import InverseFilter
+from livetpa.processing.orders.repeats import QuietLooks, Repeats
+from livetpa.processing.orders.tones import Tones, hit_sources, ratio
+from livetpa.processing.orders.tracking import Look, Phasors
+
+_QUADRATURE = np.array([-1.0, 0.0, 1.0]) * 1.5**0.5  # three points with the variance of the gate's frequencies
+
+
+@dataclass(frozen=True, eq=False)
+class OrderEstimate:
+    """Its C rows are the `repeats.cells`. `frequency_hz` are the lines of the `frfs` and the `background`."""
+
+    looks: Sequence[Look]
+    repeats: Repeats
+    through: InverseFilter
+    frfs: FrfSet
+    frequency_hz: Real
+    inverse: InverseMethod | None
+    background: WindowSums | None
+
+    @cached_property
+    def _phasors(self) -> Phasors:
+        """Those of all K looks, on a first axis, turned to one phase in each cell."""
+        each = [look.through(self.through) for look in self.looks]
+        force, paths, measured, residual = (
+            np.array([getattr(one, name) for one in each]) for name in ("force", "paths", "measured", "residual")
+        )
+        turn = self.repeats.turns_to_first(measured[:, : self.frfs.indicators, 0])[:, None, None]
+        if not self.frfs.can_invert(~measured.any(axis=(0, 2))):
+            force[:] = paths[:] = residual[:] = np.nan
+        return Phasors(force * turn, paths * turn[..., None], measured * turn, residual * turn)
+
+    @property
+    def force(self) -> Complex:
+        """C×N."""
+        return self.repeats.mean(self._phasors.force[..., 0])
+
+    @property
+    def paths(self) -> Complex:
+        """C×L×N. They add up to the responses."""
+        return self.repeats.mean(self._phasors.paths[..., 0])
+
+    @property
+    def sensors(self) -> Complex:
+        """C×(M+L), as measured."""
+        return self.repeats.mean(self._phasors.measured[..., 0])
+
+    def levels(self, paths: Real | None = None) -> Levels:
+        """Of the N forces and the L responses; with `paths` (G×N), then of those, as `band_levels` has them."""
+        outputs = Outputs.of(self.frfs.forces, self.frfs.responses, paths)
+        responses = np.einsum("kqnj,qn->kqj", self._phasors.paths[:, outputs.rows], outputs.masks)
+        running = self.repeats.levels(np.hstack([self._phasors.force, responses]), self._quiet(outputs))
+        steady = self.tones.levels(self.inverse, paths)
+        # A swept response is not quite what a steady one would be, and an influence goes with its amplitude.
+        scale = np.sqrt(ratio(running.mean_square + running.background, steady))
+        return replace(running, sources=(*hit_sources(steady, scale), *running.sources))
+
+    def measured(self) -> Levels:
+        """What each of the M + L sensors read."""
+        quiet = None
+        if self.background is not None and self.background.count:
+            quiet = self._heard(self.background.power / self.background.noise_bandwidth)
+        return self.repeats.levels(self._phasors.measured, quiet)
+
+    @cached_property
+    def tones(self) -> Tones:
+        """The hits' influences are taken at the order's frequencies, for its forces and its residual."""
+        mean = self.repeats.mean
+        centre, spread = mean(np.array([(look.frequency_hz, look.spread_hz) for look in self.looks])).T
+        places = np.interp(centre[:, None] + spread[:, None] * _QUADRATURE, self.frequency_hz, np.arange(self.frfs.lines))
+        lines = [np.unique(row) for row in np.rint(places).astype(np.intp)]
+        counts = np.array([len(row) for row in lines])
+        cell = np.arange(len(lines)).repeat(counts)
+        unpredicted = self.sensors[:, self.frfs.indicators :] - self.paths.sum(axis=2)
+        left = np.hstack([mean(self._phasors.residual[..., 0]), unpredicted])
+        share = 1 / np.sqrt(counts[cell, None])
+        return Tones.of(self.frfs, self.frequency_hz, cell, np.concatenate(lines), self.force[cell] * share, left[cell] * share)
+
+    def _quiet(self, outputs: Outputs) -> QuietLooks | None:
+        if self.background is None or not self.background.count:
+            return None
+        power = np.empty((self.frfs.lines, len(outputs)))
+        for lines, chain in chains(self.frfs, self.inverse, outputs):
+            power[lines] = np.vecdot(chain.a, chain.a @ self.background.scaled_csd(lines)).real
+        return self._heard(power)
+
+    def _heard(self, power: Real) -> QuietLooks:
+        """From the background's mean square on each line, F×Q."""
+        assert self.background is not None
+        hz, fine_hz = self.frequency_hz, self.through.framing.line_hz
+        line_hz = hz[1] - hz[0] if len(hz) > 1 else 4 * fine_hz
+        nearest = np.clip(np.rint((np.arange(self.through.lines.stop) * fine_hz - hz[0]) / line_hz), 0, len(hz) - 1)
+        heard = [look.passed @ power[nearest[look.lines].astype(np.intp)] for look in self.looks]
+        return QuietLooks(np.array(heard) * fine_hz / line_hz, self.background.count)

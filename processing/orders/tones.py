@@ -1,0 +1,53 @@
+"""The hits' influences on levels that were taken from waveforms.
+
+Each such level is stood in for by steady tones on a few lines, which make up one band. Whatever is worked out
+for a band from FRFs and windows is then worked out for it by the same functions.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.inverse.methods import InverseMethod
+from livetpa.processing.levels.bands import Bands
+from livetpa.processing.levels.estimate import band_levels
+from livetpa.processing.levels.levels import Levels, Scatter
+from livetpa.processing.levels.windows import WindowSums
+
+
+@dataclass(frozen=True, eq=False)
+class Tones:
+    frfs: FrfSet
+    windows: WindowSums
+    bands: Bands
+
+    @staticmethod
+    def of(frfs: FrfSet, frequency_hz: Real, band: NDArray[np.intp], lines: NDArray[np.intp], force: Complex, left: Complex) -> "Tones":
+        """Tone j is in `band[j]`, on `lines[j]`. The sensors read what its `force` (N) gives, and `left` (M+L) more."""
+        own = frfs.on_lines(lines)
+        windows = WindowSums(own.lines, own.indicators, own.responses, noise_bandwidth=1.0, batches=2)
+        windows.add((np.hstack([own.y(), own.h()]) @ force[:, :, None])[:, :, 0] + left)
+        stop = np.cumsum(np.bincount(band))
+        start, hz = np.append(0, stop[:-1]), frequency_hz[lines]
+        edges = np.column_stack([hz[start], hz[stop - 1]])
+        return Tones(own, windows, Bands(edges.mean(axis=1), start, stop, edges, ("",) * len(stop)))
+
+    def levels(self, inverse: InverseMethod | None, paths: Real | None = None) -> Levels:
+        return band_levels(self.frfs, [self.windows], self.bands, inverse=inverse, paths=paths)[0]
+
+
+def hit_sources(steady: Levels, scale: Real) -> list[Scatter]:
+    """The sources of the tones' levels but for their one window, with each influence times `scale`."""
+    return [
+        replace(s, influence=s.influence * scale, forward=None if s.forward is None else s.forward * scale)
+        for s in steady.sources
+        if s.kind != "windows"
+    ]
+
+
+def ratio(mean_square: Real, steady: Levels) -> Real:
+    """A level from the waveforms over that of its tones."""
+    return np.divide(mean_square, steady.mean_square, out=np.zeros_like(mean_square), where=steady.mean_square != 0)
