@@ -24,6 +24,7 @@ from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Complex, Real
 from livetpa.results.arrays import Arrays
 from livetpa.results.assess import assess
+from livetpa.results.orders.filtering import Waveforms, waveforms
 from livetpa.results.results import Results
 from livetpa.results.status import Status
 from livetpa.results.sums import cache
@@ -92,7 +93,7 @@ class Job:
             if cached and self._tracker.sums is None and (status := cache.load_status(view)):
                 return status
             results = self.results(cached=True)
-            status = assess(results, results.findings, skipped)
+            status = assess(results, results.orders, results.findings, skipped)
             if cached:
                 cache.save_status(view, results.ledger.last_id, status)
             return status
@@ -103,6 +104,10 @@ class Job:
         Without a `condition` it is the one that has windows; a job with none gives its FRFs.
         """
         return Arrays(self.results(), condition)
+
+    def waveforms(self, condition: str) -> list[Waveforms]:
+        """For each of a condition's recordings, the `force` and `response` waveforms, aligned with it."""
+        return waveforms(self.results(), condition)
 
     def read_hit(self, id: int, *, raw: bool = False) -> Real:
         """One hit's samples, channels × time: in SI units and corrected, or with `raw` as they were stored."""

@@ -133,7 +133,7 @@ def cost() -> None:
                     assert results.levels  # the estimate is made anyway, and is not timed
                     y, v = results.frfs.y(), results.windows["running"].mean[:, :24, None]
                     start = time.process_time()
-                    judge(results)
+                    judge(results, results.orders)
                     middle = time.process_time()
                     np.linalg.pinv(y) @ v
                     own.append(middle - start)

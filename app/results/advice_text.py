@@ -44,6 +44,7 @@ def _sweeps(count: int, *, more: bool) -> str:
 class Wording:
     progress: Progress
     labels: Mapping[str, Sequence[str]]  # of each condition's rows, such as "125 Hz"
+    bands: Sequence[str] = ()  # the bands' labels, if some condition's rows are orders
 
     def precision(self, verdict: StopVerdict) -> Precision:
         worst, goal = verdict.worst, self.progress.goal
@@ -68,6 +69,7 @@ class Wording:
             text = f"Hit {advice.point}: {counted(advice.hits, 'more hit' if begun else 'hit')}"
         elif swept := next((c for c in progress.judged if c.name == advice.condition and c.sweeps), None):
             text = f"Record {swept.name}: {_sweeps(advice.windows, more=bool(swept.windows))}"
+            return Next("record", text, condition=swept.name, sweeps_wanted=advice.windows)
         elif advice.action == "record":
             text = f"Record {advice.condition} for {_running(advice.windows * progress.window_s)}"
             if any(condition.name == advice.condition for condition in progress.of_kind("background")):
@@ -98,7 +100,7 @@ class Wording:
         name, where, drift = caveat.condition, caveat.where, caveat.drift
         if drift:
             amount = f"by {drift.range_db:.1f} dB" if math.isfinite(drift.range_db) else "to or from silence"
-            band = "" if drift.band is None else f" at {self.labels[name][drift.band]}"
+            band = "" if drift.band is None else f" at {(self.bands or self.labels[name])[drift.band]}"
             meaning = (
                 "Its confidence intervals allow for that, but not for a change that is slower than the "
                 "recording: let the machine settle, or record several cycles of it."

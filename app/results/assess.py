@@ -1,12 +1,14 @@
 """From an estimate to a status: levels, the stop rule, the verdicts and the advice."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from livetpa.daq.records.spectra import window_hop
 from livetpa.job import setups
 from livetpa.job.ledger import Hit, Window
+from livetpa.plan.model import Condition
 from livetpa.processing.stopping import progress as rule
 from livetpa.processing.stopping import rule as stopping
 from livetpa.processing.stopping.advice import advise
@@ -16,11 +18,28 @@ from livetpa.results.checks import Findings
 from livetpa.results.checks.channels import low_share_warning
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
+from livetpa.results.orders.table import Orders
+from livetpa.results.orders.text import order_warnings
 from livetpa.results.status import WIDE_DB, Count, LevelTable, Status
 from livetpa.text import counted, listed, some
 
 
-def progress(estimate: Estimate) -> rule.Progress:
+def _series(estimate: Estimate, condition: Condition, orders: Orders | None) -> rule.WindowSeries:
+    """A condition with orders enters the stop rule by them, and not by its bands."""
+    name = condition.name
+    history = estimate.windows[name].history if name in estimate.windows else None
+    series = rule.WindowSeries(
+        name, condition.kind, len(estimate.window_ids(name)), estimate.levels.get(name), history
+    )
+    if orders is None:
+        return series
+    count = orders.repeats.count
+    return replace(
+        series, windows=count, levels=orders.levels, orders=len(orders.cells), sweeps=orders.sweeps
+    )
+
+
+def progress(estimate: Estimate, orders: Mapping[str, Orders]) -> rule.Progress:
     plan, target, lines = estimate.plan, estimate.plan.target, estimate.view.lines
     sources = {block.source for block in estimate.frfs.blocks}
     points = tuple(
@@ -28,14 +47,7 @@ def progress(estimate: Estimate) -> rule.Progress:
         for p in plan.points
     )
     conditions = tuple(
-        rule.WindowSeries(
-            condition.name,
-            condition.kind,
-            len(estimate.window_ids(condition.name)),
-            estimate.levels.get(condition.name),
-            estimate.windows[condition.name].history if condition.name in estimate.windows else None,
-        )
-        for condition in plan.conditions
+        _series(estimate, condition, orders.get(condition.name)) for condition in plan.conditions
     )
     forces = [rule.Quantity(force.name, "moment" if force.is_moment else "force") for force in plan.forces]
     responses = [
@@ -48,26 +60,37 @@ def progress(estimate: Estimate) -> rule.Progress:
         target.min_windows,
         target.max_hits,
         target.max_windows,
+        target.min_sweeps,
+        target.max_sweeps,
     )
     window_s = window_hop(lines.length, plan.acquisition.overlap) / lines.sample_rate_hz
     return rule.Progress(goal, points, conditions, (*forces, *responses), window_s)
 
 
-def assess(estimate: Estimate, findings: Findings, skipped: Collection[str] = ()) -> Status:
-    plan, ledger, state = estimate.plan, estimate.ledger, progress(estimate)
+def assess(
+    estimate: Estimate, orders: Mapping[str, Orders], findings: Findings, skipped: Collection[str] = ()
+) -> Status:
+    plan, ledger, state = estimate.plan, estimate.ledger, progress(estimate, orders)
     precision = stopping.precision(state)
     last, recording = _at_hand(estimate)
     advice = advise(state, last=last, recording=recording, skipped=skipped)
     validation, setup = findings.validation, findings.setup
-    words = Wording(state, {condition.name: estimate.bands.labels for condition in state.conditions})
-    tables = {c.name: _table(estimate, state, c) for c in state.conditions if c.levels}
+    labels = {c.name: orders[c.name].labels if c.orders else estimate.bands.labels for c in plan.conditions}
+    words = Wording(state, labels, estimate.bands.labels)
+    in_bands = (_series(estimate, condition, None) for condition in plan.conditions)
+    tables = {c.name: _table(estimate, state, c) for c in in_bands if c.levels}
+    by_order = {
+        c.name: _order_table(estimate, state, c, orders[c.name])
+        for c in state.conditions
+        if c.orders and c.levels
+    }
     return Status(
         name=plan.name,
         hits={
             name: Count(len(ids), ledger.unused_hits[name] + len(ledger.used_hits.get(name, ())) - len(ids))
             for name, ids in estimate.hit_ids.items()
         },
-        windows={condition.name: condition.windows for condition in state.conditions},
+        windows={condition.name: len(estimate.window_ids(condition.name)) for condition in plan.conditions},
         precision=words.precision(precision),
         validation=validation,
         setup=setup,
@@ -76,12 +99,15 @@ def assess(estimate: Estimate, findings: Findings, skipped: Collection[str] = ()
         warnings=(
             *filter(None, [words.warning(advice), low_share_warning(setup)]),
             *_warnings(estimate),
-            *_too_wide(tables),
+            *(warning for each in orders.values() for warning in order_warnings(plan, each)),
+            *_too_wide(tables | by_order),
             *map(words.caveat, caveats(state, precision)),
         ),
         levels=tables,
         damaged=estimate.damaged,
         simulated=bool(ledger.simulated),
+        orders=by_order,
+        sweeps={c.name: c.windows for c in state.conditions if c.sweeps},
     )
 
 
@@ -111,6 +137,21 @@ def _table(estimate: Estimate, state: rule.Progress, condition: rule.WindowSerie
         calibration_db=estimate.memo.get(
             ("calibration", name), estimate.stamp(name), lambda: estimate.calibration_db(name, levels, bands)
         ),
+    )
+
+
+def _order_table(
+    estimate: Estimate, state: rule.Progress, condition: rule.WindowSeries, orders: Orders
+) -> LevelTable:
+    levels = orders.known_levels
+    return LevelTable(
+        centre_hz=orders.frequency_hz.ravel()[orders.cells],
+        names=tuple(quantity.name for quantity in state.quantities),
+        bands=orders.labels,
+        level_db=levels.level_db(references(estimate.plan)),
+        half_width_db=levels.half_width_db(estimate.plan.target.confidence),
+        exempt=np.logical_or.reduce(list(stopping.exempt_rows(state, condition).values())),
+        calibration_db=orders.calibration_db(levels),
     )
 
 

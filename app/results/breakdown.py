@@ -1,5 +1,6 @@
 """One condition's levels taken apart and added up: totals, paths with their ranks, and the budget."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -66,19 +67,43 @@ def level_budget(levels: Levels) -> Budget:
     return Budget(budget(levels) * to_db[..., None], points * to_db[..., None])
 
 
+def path_groups(plan: Plan) -> Real:
+    """G×N: each force, and then each foot."""
+    single = np.eye(len(plan.forces))
+    return np.vstack([single, *(single[forces].sum(axis=0) for _, forces in feet(plan))])
+
+
+def ranked_paths(plan: Plan, every: Levels, by: Literal["force", "foot"], responses: Iterable[int]) -> Paths:
+    """From levels with the `path_groups`. Paths interfere, so their mean squares don't add up to the response's."""
+    n, groups = len(plan.forces), len(plan.forces) + len(feet(plan))
+    own = np.arange(n) if by == "force" else np.arange(n, groups)
+    tables = np.full((4, len(every.mean_square), len(plan.responses), len(own)), np.nan)
+    for response in responses:
+        levels = every.select(n + len(plan.responses) + response * groups + own)
+        ranking = rank(levels)
+        place = np.argsort(ranking.order, axis=1)
+        known = np.isfinite(levels.mean_square).all(axis=1, keepdims=True) & (levels.mean_square > 0)
+        tables[:, :, response] = (
+            levels.level_db(references(plan)[n + response]),
+            levels.half_width_db(plan.target.confidence),
+            np.where(known, place + 1, np.nan),
+            np.where(known, np.take_along_axis(ranking.probability, place, axis=1), np.nan),
+        )
+    return Paths(*tables)
+
+
 class Breakdown:
     """Each way of summing costs one pass over the lines, when it is first asked for."""
 
     def __init__(self, estimate: Estimate, condition: str) -> None:
         self._estimate, self._condition, self._plan = estimate, condition, estimate.plan
         self._forces, self._responses = estimate.frfs.forces, estimate.frfs.responses
-        hz, single = estimate.frequency_hz, np.eye(self._forces)
+        hz = estimate.frequency_hz
         self._bands = {
             "bands": estimate.bands,
             "total": whole_band(hz),
             "total_a": whole_band(hz, a_weighting_db(hz)),
         }
-        self._groups = np.vstack([single, *(single[forces].sum(axis=0) for _, forces in feet(self._plan))])
 
     def totals(self, summing: Summing) -> Totals:
         levels, shown = (
@@ -93,22 +118,8 @@ class Breakdown:
         )
 
     def paths(self, summing: Summing, by: Literal["force", "foot"]) -> Paths:
-        """Paths interfere, so their mean squares don't add up to the response's."""
-        n, every = self._forces, self._levels(summing)
-        own = np.arange(n) if by == "force" else np.arange(n, len(self._groups))
-        tables = np.full((4, len(every.mean_square), self._responses, len(own)), np.nan)
-        for response in np.flatnonzero(~np.isnan(self._shown(summing)[n:])):
-            levels = every.select(n + self._responses + response * len(self._groups) + own)
-            ranking = rank(levels)
-            place = np.argsort(ranking.order, axis=1)
-            known = np.isfinite(levels.mean_square).all(axis=1, keepdims=True) & (levels.mean_square > 0)
-            tables[:, :, response] = (
-                levels.level_db(references(self._plan)[n + response]),
-                levels.half_width_db(self._plan.target.confidence),
-                np.where(known, place + 1, np.nan),
-                np.where(known, np.take_along_axis(ranking.probability, place, axis=1), np.nan),
-            )
-        return Paths(*tables)
+        shown = np.flatnonzero(~np.isnan(self._shown(summing)[self._forces :]))
+        return ranked_paths(self._plan, self._levels(summing), by, shown.tolist())
 
     def _shown(self, summing: Summing) -> Real:
         """1 for each output that it applies to, else NaN: only sound is A-weighted."""
@@ -121,5 +132,5 @@ class Breakdown:
         return estimate.memo.get(
             ("paths", name, summing),
             estimate.stamp(name),
-            lambda: estimate.levels_of([name], self._bands[summing], paths=self._groups)[0],
+            lambda: estimate.levels_of([name], self._bands[summing], paths=path_groups(self._plan))[0],
         )

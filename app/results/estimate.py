@@ -1,6 +1,6 @@
 """The FRFs, the windows and the levels of one state of a job."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -51,6 +51,7 @@ class Estimate:
     unreadable: Mapping[int, str]  # what is wrong with each record that failed its checksum
     bench: "Estimate | str | None"  # the job that [transfer] names, or why it can't be read
     memo: Memo
+    wider_frfs: Callable[[View], tuple[Real, FrfSet]]  # with their lines, which go past the band for a filter
 
     @property
     def plan(self) -> Plan:
@@ -162,17 +163,22 @@ class Estimate:
     def has_calibration(self) -> bool:
         return any(channel.calibration for channel in self.plan.channels)
 
+    @property
+    def calibration(self) -> Real:
+        """The relative standard uncertainties of the M + L sensors and the hammer."""
+        plan = self.plan
+        return np.array([plan.channels[row].calibration for row in (*plan.sensor_rows, plan.hammer_row)])
+
     def calibration_db(self, condition: str, levels: Levels, bands: Bands) -> Real | None:
         """B×Q: the half-width that the channels' calibration gives those levels, if the table states any."""
         plan = self.plan
         if not self.has_calibration:
             return None
-        relative = np.array([plan.channels[row].calibration for row in (*plan.sensor_rows, plan.hammer_row)])
         floor = calibration_floor(
             self.frfs,
             self.windows[condition],
             bands,
-            relative,
+            self.calibration,
             background=self.background,
             inverse=self.inverse,
         )

@@ -5,6 +5,7 @@ from functools import cached_property
 from livetpa.results.assess import assess
 from livetpa.results.checks import Findings, judge
 from livetpa.results.estimate import Estimate
+from livetpa.results.orders.table import Orders
 from livetpa.results.status import Status
 
 
@@ -12,9 +13,14 @@ class Results(Estimate):
     """An estimate with its checks and its advice, each worked out when it is first asked for."""
 
     @cached_property
+    def orders(self) -> dict[str, Orders]:
+        """Of each condition that has any planned."""
+        return {c.name: Orders(self, c) for c in self.plan.conditions if c.orders}
+
+    @cached_property
     def findings(self) -> Findings:
-        return judge(self)
+        return judge(self, self.orders)
 
     @cached_property
     def status(self) -> Status:
-        return assess(self, self.findings)
+        return assess(self, self.orders, self.findings)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -61,6 +61,7 @@ class Next:
     reason: Literal["met", "unreachable", "hits_only"] | None = None
     hits_wanted: int = 0
     windows_wanted: int = 0
+    sweeps_wanted: int = 0
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,8 @@ class Status:
     levels: Mapping[str, LevelTable]
     damaged: tuple[int, ...] = ()  # records that failed their checksum and are left out
     simulated: bool = False
+    orders: Mapping[str, LevelTable] = field(default_factory=dict)  # a row for each order at each speed
+    sweeps: Mapping[str, int] = field(default_factory=dict)  # of each run-up with orders
 
     def to_dict(self) -> dict[str, Any]:
         """What `livetpa status --json` prints. An unknown number is None."""
@@ -137,6 +140,8 @@ class Status:
             levels={name: levels(found) for name, found in fields["levels"].items()},
             damaged=tuple(fields["damaged"]),
             simulated=fields["simulated"],
+            orders={name: levels(found) for name, found in fields["orders"].items()},
+            sweeps=fields["sweeps"],
         )
 
 

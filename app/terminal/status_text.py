@@ -38,11 +38,12 @@ def describe(status: Status) -> str:
     if status.windows:
         lines += [
             "",
-            table([["Condition", "Windows"], *([name, str(n)] for name, n in status.windows.items())]),
+            table([["Condition", "Windows"], *([name, _windows(status, name)] for name in status.windows)]),
         ]
-    for condition, levels in status.levels.items():
-        if np.isfinite(levels.level_db).any():
-            lines += ["", _levels(condition, levels)]
+    for row, tables in (("band", status.levels), ("order", status.orders)):
+        for condition, levels in tables.items():
+            if np.isfinite(levels.level_db).any():
+                lines += ["", _levels(condition, levels, row)]
     lines += ["", *verdict_lines(status, every_check=True)]
     if status.warnings:
         lines += ["", "Warnings", *(wrapped(warning, "  - ") for warning in status.warnings)]
@@ -50,6 +51,11 @@ def describe(status: Status) -> str:
     if status.forecast:
         lines.append(f"Left: {status.forecast}.")
     return "\n".join(lines)
+
+
+def _windows(status: Status, condition: str) -> str:
+    sweeps = f" ({counted(status.sweeps[condition], 'sweep')})" if condition in status.sweeps else ""
+    return f"{status.windows[condition]}{sweeps}"
 
 
 def _precision(precision: Precision) -> list[str]:
@@ -79,9 +85,9 @@ def _verdict(name: str, verdict: Verdict, every_check: bool) -> list[str]:
     return [f"{name:<12}{VERDICT_WORDS[verdict.met]}", *details]
 
 
-def _levels(condition: str, levels: LevelTable) -> str:
+def _levels(condition: str, levels: LevelTable, noun: str) -> str:
     """For each force and response, the loudest band and the widest interval that counts."""
-    rows = [[f"In {condition}", "Loudest band", "Widest confidence interval"]]
+    rows = [[f"In {condition}", f"Loudest {noun}", "Widest confidence interval"]]
     if levels.calibration_db is not None:
         rows[0].append("Calibration adds up to")
     for column, name in enumerate(levels.names):

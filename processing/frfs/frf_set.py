@@ -140,6 +140,14 @@ class FrfSet:
 
         return replace(self, blocks=tuple(extended(b) if b.source == source else b for b in self.blocks))
 
+    def on_lines(self, lines: Index) -> Self:
+        """On some of the lines, in any order and as often as they are named."""
+        blocks = (
+            replace(b, hits=b.hits.on_lines(lines), weight=None if b.weight is None else b.weight[lines])
+            for b in self.blocks
+        )
+        return replace(self, lines=len(lines), blocks=tuple(blocks))
+
     @cached_property
     def inverse_groups(self) -> list[BlockGroup]:
         return _grouped(block for block in self.blocks if block.rows[0] < self.indicators)

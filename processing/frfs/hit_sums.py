@@ -52,6 +52,9 @@ class HitSums:
                 mean = np.add(mean, step * (1 / count), order="C")
         return HitSums(count, mean, buffer)
 
+    def on_lines(self, lines: NDArray[np.intp]) -> "HitSums":
+        return HitSums(self.count, self.mean[lines], self.steps.take(lines, axis=1))
+
     @cached_property
     def silent(self) -> NDArray[np.bool_]:
         """The rows that have read nothing but zero."""

@@ -41,10 +41,16 @@ class InverseFilter:
 
 
 def filter_band(band_hz: tuple[float, float], line_hz: float, sample_rate_hz: float) -> tuple[float, float]:
-    """The band with the roll-off outside it. The FRFs should be known this far."""
+    """The band with the roll-off outside it."""
     low, high = band_hz
     below, above = (max(_ROLL_OFF * edge, _REACH * line_hz) for edge in band_hz)
     return max(low - below, low / 3), min(high + above, sample_rate_hz / 2)
+
+
+def frf_band(band_hz: tuple[float, float], line_hz: float, sample_rate_hz: float) -> tuple[float, float]:
+    """How far the FRFs should be known, on their own lines."""
+    low, high = filter_band(band_hz, line_hz, sample_rate_hz)
+    return max(low - _REACH * line_hz, low / 2), min(high + _REACH * line_hz, sample_rate_hz / 2)
 
 
 def filter_lines(framing: Framing, band_hz: tuple[float, float]) -> tuple[slice, Real]:

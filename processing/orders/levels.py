@@ -9,8 +9,6 @@ import numpy as np
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
-from livetpa.processing.levels.bands import Bands
-from livetpa.processing.levels.estimate import band_levels
 from livetpa.processing.levels.kernel.chain import Outputs, chains
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import WindowSums
@@ -19,7 +17,9 @@ from livetpa.processing.orders.repeats import QuietLooks, Repeats
 from livetpa.processing.orders.tones import Tones, hit_sources, ratio
 from livetpa.processing.orders.tracking import Look, Phasors
 
-_QUADRATURE = np.array([-1.0, 0.0, 1.0]) * 1.5**0.5  # three points with the variance of the gate's frequencies
+_QUADRATURE = (
+    np.array([-1.0, 0.0, 1.0]) * 1.5**0.5
+)  # three points with the variance of the gate's frequencies
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +39,11 @@ class OrderEstimate:
         """Those of all K looks, on a first axis, turned to one phase in each cell."""
         each = [look.through(self.through) for look in self.looks]
         force, paths, measured, residual = (
-            np.array([getattr(one, name) for one in each]) for name in ("force", "paths", "measured", "residual")
+            np.array([getattr(one, name) for one in each])
+            for name in ("force", "paths", "measured", "residual")
         )
         turn = self.repeats.turns_to_first(measured[:, : self.frfs.indicators, 0])[:, None, None]
-        if not self.frfs.can_invert(~measured.any(axis=(0, 2))):
+        if not self.frfs.can_invert(np.asarray(~measured.any(axis=(0, 2)))):
             force[:] = paths[:] = residual[:] = np.nan
         return Phasors(force * turn, paths * turn[..., None], measured * turn, residual * turn)
 
@@ -83,14 +84,23 @@ class OrderEstimate:
         """The hits' influences are taken at the order's frequencies, for its forces and its residual."""
         mean = self.repeats.mean
         centre, spread = mean(np.array([(look.frequency_hz, look.spread_hz) for look in self.looks])).T
-        places = np.interp(centre[:, None] + spread[:, None] * _QUADRATURE, self.frequency_hz, np.arange(self.frfs.lines))
+        places = np.interp(
+            centre[:, None] + spread[:, None] * _QUADRATURE, self.frequency_hz, np.arange(self.frfs.lines)
+        )
         lines = [np.unique(row) for row in np.rint(places).astype(np.intp)]
         counts = np.array([len(row) for row in lines])
         cell = np.arange(len(lines)).repeat(counts)
         unpredicted = self.sensors[:, self.frfs.indicators :] - self.paths.sum(axis=2)
         left = np.hstack([mean(self._phasors.residual[..., 0]), unpredicted])
         share = 1 / np.sqrt(counts[cell, None])
-        return Tones.of(self.frfs, self.frequency_hz, cell, np.concatenate(lines), self.force[cell] * share, left[cell] * share)
+        return Tones.of(
+            self.frfs,
+            self.frequency_hz,
+            cell,
+            np.concatenate(lines),
+            self.force[cell] * share,
+            left[cell] * share,
+        )
 
     def _quiet(self, outputs: Outputs) -> QuietLooks | None:
         if self.background is None or not self.background.count:
@@ -105,6 +115,8 @@ class OrderEstimate:
         assert self.background is not None
         hz, fine_hz = self.frequency_hz, self.through.framing.line_hz
         line_hz = hz[1] - hz[0] if len(hz) > 1 else 4 * fine_hz
-        nearest = np.clip(np.rint((np.arange(self.through.lines.stop) * fine_hz - hz[0]) / line_hz), 0, len(hz) - 1)
+        nearest = np.clip(
+            np.rint((np.arange(self.through.lines.stop) * fine_hz - hz[0]) / line_hz), 0, len(hz) - 1
+        )
         heard = [look.passed @ power[nearest[look.lines].astype(np.intp)] for look in self.looks]
         return QuietLooks(np.array(heard) * fine_hz / line_hz, self.background.count)

@@ -48,7 +48,9 @@ class Repeats:
 
         With more than one pulse a turn, or none, each recording has a zero of its own.
         """
-        first = np.array([members[0] for members in self._members])[np.searchsorted(self.cells, self.of_looks)]
+        first = np.array([members[0] for members in self._members])[
+            np.searchsorted(self.cells, self.of_looks)
+        ]
         return np.asarray(np.exp(-1j * np.angle(np.vecdot(phasors[first], phasors))))
 
     def levels(self, phasors: Complex, background: "QuietLooks | None" = None) -> Levels:
@@ -62,7 +64,9 @@ class Repeats:
             floor = np.maximum(noise, recorded := self.mean(background.mean_square))
             doubt = np.where(recorded > noise, recorded, 0)[None]
             weight = np.array([1 / background.windows])
-            sources.append(Scatter("background", "", background.windows, max(background.windows - 1, 1), doubt, weight))
+            sources.append(
+                Scatter("background", "", background.windows, max(background.windows - 1, 1), doubt, weight)
+            )
         if (self.looks == 1).any():
             scale = np.sqrt(np.divide(floor, noise, out=np.ones_like(floor), where=noise > 0))
             sources.insert(0, self._noise(phasors, pools, scale))
@@ -71,7 +75,10 @@ class Repeats:
 
     def _pools(self) -> list[Index]:
         orders = self.cells // self.speeds
-        return [np.flatnonzero((np.abs(self.cells - c) <= _POOLED) & (orders == c // self.speeds)) for c in self.cells]
+        return [
+            np.flatnonzero((np.abs(self.cells - c) <= _POOLED) & (orders == c // self.speeds))
+            for c in self.cells
+        ]
 
     def _scatter(self, power: Real) -> list[Scatter]:
         """Between the looks, in consecutive batches. Cells with other numbers of them have a source of their own."""
@@ -82,7 +89,9 @@ class Repeats:
             for row in np.flatnonzero(batches == count):
                 own = power[self._members[row]]
                 for batch, part in enumerate(np.array_split(own, count)):
-                    influence[batch, row] = (part.mean(axis=0) - own.mean(axis=0)) * np.sqrt(len(part) * count / len(own))
+                    influence[batch, row] = (part.mean(axis=0) - own.mean(axis=0)) * np.sqrt(
+                        len(part) * count / len(own)
+                    )
             weight = np.full(count, 1 / (count * (count - 1)))
             sources.append(Scatter("windows", f"{count} repeats", self.count, count - 1, influence, weight))
         return sources
@@ -91,9 +100,11 @@ class Repeats:
         """For cells with one look: what the empty orders' noise would do to its mean square."""
         most = 2 * (2 * _POOLED + 1)
         moved = np.zeros((most, len(self.cells), phasors.shape[1]), dtype=np.complex128)
-        for row in np.flatnonzero(self.looks == 1):
+        for row in np.flatnonzero(self.looks == 1).tolist():
             empty = np.concatenate([phasors[self._members[near][0], :, 1:].T for near in pools[row]])
-            moved[: len(empty), row] = 2 * phasors[self._members[row][0], :, 0].conj() * empty * np.sqrt(most / len(empty))
+            moved[: len(empty), row] = (
+                2 * phasors[self._members[row][0], :, 0].conj() * empty * np.sqrt(most / len(empty))
+            )
         influence = np.concatenate([moved.real, moved.imag]) * scale
         dof = _POOLED_DOF if self.speeds > _POOLED else 4
         return Scatter("windows", "noise", self.count, dof, influence, np.full(2 * most, 1 / (2 * most)))

@@ -28,13 +28,17 @@ def window_levels(
         power = np.abs(spectrum[:, :outputs]) ** 2 / HANN_BANDWIDTH
         for start, stop in zip(bands.start.tolist(), bands.stop.tolist(), strict=True):
             powers.append(power[start:stop].sum(axis=0))
-            picked, weight = _telling(np.nan_to_num(power[start:stop] / np.maximum(powers[-1], 1e-300)).sum(axis=1))
+            picked, weight = _telling(
+                np.nan_to_num(power[start:stop] / np.maximum(powers[-1], 1e-300)).sum(axis=1)
+            )
             rows += [len(powers) - 1] * len(picked)
             lines.append(start + picked)
             values.append(spectrum[start + picked] * np.sqrt(weight)[:, None])
     every, mean_square = np.concatenate(values), np.array(powers)
     left = np.pad(every[:, outputs:], ((0, 0), (0, frfs.responses)))
-    steady = Tones.of(frfs, frequency_hz, np.array(rows), np.concatenate(lines), every[:, :n], left).levels(inverse)
+    steady = Tones.of(frfs, frequency_hz, np.array(rows), np.concatenate(lines), every[:, :n], left).levels(
+        inverse
+    )
     sources = hit_sources(steady, ratio(mean_square, steady))
     return Levels(mean_square, np.zeros_like(mean_square), mean_square, tuple(sources))
 
@@ -44,5 +48,7 @@ def _telling(share: Real) -> tuple[NDArray[np.intp], Real]:
     if len(share) <= _LINES or not share.any():
         return np.arange(len(share))[:_LINES], np.ones(len(share))[:_LINES]
     total = np.cumsum(share)
-    picked, draws = np.unique(np.searchsorted(total, (np.arange(_LINES) + 0.5) / _LINES * total[-1]), return_counts=True)
+    picked, draws = np.unique(
+        np.searchsorted(total, (np.arange(_LINES) + 0.5) / _LINES * total[-1]), return_counts=True
+    )
     return picked, draws * total[-1] / (_LINES * share[picked])

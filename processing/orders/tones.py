@@ -25,7 +25,14 @@ class Tones:
     bands: Bands
 
     @staticmethod
-    def of(frfs: FrfSet, frequency_hz: Real, band: NDArray[np.intp], lines: NDArray[np.intp], force: Complex, left: Complex) -> "Tones":
+    def of(
+        frfs: FrfSet,
+        frequency_hz: Real,
+        band: NDArray[np.intp],
+        lines: NDArray[np.intp],
+        force: Complex,
+        left: Complex,
+    ) -> "Tones":
         """Tone j is in `band[j]`, on `lines[j]`. The sensors read what its `force` (N) gives, and `left` (M+L) more."""
         own = frfs.on_lines(lines)
         windows = WindowSums(own.lines, own.indicators, own.responses, noise_bandwidth=1.0, batches=2)
@@ -50,4 +57,6 @@ def hit_sources(steady: Levels, scale: Real) -> list[Scatter]:
 
 def ratio(mean_square: Real, steady: Levels) -> Real:
     """A level from the waveforms over that of its tones."""
-    return np.divide(mean_square, steady.mean_square, out=np.zeros_like(mean_square), where=steady.mean_square != 0)
+    return np.divide(
+        mean_square, steady.mean_square, out=np.zeros_like(mean_square), where=steady.mean_square != 0
+    )

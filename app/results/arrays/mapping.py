@@ -14,18 +14,19 @@ from livetpa.job import setups
 from livetpa.plan.geometry import transform
 from livetpa.plan.model import Condition, Plan
 from livetpa.plan.units import SI_UNIT
-from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.arrays import Complex
 from livetpa.processing.checks.frfs import condition_numbers
-from livetpa.processing.inverse.methods import InverseWarning, invert
+from livetpa.processing.inverse.methods import InverseWarning
 from livetpa.processing.levels.bands import HANN_BANDWIDTH
-from livetpa.processing.levels.levels import decibels
 from livetpa.processing.uncertainty.resampling import inverse_perturbation
 from livetpa.results.arrays.breakdown import breakdown_arrays
 from livetpa.results.arrays.curves import condition_curves, hit_curves
 from livetpa.results.arrays.measurement import JobMeasurement
+from livetpa.results.arrays.orders import order_arrays
+from livetpa.results.arrays.runup import runup_arrays
 from livetpa.results.ensembles import Windows, forward_columns, hit_columns, stacked
 from livetpa.results.frf_quality import frf_quality
-from livetpa.results.method import forward_points, references
+from livetpa.results.method import forward_points
 from livetpa.results.results import Results
 from livetpa.results.status import LevelTable
 from livetpa.text import listed
@@ -74,11 +75,13 @@ class Arrays(Mapping[str, NDArray[Any]]):
             windows = Windows(results, chosen)
             self._add_windows(windows)
             if chosen.kind == "runup":
-                self._add_runup(results, windows)
+                named += runup_arrays(results, windows)
             elif chosen.kind != "background":
                 self._add_forces(results, chosen.name)
                 self._add_levels(self.status.levels[chosen.name], len(plan.forces))
                 named += breakdown_arrays(results, chosen.name)
+            if chosen.orders:
+                named += order_arrays(results, results.orders[chosen.name])
         for array in named:
             self._lazy(*array)
 
@@ -241,22 +244,6 @@ class Arrays(Mapping[str, NDArray[Any]]):
             if table is not None:
                 self._known(f"force_{name}", "band force_dof", table[:, :forces])
                 self._known(f"response_{name}", "band response_dof", table[:, forces:])
-
-    def _add_runup(self, results: Results, windows: Windows) -> None:
-        """A run-up has no meaningful mean, so it gets each window's levels, and no intervals."""
-        frfs, bands, forces = results.frfs, results.bands, results.frfs.forces
-
-        @functools.cache
-        def levels() -> Real:
-            p = invert(frfs.y(), results.inverse).p * (
-                1 if results.has_forces(windows.condition.name) else np.nan
-            )
-            outputs = np.concatenate([p, frfs.h() @ p], axis=1)
-            power = np.concatenate([bands.sum(np.abs(outputs @ v) ** 2) for v in windows.batches()], axis=2)
-            return decibels(power / HANN_BANDWIDTH, references(results.plan)[:, None])
-
-        self._lazy("runup_force_level_db", "band force_dof window", lambda: levels()[:, :forces])
-        self._lazy("runup_response_level_db", "band response_dof window", lambda: levels()[:, forces:])
 
 
 def _choose(results: Results, name: str | None) -> Condition | None:

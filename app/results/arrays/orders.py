@@ -42,8 +42,12 @@ def order_arrays(results: Results, orders: Orders) -> Iterator[Named]:
             rows = make()
         else:
             kind = bool if is_flag else float if "_" in name else complex
-            rows = np.full((len(orders.cells), *(sizes[dim] for dim in dims.split())), not is_flag and np.nan, kind)
-        return orders.spread(rows, False if is_flag else complex(np.nan, np.nan) if np.iscomplexobj(rows) else np.nan)
+            rows = np.full(
+                (len(orders.cells), *(sizes[dim] for dim in dims.split())), not is_flag and np.nan, kind
+            )
+        return orders.spread(
+            rows, False if is_flag else complex(np.nan, np.nan) if np.iscomplexobj(rows) else np.nan
+        )
 
     for name, dims, make in (*_levels(results, orders), *_responses(results, orders)):
         yield f"order_{name}", f"{_CELL} {dims}", functools.partial(table, name, dims, make)
@@ -54,9 +58,17 @@ def _levels(results: Results, orders: Orders) -> Iterator[_Rows]:
     yield "force", "force_dof", lambda: orders.estimate.force
     yield "response", "response_dof", lambda: orders.estimate.paths.sum(axis=2)
     budget = functools.cache(lambda: level_budget(orders.known_levels))
-    figures = ["level_db", "half_width_db", "exempt", *(["calibration_db"] if results.has_calibration else [])]
+    figures = [
+        "level_db",
+        "half_width_db",
+        "exempt",
+        *(["calibration_db"] if results.has_calibration else []),
+    ]
     tables: list[_Rows] = [
-        *((figure, "", functools.partial(lambda f: getattr(results.status.orders[name], f), figure)) for figure in figures),
+        *(
+            (figure, "", functools.partial(lambda f: getattr(results.status.orders[name], f), figure))
+            for figure in figures
+        ),
         ("noise_db", "", lambda: decibels(orders.known_levels.background, references(results.plan))),
         ("budget_db2", "budget_term", lambda: budget().terms),
         ("point_budget_db2", "point", lambda: budget().points),

@@ -42,7 +42,9 @@ class RunUp:
 
     def __init__(self, results: Results, windows: Windows) -> None:
         self._results, self._windows, self._name = results, windows, windows.condition.name
-        self._own: dict[int, list[int]] = {}  # by the recording that is read, its windows in the order of time
+        self._own: dict[
+            int, list[int]
+        ] = {}  # by the recording that is read, its windows in the order of time
         by_id = results.ledger.by_id
         for whole, _ in recordings_of(results.view, self._name):
             recording = by_id[whole.recording]
@@ -61,7 +63,9 @@ class RunUp:
         for take in self._results.orders[self._name].takes:
             if isinstance(take.speed, Speed):
                 own = self._own[take.stretch.recording]
-                middles = np.array([records[w].start + records[w].length / 2 for w in own]) - take.stretch.first
+                middles = (
+                    np.array([records[w].start + records[w].length / 2 for w in own]) - take.stretch.first
+                )
                 rpm[own] = take.speed.rpm_at(middles / self._results.view.lines.sample_rate_hz)
         return rpm
 
@@ -74,7 +78,9 @@ class RunUp:
         away = np.nan_to_num(np.abs(self.rpm[:, None] - speeds), nan=np.inf)
         jump = np.nan_to_num(np.abs(np.diff(self.rpm)))
         reach = max(self._windows.condition.rpm_step / 2, 0.6 * float(np.percentile(np.append(jump, 0), 90)))
-        taken = (away <= self._windows.condition.rpm_step / 2) | ((away == away.min(axis=0)) & (away <= reach))
+        taken = (away <= self._windows.condition.rpm_step / 2) | (
+            (away == away.min(axis=0)) & (away <= reach)
+        )
         return np.asarray(taken / np.maximum(taken.sum(axis=0), 1))
 
     @cached_property
@@ -90,10 +96,16 @@ class RunUp:
                 for speed in np.flatnonzero(self._shares[place]):
                     power[speed] += self._shares[place, speed] * np.abs(spectrum[:, : len(reference)]) ** 2
             if len(results.bands):
-                found = window_levels(results.frfs, results.frequency_hz, [*batch.values()], results.bands, results.inverse)
+                found = window_levels(
+                    results.frfs, results.frequency_hz, [*batch.values()], results.bands, results.inverse
+                )
                 level[list(batch)] = found.level_db(reference).reshape(-1, *shape)
                 width[list(batch)] = found.half_width_db(results.plan.target.confidence).reshape(-1, *shape)
-        return np.moveaxis(level, 0, -1), np.moveaxis(width, 0, -1), np.moveaxis(decibels(power, reference), 0, -1)
+        return (
+            np.moveaxis(level, 0, -1),
+            np.moveaxis(width, 0, -1),
+            np.moveaxis(decibels(power, reference), 0, -1),
+        )
 
     def _spectra(self) -> Iterator[tuple[int, Complex]]:
         """Each window's place, and its F×(N+L+M) spectrum. A recording ends where its samples are damaged."""

@@ -8,7 +8,6 @@ from livetpa.job.ledger import Hit, Window
 from livetpa.processing.stopping.outlook import LEAST_BACKGROUND
 from livetpa.results.assess import progress
 from livetpa.results.checks.journal import mass_check
-from livetpa.results.estimate import Estimate
 from livetpa.results.results import Results
 from livetpa.results.status import Status
 from livetpa.storage.store.verify import Verification
@@ -50,7 +49,7 @@ def readiness(results: Results, verification: Verification) -> Readiness:
     return Readiness(status, tuple(lacking), tuple(failed), tuple(warnings))
 
 
-def _unsettled(estimate: Estimate, verification: Verification) -> Iterator[str]:
+def _unsettled(estimate: Results, verification: Verification) -> Iterator[str]:
     ledger = estimate.ledger
     records = map(ledger.by_id.get, verification.damaged | set(estimate.damaged))
     if damaged := [record.id for record in records if isinstance(record, Hit | Window) and record.used]:
@@ -64,9 +63,9 @@ def _unsettled(estimate: Estimate, verification: Verification) -> Iterator[str]:
         yield "The journal doesn't name all that is stored."
 
 
-def _short(estimate: Estimate, verification: Verification) -> Iterator[str]:
+def _short(estimate: Results, verification: Verification) -> Iterator[str]:
     """What the plan asks for and the job doesn't hold whole."""
-    plan, state = estimate.plan, progress(estimate)
+    plan, state = estimate.plan, progress(estimate, estimate.orders)
     short = [f"{p.name} ({p.hits} of {p.hits + more})" for p in state.points if (more := state.lacking(p))]
     if short:
         yield f"Too few hits at {listed(short, 60)}."
@@ -81,6 +80,12 @@ def _short(estimate: Estimate, verification: Verification) -> Iterator[str]:
         have = len(set(estimate.window_ids(condition.name)) - verification.damaged)
         if not have:
             yield f"{condition.name} is not recorded."
+        elif condition.name in estimate.orders and not condition.orders:
+            yield f"{condition.name} gives no orders: `livetpa status` says why."
+        elif condition.sweeps and not condition.sweeps.covered:
+            yield f"{condition.name} has no orders at some of its planned speeds."
+        elif condition.sweeps and condition.windows < plan.target.min_sweeps:
+            yield f"{condition.name} has {condition.windows} of {counted(plan.target.min_sweeps, 'sweep')}."
         elif have < least:
             noun = "blow" if condition.kind == "impact" else "window"
             yield f"{condition.name} has {have} of {counted(least, noun)}."

@@ -12,6 +12,7 @@ from livetpa.results.checks.channels import Dead
 from livetpa.results.checks.frfs import CheckLayout, Frfs
 from livetpa.results.checks.transfer import Transferred, transferability
 from livetpa.results.estimate import Estimate
+from livetpa.results.orders.table import Orders
 from livetpa.results.status import Check, Verdict
 
 
@@ -43,11 +44,12 @@ class Findings:
     hits: OfHits
     measured: Mapping[str, Levels]  # by the M + L sensors, in each condition
     on_board: Mapping[str, Comparison]
+    on_board_orders: Mapping[str, Comparison]
     known_forces: Mapping[str, Comparison]
     transferred: Transferred
 
 
-def judge(estimate: Estimate) -> Findings:
+def judge(estimate: Estimate, orders: Mapping[str, Orders]) -> Findings:
     plan, memo = estimate.plan, estimate.memo
     layout = memo.get("check layout", None, lambda: CheckLayout(estimate))
     hits = memo.get("checks of the hits", estimate.hits_stamp, lambda: OfHits(estimate, layout))
@@ -62,8 +64,19 @@ def judge(estimate: Estimate) -> Findings:
         if hits.ready and predictions.has_enough(estimate, layout, c)
     ]
     on_board = {
-        c.name: predictions.on_board(estimate, c.name, measured[c.name]) for c in judged if plan.responses
+        c.name: predictions.on_board(plan, estimate.levels[c.name], measured[c.name])
+        for c in judged
+        if plan.responses
     }
+    on_board_orders = {
+        name: predictions.on_board(plan, each.known_levels, each.measured)
+        for name, each in orders.items()
+        if hits.ready and each.known and plan.responses
+    }
+    compared = [
+        *predictions.in_bands(layout, on_board),
+        *((name, orders[name].labels, each) for name, each in on_board_orders.items()),
+    ]
     known_forces = {
         c.name: predictions.known_force(estimate, layout, c)
         for c in judged
@@ -71,7 +84,7 @@ def judge(estimate: Estimate) -> Findings:
     }
     transferred = transferability(estimate, layout, measured, hits.ready)
     validation = (
-        predictions.on_board_check(layout, on_board, has_background=estimate.background is not None),
+        predictions.on_board_check(layout, compared, has_background=estimate.background is not None),
         completeness.check(layout, hits.completeness),
         predictions.known_force_check(layout, known_forces),
         transferred.check,
@@ -85,7 +98,15 @@ def judge(estimate: Estimate) -> Findings:
         journal.mass_check(estimate),
     )
     return Findings(
-        Verdict.of(validation), Verdict.of(setup), layout, hits, measured, on_board, known_forces, transferred
+        Verdict.of(validation),
+        Verdict.of(setup),
+        layout,
+        hits,
+        measured,
+        on_board,
+        on_board_orders,
+        known_forces,
+        transferred,
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from livetpa.plan.model import Condition
+from livetpa.plan.model import Condition, Plan
 from livetpa.processing.arrays import Real
 from livetpa.processing.checks.validation import Comparison, compare
 from livetpa.processing.levels.levels import Levels
@@ -17,17 +17,23 @@ from livetpa.text import counted
 _LEAST_LOAD = 0.3  # of a blow's largest: a shorter lever is mostly the operator's aim
 
 
+Compared = Sequence[tuple[str, Sequence[str], Comparison]]  # each with its condition, and its rows' labels
+
+
+def in_bands(layout: CheckLayout, found: Mapping[str, Comparison]) -> Compared:
+    return [(condition, layout.bands.labels, each) for condition, each in found.items()]
+
+
 def has_enough(estimate: Estimate, layout: CheckLayout, condition: Condition) -> bool:
     return len(estimate.window_ids(condition.name)) >= (
         1 if condition.kind == "impact" else layout.least_windows
     )
 
 
-def on_board(estimate: Estimate, condition: str, measured: Levels) -> Comparison:
+def on_board(plan: Plan, levels: Levels, measured: Levels) -> Comparison:
     """Of all L responses; only the validation channels are judged."""
-    plan = estimate.plan
     found = compare(
-        estimate.levels[condition].select(slice(len(plan.forces), None)),
+        levels.select(slice(len(plan.forces), None)),
         measured.select(slice(len(plan.indicators), None)),
         plan.checks.background_margin_db,
         shared=True,
@@ -54,40 +60,40 @@ def known_force(estimate: Estimate, layout: CheckLayout, condition: Condition) -
     return compare(found, exact, layout.plan.checks.background_margin_db, shared=False)
 
 
-def agreement(
-    name: str, layout: CheckLayout, found: Mapping[str, Comparison], columns: Sequence[str], cure: str
-) -> Check:
+def agreement(name: str, layout: CheckLayout, compared: Compared, columns: Sequence[str], cure: str) -> Check:
     """One check from each condition's comparison. `columns` name what was compared."""
-    plan = layout.plan
+    plan, found = layout.plan, {key: each for key, (_, _, each) in enumerate(compared)}
+    row = "band" if all(labels == layout.bands.labels for _, labels, _ in compared) else "level"
     tolerance, confidence = plan.checks.validation_db, plan.target.confidence
     bands = sum(int(each.judged.sum()) for each in found.values())
     if not bands:
-        return Check(name, None, "No band has a prediction that stands above the background.")
+        return Check(name, None, f"No {row} has a prediction that stands above the background.")
     failed = {key: each.failed(tolerance, confidence, bands) for key, each in found.items()}
     failures = sum(int(mask.sum()) for mask in failed.values())
     sizes = {
         key: np.where(failed[key] if failures else each.judged, np.abs(each.error_db), -1)
         for key, each in found.items()
     }
-    condition = max(sizes, key=lambda key: sizes[key].max())
-    band, column = divmod(int(sizes[condition].argmax()), len(columns))
-    error = float(found[condition].error_db[band, column])
+    largest = max(sizes, key=lambda key: sizes[key].max(initial=-1))
+    condition, labels, comparison = compared[largest]
+    band, column = divmod(int(sizes[largest].argmax()), len(columns))
+    error = float(comparison.error_db[band, column])
     worst = (
         f"{columns[column]} comes out {abs(error):.1f} dB {'high' if error > 0 else 'low'} "
-        f"at {layout.bands.labels[band]} in {condition}"
+        f"at {labels[band]} in {condition}"
     )
     if failures:
-        message = f"{worst}, with {failures} of {counted(bands, 'band')} past {tolerance:g} dB: {cure}."
+        message = f"{worst}, with {failures} of {counted(bands, row)} past {tolerance:g} dB: {cure}."
         return Check(name, False, message, abs(error))
     excuse = ", which its wide interval allows" if abs(error) > tolerance else ""
-    return Check(name, True, f"Largest error of {counted(bands, 'band')}: {worst}{excuse}.", abs(error))
+    return Check(name, True, f"Largest error of {counted(bands, row)}: {worst}{excuse}.", abs(error))
 
 
 def waiting(layout: CheckLayout) -> str:
     return f"Needs {layout.least_hits} hits at every point and {counted(layout.least_windows, 'window')} of running."
 
 
-def on_board_check(layout: CheckLayout, found: Mapping[str, Comparison], *, has_background: bool) -> Check:
+def on_board_check(layout: CheckLayout, found: Compared, *, has_background: bool) -> Check:
     name, plan = "on-board validation", layout.plan
     if not plan.rows("validation"):
         return Check(name, None, "Give a sensor on the receiver the role validation.")
@@ -108,4 +114,4 @@ def known_force_check(layout: CheckLayout, found: Mapping[str, Comparison]) -> C
     if not found:
         return Check(name, None, f"Needs {layout.least_hits} hits at every point, and a blow.")
     cure = "check that the blow landed on its point, and that no sensor has changed since the hits"
-    return agreement(name, layout, found, [force.name for force in layout.forces], cure)
+    return agreement(name, layout, in_bands(layout, found), [force.name for force in layout.forces], cure)

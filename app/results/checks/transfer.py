@@ -13,7 +13,7 @@ from livetpa.processing.arrays import Real
 from livetpa.processing.checks.validation import Comparison, compare
 from livetpa.processing.levels.levels import Levels
 from livetpa.results.checks.frfs import CheckLayout
-from livetpa.results.checks.predictions import agreement, has_enough, waiting
+from livetpa.results.checks.predictions import agreement, has_enough, in_bands, waiting
 from livetpa.results.estimate import Estimate
 from livetpa.results.status import Check
 from livetpa.text import listed, suggest
@@ -80,7 +80,9 @@ def _judge(
     if not comparisons:
         return _unchecked(waiting(layout))
     cure = f"check that the machine ran as in {transfer.job}, and that both interfaces are complete"
-    check = agreement(_NAME, layout, comparisons, [channel.name for channel in plan.responses], cure)
+    check = agreement(
+        _NAME, layout, in_bands(layout, comparisons), [channel.name for channel in plan.responses], cure
+    )
     return Transferred(check, levels, comparisons)
 
 

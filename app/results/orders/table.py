@@ -41,7 +41,9 @@ class Orders:
                 continue
             for stretch in pieces(whole, view, condition):
                 key = ("take", name, stretch.recording, stretch.start)
-                self.takes.append(without(estimate.memo.get(key, stretch, partial(take, view, condition, stretch)), unused))
+                self.takes.append(
+                    without(estimate.memo.get(key, stretch, partial(take, view, condition, stretch)), unused)
+                )
                 stamp += [stretch, *unused]
         background = estimate.background_name and estimate.running[estimate.background_name].stamp
         self._stamp = estimate.hits_stamp, background, stamp
@@ -59,7 +61,9 @@ class Orders:
             seen = [look.rpm for each in self.takes for look in each.looks]
             return np.array([np.mean(seen) if seen else np.nan])
         step = self.condition.rpm_step
-        steps = [round(each.rpm[look.cell % len(each.rpm)] / step) for each in self.takes for look in each.looks]
+        steps = [
+            round(each.rpm[look.cell % len(each.rpm)] / step) for each in self.takes for look in each.looks
+        ]
         return step * np.arange(min(steps, default=0), max(steps, default=-1) + 1, dtype=np.float64)
 
     @cached_property
@@ -118,7 +122,9 @@ class Orders:
         """Only if `known`."""
         job, looks = self._job, [look for each in self.takes for look in each.looks]
         through = job_filter(job, (look.lines for look in looks))
-        return OrderEstimate(looks, self.repeats, through, job.frfs, job.frequency_hz, job.inverse, job.background)
+        return OrderEstimate(
+            looks, self.repeats, through, job.frfs, job.frequency_hz, job.inverse, job.background
+        )
 
     @property
     def levels(self) -> Levels | None:
@@ -141,7 +147,9 @@ class Orders:
 
         def make() -> Real:
             tones = self.estimate.tones
-            floor = calibration_floor(tones.frfs, tones.windows, tones.bands, job.calibration, inverse=job.inverse)
+            floor = calibration_floor(
+                tones.frfs, tones.windows, tones.bands, job.calibration, inverse=job.inverse
+            )
             floor *= ratio(levels.mean_square, tones.levels(job.inverse))
             return half_width_db(levels.mean_square, floor[None] ** 2, [np.inf], job.plan.target.confidence)
 

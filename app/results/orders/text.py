@@ -91,7 +91,7 @@ def _no_speed(plan: Plan, fault: NoSpeed) -> str:
                 "or choose a stronger order."
             )
         case "no_sweep":
-            return f"the speed stays at {(low + high) / 2:.0f} rpm. Check the tacho for mains hum, or the condition's kind."
+            return f"the speed stays at {(low + high) / 2:.0f} rpm. Is that mains hum, or a steady condition?"
     return (
         f"pulses_per_rev = {tacho.pulses_per_rev} puts the speed at {low:.0f} to {high:.0f} rpm, but the orders and "
         f"speeds fit {counted(round(fault.fits), 'pulse')} a turn. Correct it under [tacho] or, if it is right, "
@@ -100,12 +100,15 @@ def _no_speed(plan: Plan, fault: NoSpeed) -> str:
 
 
 def _mended(orders: Orders) -> Iterator[str]:
-    name, speeds = orders.condition.name, [take.speed for take in orders.takes if isinstance(take.speed, Speed)]
+    name, speeds = (
+        orders.condition.name,
+        [take.speed for take in orders.takes if isinstance(take.speed, Speed)],
+    )
     missing, spurious = sum(speed.missing for speed in speeds), sum(speed.spurious for speed in speeds)
     if missing or spurious:
         yield f"In {name}, {missing} missing and {spurious} spurious tacho pulses were mended."
     if gaps := sum(len(speed.unsure_s) for speed in speeds):
-        yield f"In {name}, the tacho has {counted(gaps, 'gap')} too long to count the turns across. No order is taken there."
+        yield f"In {name}, the tacho has {counted(gaps, 'gap')} too long to mend. No order is taken there."
     if gains := [speed.gain for speed in speeds if speed.gain != 1]:
         error = 1 / max(gains, key=lambda gain: abs(gain - 1)) - 1
         yield f"In {name}, the speed channel is off by {error:+.1%} against the orders, and was corrected by them."

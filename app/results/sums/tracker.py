@@ -1,7 +1,8 @@
 """Keeps the sums in step with the records in force. Use it from one thread at a time."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +12,10 @@ from livetpa.job.records import Records, View
 from livetpa.plan.load import load_plan
 from livetpa.plan.model import Condition, Point, Transfer
 from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, fractional_octaves
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
+from livetpa.processing.orders.filters import frf_band
 from livetpa.results.estimate import Running
 from livetpa.results.memo import Memo
 from livetpa.results.method import as_blocks_take_it, planned_frfs
@@ -97,6 +100,7 @@ class Sums:
         self._frfs, self._source_frfs = planned_frfs(view.plan, view.lines)
         self._hits = {point.name: Taken() for point in view.plan.points}
         self._hits_stamp, self._memo = object(), Memo()
+        self._wider = _Wider()
         self._unreadable: dict[int, str] = {}
 
     def fits(self, view: View) -> bool:
@@ -122,6 +126,7 @@ class Sums:
             dict(self._unreadable),
             bench,
             self._memo,
+            self._wider.frfs,
         )
 
     def _whole(self, ids: Iterable[int], read: Callable[[int], Complex], taken: Taken) -> Iterator[Complex]:
@@ -183,3 +188,21 @@ class Sums:
                 bands=self.bands,
             )
         return Summed(sums, np.ones(len(plan.sensor_rows), dtype=np.bool_), np.zeros(lines))
+
+
+class _Wider:
+    """The same hits on lines that go past the band. They are read when a filter first needs them."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._sums: Sums | None = None
+
+    def frfs(self, view: View) -> tuple[Real, FrfSet]:
+        lines = view.lines
+        band_hz = frf_band(view.plan.band_hz, lines.sample_rate_hz / lines.length, lines.sample_rate_hz)
+        wide = replace(view, first_plan=replace(view.first_plan, band_hz=band_hz, conditions=()))
+        with self._lock:
+            sums, self._sums = self._sums or Sums(wide), None
+            sums.update(wide)
+            self._sums = sums
+            return wide.lines.frequency_hz, sums.results(None).frfs

@@ -87,7 +87,7 @@ def chains(
     first, last, _ = span.indices(frfs.lines)
     for start in range(first, last, step):
         lines = slice(start, min(start + step, last))
-        inverse, reproject = _factorise(frfs.y(lines), method)
+        inverse, reproject = factorise(frfs.y(lines), method)
         paths = (frfs.h(lines) if forward is None else forward.value[lines])[:, outputs.rows] * outputs.masks
         amplitude = None if weight is None else np.sqrt(weight[lines, None, None])
         a, og = (_rows(factor, paths, amplitude) for factor in (inverse.p, inverse.g))
@@ -115,7 +115,7 @@ def forward_gradient(chain: Chain, terms: GradientTerms) -> Complex:
     return gradient if chain.amplitude is None else gradient * chain.amplitude
 
 
-def _factorise(y: Complex, method: InverseMethod | None) -> tuple[Inverse, bool]:
+def factorise(y: Complex, method: InverseMethod | None) -> tuple[Inverse, bool]:
     """The inverse on each line, NaN where levels can't be had from it, and whether `gradient_terms` must reproject."""
     y_h = hermitian(y)
     gram = y_h @ y
