@@ -96,12 +96,10 @@ def export(
 
 
 def _every_condition(job: Job) -> tuple[Arrays, ...]:
-    """Those that have results. A job with none gives its FRFs."""
-    names = [c.name for c in job.plan.conditions if c.kind != "background" and job.window_ids(c.name)]
-    results = tuple(map(job.arrays, names)) or (job.arrays(),)
-    if any(not np.array_equal(arrays["hit_id"], results[0]["hit_id"]) for arrays in results):
-        raise InputError(f"{job.path} took a hit during the export, so its conditions differ. Export again.")
-    return results
+    """Those that have results, all of one moment. A job with none gives its FRFs."""
+    now = job.results()
+    names = [c.name for c in now.plan.conditions if c.kind != "background" and now.window_ids(c.name)]
+    return tuple(Arrays(now, name) for name in names) or (Arrays(now, None),)
 
 
 def _write_arrays(

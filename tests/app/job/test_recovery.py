@@ -46,8 +46,10 @@ def test_hits_and_corrections_keep_their_ids_points_and_verdicts(folder):
     paste_old(folder)
     ran = command("verify", folder)
     assert ran.code == 1 and "older than the records" in ran.words and "NOT safe" in ran.words
+    assert "older than the records" in command("status", folder).words
     assert command("records", folder, "--json").json == listed
     assert repaired(folder) == []
+    assert "older than the records" not in command("status", folder).words
     assert command("records", folder, "--json").json == listed
 
 
@@ -60,6 +62,7 @@ def test_an_earlier_release_s_records_come_back_and_can_be_used(folder):
     paste_old(folder, receipts=False)
     ran = command("verify", folder)
     assert ran.code == 1 and "3 hits and 2 recordings that no journal entry names" in ran.words
+    assert "no journal entry names" in command("status", folder).words
     brought = repaired(folder)
     assert [record["word"] for record in brought] == ["hit"] * 3 + ["recording", "blow"]
     assert [record["id"] for record in brought[:3]] == list(hits)
