@@ -23,14 +23,14 @@ class NarrowBand:
     high_db: Real
 
 
+def line_power(arrays: Arrays) -> Real:
+    """The autopowers of the forces and then the responses, F×Q, less the background's."""
+    csd, h = arrays["force_csd"], arrays["forward_frf"]
+    return np.hstack([np.einsum("fnn->fn", csd).real, np.vecdot(h, h @ csd).real])
+
+
 def narrow_band(arrays: Arrays) -> NarrowBand:
-    plan, csd, h, measured = (
-        arrays.results.plan,
-        arrays["force_csd"],
-        arrays["forward_frf"],
-        arrays.measurement(),
-    )
-    power = np.hstack([np.einsum("fnn->fn", csd).real, np.vecdot(h, h @ csd).real])
+    plan, power, measured = arrays.results.plan, line_power(arrays), arrays.measurement()
     with warnings.catch_warnings(action="ignore", category=InverseWarning):  # unknown lines are NaN
         means = [measured.force, measured.response] if plan.responses else [measured.force]
     magnitudes = np.concatenate(

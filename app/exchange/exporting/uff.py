@@ -15,6 +15,7 @@ from livetpa.exchange.exporting.tables import verdict_words
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Real
 from livetpa.results.arrays import Arrays
+from livetpa.results.narrow_band import line_power
 from livetpa.storage.writers.bundle import Array
 from livetpa.storage.writers.uff import BYTES_PER_NUMBER, Kind, OutputFunction, Place, write_uff
 
@@ -98,13 +99,13 @@ def _spectra(plan: Plan, results: Sequence[Arrays]) -> Iterator[OutputFunction]:
                 yield from function(kind, table[:, m, n], channels[name], forces[force], what)
     for arrays in (arrays for arrays in results if "force" in arrays):
         # The mean holds only what is coherent with the phase reference. The autopower holds all.
-        csd, h = arrays["force_csd"], arrays["forward_frf"]
+        powers = np.split(line_power(arrays).T, [len(plan.forces)])
         for array, places, what, power in (
-            ("force", forces, f"{metadata['forces']} force", np.einsum("fnn->nf", csd)),
-            ("response", channels, "predicted response", np.einsum("fln,fln->lf", h @ csd, h.conj())),
+            ("force", forces, f"{metadata['forces']} force", powers[0]),
+            ("response", channels, "predicted response", powers[1]),
         ):
             what = f"{what}, {arrays.condition}"
-            for name, mean, own in zip(arrays[f"{array}_names"], arrays[array].T, power.real, strict=True):
+            for name, mean, own in zip(arrays[f"{array}_names"], arrays[array].T, power, strict=True):
                 yield from function(Kind.SPECTRUM, mean, places[name], None, what)
                 yield from function(Kind.AUTOPOWER, own, places[name], places[name], f"autopower of {what}")
 

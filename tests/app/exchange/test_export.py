@@ -216,7 +216,7 @@ def test_a_failure_leaves_the_earlier_export_and_nothing_else(small, tmp_path, m
 
 
 def test_nothing_of_a_job_is_written_over(small, tmp_path):
-    write_recording(tmp_path / "hit.npz", hit(7), RATE, NAMES)
+    write_recording(tmp_path / "hit.npz", hit(7), RATE, [*NAMES[:2], "-1"])
     assert main(["import", str(small), str(tmp_path / "hit.npz"), "--point", AWKWARD[0]]) == 0
     (tmp_path / "other.zarr").mkdir()
     before = contents(tmp_path)
