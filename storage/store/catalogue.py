@@ -47,6 +47,7 @@ class Catalogue:
         self.layout: Layout | None = None
         self.readings = 0  # from the start
         self._layout_id = 0
+        self._formats = {1: 0}  # each, with the first entry that has it
         self.lost: list[Lost] = []
         # By id, from 0. None stands for a line that callers need not see.
         self.entries: list[Entry | None] = [None]
@@ -63,6 +64,10 @@ class Catalogue:
     @property
     def last_id(self) -> int:
         return len(self.entries) - 1
+
+    def format(self, upto: int | None = None) -> int:
+        """The stored format, now or just after the entry `upto`."""
+        return max(number for number, id in list(self._formats.items()) if upto is None or id <= upto)
 
     def load(self) -> None:
         """The first reading."""
@@ -113,7 +118,7 @@ class Catalogue:
         described = (
             layout_fields(self.layout) if self.layout and (upto is None or upto >= self._layout_id) else {}
         )
-        documents = {".": arrays.group_document({"livetpa_format": FORMAT, **described})}
+        documents = {".": arrays.group_document({"livetpa_format": self.format(upto), **described})}
         documents[arrays.JOURNAL.path] = arrays.JOURNAL.document(0)
         if self.journal.receipts.folder.is_dir() and upto is None:
             documents[arrays.RECEIPTS.path] = arrays.RECEIPTS.document(0)
@@ -162,6 +167,7 @@ class Catalogue:
     def _interpret(self, id: int, line: dict[str, Any]) -> Entry | None:
         if line["format"] > FORMAT:
             raise self._newer(f"entry {id} is in format {line['format']}")
+        self._formats.setdefault(line["format"], id)
         kind = line["type"]
         if kind == "samples":
             self._add_samples(id, line)
@@ -213,6 +219,6 @@ class Catalogue:
 
     def _newer(self, evidence: str) -> NewerFormat:
         return NewerFormat(
-            f"{self.root}: this job was stored by a newer livetpa ({evidence}; this release reads format "
-            f"{FORMAT}). Upgrade livetpa to open it."
+            f"{self.root}: this job was stored by a newer livetpa ({evidence}; this release reads formats "
+            f"up to {FORMAT}). Upgrade livetpa to open it."
         )

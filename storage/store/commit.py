@@ -21,7 +21,7 @@ from livetpa.storage.records import Meta
 from livetpa.storage.store import arrays, strays
 from livetpa.storage.store.arrays import Array
 from livetpa.storage.store.catalogue import Catalogue
-from livetpa.storage.store.journal import COPY, FORMAT, MAIN
+from livetpa.storage.store.journal import COPY, MAIN
 from livetpa.storage.store.lines import Bodies, frame, to_json
 from livetpa.storage.store.lock import WriterLock
 from livetpa.version import __version__
@@ -33,6 +33,7 @@ class Commit:
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
         self._next_row: dict[str, int] = {}
+        self.format = catalogue.format()
         self.lines: Bodies = {}
         self.files: list[Path] = []
         self.grown: set[str] = set()
@@ -40,7 +41,7 @@ class Commit:
     def add_line(self, type: str, fields: dict[str, Any]) -> int:
         first = self._catalogue.last_id + 1
         id = first + len(self.lines)
-        line = {"id": id, "format": FORMAT, "type": type, **({"commit": first} if self.lines else {})}
+        line = {"id": id, "format": self.format, "type": type, **({"commit": first} if self.lines else {})}
         self.lines[id] = to_json(line | fields).encode("ascii")
         return id
 

@@ -15,7 +15,7 @@ from livetpa.storage.store import arrays
 from livetpa.storage.store.lines import Bodies, frame, scan
 from livetpa.storage.store.receipts import Receipt, Receipts, Testimony, consult
 
-FORMAT = 1
+FORMAT = 2  # the newest that is read. A store begins in format 1, and is raised when a record needs it.
 MAIN, COPY, HEAD = "entries.log", "copy.log", "head"
 
 

@@ -28,6 +28,7 @@ from livetpa.storage.store import arrays, lock, strays
 from livetpa.storage.store import recording as streams
 from livetpa.storage.store.catalogue import Catalogue, layout_fields
 from livetpa.storage.store.commit import Committer
+from livetpa.storage.store.journal import FORMAT
 from livetpa.storage.store.place import locate
 from livetpa.storage.store.recording import RecordingWriter
 from livetpa.storage.store.verify import Problem, Verification, findings, verify
@@ -74,6 +75,10 @@ class Store:
     @property
     def layout(self) -> Layout | None:
         return self._catalogue.layout
+
+    @property
+    def format(self) -> int:
+        return self._catalogue.format()
 
     @property
     def last_id(self) -> int:
@@ -179,6 +184,17 @@ class Store:
         """
         with self._writer().turn():
             return strays.claim(self._catalogue)
+
+    def raise_format(self, number: int) -> None:
+        """Make the releases that read only older formats refuse the store. It is never lowered again.
+
+        Call it once a record that they would misread has passed its checks, and before storing that.
+        """
+        assert number <= FORMAT
+        if self.format < number:
+            with self._writer().commit() as commit:
+                commit.format = number
+                commit.add_entry("note", {"kind": "format"}, {})
 
     def add_hit(self, layout: Layout, samples: ArrayLike, meta: Meta) -> HitEntry:
         """Store one block of samples, channels × block."""

@@ -236,15 +236,31 @@ def test_a_newer_format_is_refused_untouched(path, mode, place):
     last_id = open_store(fill(path)).last_id
     if place == "journal":
         with (path / "journal" / "entries.log").open("ab") as file:
-            file.write(frame(b'{"id":%d,"format":2}' % (last_id + 1)))
+            file.write(frame(b'{"id":%d,"format":3}' % (last_id + 1)))
     else:
         document = json.loads((path / place).read_bytes())
-        document["attributes"]["livetpa_format"] = 2
+        document["attributes"]["livetpa_format"] = 3
         (path / place).write_text(json.dumps(document), encoding="utf-8")
     before = snapshot(path)
-    with pytest.raises(NewerFormat, match=r"format 2.*Upgrade"):
+    with pytest.raises(NewerFormat, match=r"format 3.*Upgrade"):
         open_store(path, mode)
     assert snapshot(path) == before
+
+
+def test_the_format_is_raised_only_when_asked_and_stays_raised(path):
+    def formats():
+        lines = (path / "journal" / "entries.log").read_bytes().splitlines()
+        return zarr.open(path, mode="r").attrs["livetpa_format"], [json.loads(x[9:])["format"] for x in lines]
+
+    with open_store(path, "a") as store:
+        store.add_note("any", {})
+        assert formats() == (1, [1])
+        store.raise_format(2)
+        store.raise_format(2)
+    with open_store(path, "a") as store:
+        store.add_hit(LAYOUT, samples(0), {})
+        assert store.format == 2 and not store.verify().problems
+    assert formats() == (2, [1, 2, 2])
 
 
 @pytest.mark.filterwarnings("error")
