@@ -7,7 +7,7 @@ from livetpa.processing.checks.frfs import passivity, reciprocity
 from livetpa.processing.checks.validation import interface_completeness
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.virtual_point import force_transform, impact_consistency, sensor_transform
-from livetpa.processing.inverse.methods import InverseWarning, Regularisation
+from livetpa.processing.inverse.methods import InverseWarning, Regularisation, Weighted
 from livetpa.processing.tpa.coupling import couple, decouple
 from livetpa.processing.tpa.force import blocked_force, impedance, predict
 from livetpa.processing.tpa.measurement import Measurement
@@ -42,6 +42,7 @@ __all__ = [
     "Part",
     "Regularisation",
     "Uncertain",
+    "Weighted",
     "blocked_force",
     "couple",
     "decouple",

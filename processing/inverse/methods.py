@@ -2,14 +2,15 @@
 
 For a change dY, every kind of inverse here moves by
 
-    δP = −P dY P + G dYᴴ (I − Y P) + extra.
+    δP = −P dY P + G dYᴴ W (I − Y P) + extra.
 
+W holds the indicators' weights, which count as fixed; it is I for all but the weighted inverse.
 `extra` is zero for the plain inverse of a tall or square matrix and for Tikhonov's at a fixed λ.
 """
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol
+from typing import Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,9 @@ class InverseMethod(Protocol):
     def solve(self, y: Complex) -> "Inverse":
         """Of F×M×N FRFs that are finite, and not zero, on every line."""
 
+    def on_lines(self, lines: slice | NDArray[np.intp]) -> Self:
+        """The method for FRFs that hold only those of the lines."""
+
 
 class Plain:
     """Least squares or, for a wide matrix, the least norm."""
@@ -42,6 +46,52 @@ class Plain:
         transposed, _, failed = _by_qr(hermitian(y))
         p = hermitian(transposed)
         return Inverse(y, p, p @ transposed, failed, null=np.eye(y.shape[2]) - p @ y)
+
+    def on_lines(self, lines: slice | NDArray[np.intp]) -> Self:
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """Weighted least squares, P = (Yᴴ W Y)⁻¹ Yᴴ W. It has no bias, and takes sensors of different kinds.
+
+    `weights` (F×M) are the diagonal of W on each line: at best, one over each indicator's error variance.
+    """
+
+    weights: Real
+
+    def __post_init__(self) -> None:
+        weights = np.asarray(self.weights)
+        if (
+            weights.ndim != 2
+            or weights.dtype.kind not in "fiu"
+            or not ((weights > 0) & (weights < np.inf)).all()
+        ):
+            raise InputError(
+                f"The weights must be F×M real numbers, finite and above 0; got shape {weights.shape}."
+            )
+        object.__setattr__(self, "weights", weights.astype(np.float64, copy=False))
+
+    def solve(self, y: Complex) -> "Inverse":
+        return self.restored(Plain().solve(self.whitened(y)), y)
+
+    def on_lines(self, lines: slice | NDArray[np.intp]) -> Self:
+        try:
+            return replace(self, weights=self.weights[lines])
+        except IndexError as error:
+            raise InputError(f"The weights have {len(self.weights)} lines, and the FRFs more.") from error
+
+    def whitened(self, y: Complex) -> Complex:
+        """√W Y, whose rows have no unit and errors of one size."""
+        if self.weights.shape != y.shape[:2]:
+            raise InputError(
+                f"The weights have (lines, indicators) = {self.weights.shape}, the FRFs {y.shape[:2]}."
+            )
+        return np.asarray(y * np.sqrt(self.weights)[:, :, None])
+
+    def restored(self, plain: "Inverse", y: Complex) -> "Inverse":
+        """The inverse of `y`, from the plain one of `whitened(y)`."""
+        return replace(plain, y=y, p=plain.p * np.sqrt(self.weights)[:, None], metric=self.weights)
 
 
 @dataclass(frozen=True)
@@ -72,6 +122,9 @@ class Regularisation:
 
     def solve(self, y: Complex) -> "Inverse":
         return _tikhonov(y, self) if self.kind == "tikhonov" else _truncated(y, self)
+
+    def on_lines(self, lines: slice | NDArray[np.intp]) -> Self:
+        return self
 
 
 @dataclass(frozen=True)
@@ -104,6 +157,7 @@ class Inverse:
     null: Complex | None = None  # I − P Y, where it enters δP
     spectral: _Spectral | None = None
     strength: _Strength | None = None
+    metric: Real | None = None  # W, F×M
 
     @property
     def has_extra(self) -> bool:
@@ -119,7 +173,12 @@ class Inverse:
             None if self.null is None else self.null[lines],
             None if s is None else _Spectral(s.u[lines], s.v[lines], s.a[lines], s.b[lines]),
             None if k is None else _Strength(k.u[lines], k.v[lines], k.dp[lines]),
+            None if self.metric is None else self.metric[lines],
         )
+
+    def weighed(self, residual: Complex) -> Complex:
+        """F×Q×M rows of residuals times W, as they enter δP."""
+        return residual if self.metric is None else residual * self.metric[:, None]
 
     def extra(self, d: Complex, t: Real | Complex, left: Complex, right: Complex) -> Complex:
         """The diagonal of `left · extra · right`, F×Q×R, for each of the R changes dY = d[:, :, r] tᵀ.
@@ -146,8 +205,12 @@ class Inverse:
         return total
 
 
-def invert(y: Complex, method: InverseMethod | None = None) -> Inverse:
+def invert(
+    y: Complex, method: InverseMethod | None = None, lines: slice | NDArray[np.intp] = slice(None)
+) -> Inverse:
     """Invert `y` (F×M×N; tall, square or wide) line by line. Never warns: see `warn_about`.
+
+    `lines` says which of the method's lines `y` holds, if not all.
 
     A line that is not finite, is zero or, without regularisation, is rank-deficient gives NaN. Its
     least-norm solution would look like a force and not be one.
@@ -155,7 +218,7 @@ def invert(y: Complex, method: InverseMethod | None = None) -> Inverse:
     y = np.asarray(y, dtype=np.complex128)
     unusable = np.asarray(~np.isfinite(y).all(axis=(1, 2)) | ~y.any(axis=(1, 2)))
     safe = np.where(unusable[:, None, None], np.eye(*y.shape[1:]), y) if unusable.any() else y
-    inverse = (method or Plain()).solve(safe)
+    inverse = (method or Plain()).on_lines(lines).solve(safe)
     failed = inverse.failed | unusable
     inverse.p[failed] = inverse.g[failed] = complex(np.nan, np.nan)
     if inverse.null is not None:

@@ -21,8 +21,8 @@ _LAST = 0.88  # an impulse response is taken to end at this share of its block; 
 _ROLL_OFF = 0.1
 
 Single = NDArray[np.complex64]
-Invert = Callable[[Complex], Complex]
-"""P (F×N×M) from Y (F×M×N)."""
+Invert = Callable[[Complex, Real], Complex]
+"""P (F×N×M) from Y (F×M×N) and its F frequencies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,9 @@ def inverse_filter(
     chosen = np.flatnonzero(wanted[lines])
     for run in (chosen[chunk] for chunk in line_chunks(len(chosen))):
         fine[run] = between = between_lines(frf, places[run])
-        p[run] = invert(between[:, :indicators]) * gain[run, None, None]
+        p[run] = (
+            invert(between[:, :indicators], (lines.start + run) * framing.line_hz) * gain[run, None, None]
+        )
         lost = run[(gain[run] < 1) & np.isnan(p[run]).any(axis=(1, 2))]
         p[lost] = fine[lost] = 0
     return InverseFilter(framing, lines, gain, p, fine)

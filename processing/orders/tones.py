@@ -23,6 +23,7 @@ class Tones:
     frfs: FrfSet
     windows: WindowSums
     bands: Bands
+    lines: NDArray[np.intp]  # each tone's, among those of the FRFs that it was made from
 
     @staticmethod
     def of(
@@ -40,10 +41,14 @@ class Tones:
         stop = np.cumsum(np.bincount(band))
         start, hz = np.append(0, stop[:-1]), frequency_hz[lines]
         edges = np.column_stack([hz[start], hz[stop - 1]])
-        return Tones(own, windows, Bands(edges.mean(axis=1), start, stop, edges, ("",) * len(stop)))
+        return Tones(own, windows, Bands(edges.mean(axis=1), start, stop, edges, ("",) * len(stop)), lines)
+
+    def own(self, inverse: InverseMethod | None) -> InverseMethod | None:
+        """The job's inverse, on the tones' lines."""
+        return inverse and inverse.on_lines(self.lines)
 
     def levels(self, inverse: InverseMethod | None, paths: Real | None = None) -> Levels:
-        return band_levels(self.frfs, [self.windows], self.bands, inverse=inverse, paths=paths)[0]
+        return band_levels(self.frfs, [self.windows], self.bands, inverse=self.own(inverse), paths=paths)[0]
 
 
 def hit_sources(steady: Levels, scale: Real) -> list[Scatter]:

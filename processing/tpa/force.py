@@ -1,5 +1,6 @@
 """The inverse step and the forward step of TPA. Equation numbers are those of Meggitt et al. 2020."""
 
+import math
 from collections.abc import Iterable
 from functools import partial
 
@@ -30,6 +31,8 @@ def blocked_force(
 
     `windows` is F×M×W, phase-referenced, or an `Uncertain`. Windows count as independent unless
     `effective_windows` says how many they are worth.
+
+    `regularisation` is a `Regularisation` or, to weigh the indicators, a `Weighted`.
 
     Lines on which Y has no inverse give NaN and an `InverseWarning`.
 
@@ -71,7 +74,7 @@ def solve(frf: Frf, inverse: Inverse, v: Uncertain, regularisation: InverseMetho
         return sum(changes[1:], changes[0])
 
     def redraw(lines: Lines, shifts: Shifts) -> Complex:
-        return _times(invert_draws(frf.redraw(lines, shifts), regularisation), v.redraw(lines, shifts))
+        return _times(invert_draws(frf.redraw(lines, shifts), regularisation, lines), v.redraw(lines, shifts))
 
     again = partial(blocked_force, regularisation=regularisation)
     return Uncertain(force, frf.sources + v.sources, influence, redraw).made_by(again, frf, v)
@@ -117,7 +120,7 @@ def impedance(frf: Frf, *, regularisation: InverseMethod | None = None) -> Frf:
         inverse.p,
         frf.sources,
         terms,
-        lambda lines, shifts: invert_draws(frf.redraw(lines, shifts), regularisation),
+        lambda lines, shifts: invert_draws(frf.redraw(lines, shifts), regularisation, lines),
     ).made_by(partial(impedance, regularisation=regularisation), frf)
 
 
@@ -130,15 +133,18 @@ def checked_pair(forward: Frf | ArrayLike, force: Uncertain | ArrayLike) -> tupl
     return h, f
 
 
-def invert_draws(y: Complex, regularisation: InverseMethod | None = None) -> Complex:
-    """The inverses of …×M×N matrices."""
-    p = invert(y.reshape(-1, *y.shape[-2:]), regularisation).p
+def invert_draws(
+    y: Complex, regularisation: InverseMethod | None = None, lines: Lines = slice(None)
+) -> Complex:
+    """The inverses of F×…×M×N matrices, which are on the method's `lines`."""
+    flat, method = y.reshape(-1, *y.shape[-2:]), regularisation and regularisation.on_lines(lines)
+    p = invert(flat, method, np.arange(len(y)).repeat(math.prod(y.shape[1:-2]))).p
     return p.reshape(*y.shape[:-2], *p.shape[1:])
 
 
 def _moved(inverse: Inverse, terms: Terms, v: Complex, f: Complex, r: Complex) -> list[Complex]:
-    """δP v, F×R×N, for each term dY = d tᵀ: −P d (t·f) + G t̄ (dᴴ r), and the inverse's extra part."""
-    changes = []
+    """δP v, F×R×N, for each term dY = d tᵀ: −P d (t·f) + G t̄ (dᴴ W r), and the inverse's extra part."""
+    changes, r = [], inverse.weighed(r[:, None])[:, 0]
     for d, t in terms:
         change = d @ (inverse.p * -(t * f).sum(axis=1)[:, None, None]).mT
         change += (d @ r.conj()[:, :, None]).conj() * _times(inverse.g, t.conj())[:, None]

@@ -13,7 +13,7 @@ from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf import Frf, stacked
 from livetpa.processing.frfs.frf_set import FrfSet
-from livetpa.processing.inverse.methods import InverseMethod, InverseWarning, Regularisation
+from livetpa.processing.inverse.methods import InverseMethod, InverseWarning, Regularisation, Weighted
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands, fractional_octaves
 from livetpa.processing.levels.estimate import band_levels, force_csd
 from livetpa.processing.levels.levels import Levels
@@ -87,6 +87,8 @@ class Measurement:
     @cached_property
     def regularisation(self) -> InverseMethod | None:
         kind = self._setting("inverse", "plain")
+        if kind == "weighted":
+            return Weighted(self._get("indicator_weights"))
         return None if kind == "plain" else Regularisation(kind, self._get("regularisation").item())
 
     @cached_property

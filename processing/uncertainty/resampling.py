@@ -76,11 +76,13 @@ def inverse_perturbation(frf: Frf, regularisation: InverseMethod | None = None, 
     """
     square = np.zeros(len(frf.value))
     for lines in frf[0, 0].chunks():
-        p = invert(frf.value[lines], regularisation).p
+        inverse = invert(frf.value[lines], regularisation, lines)
+        scale = np.ones((1, 1, 1)) if inverse.metric is None else np.sqrt(inverse.metric[:, None])
+        p = inverse.p * (1 / scale)  # with weights, Y is whitened, so that the sensors' units don't enter
         square[lines] = np.where(np.isnan(p[:, 0, 0]), np.nan, 0)
         for source in frf.sources:
             terms = frf.terms(source, lines, source.deviations(lines))
-            columns = np.stack([column.reshape(len(p), -1) for column, _ in terms], axis=1)
+            columns = np.stack([(column * scale).reshape(len(p), -1) for column, _ in terms], axis=1)
             rows = np.stack([row for _, row in terms], axis=1) @ p
             overlap = (columns @ columns.conj().mT) * (rows @ rows.conj().mT)
             square[lines] += overlap.sum(axis=(1, 2)).real * source.share(of)

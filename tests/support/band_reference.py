@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.inverse.methods import Weighted
 from livetpa.processing.levels.bands import Bands, fractional_octaves
 from livetpa.processing.levels.estimate import first_order_levels, in_turn
 from livetpa.processing.levels.kernel.chain import Outputs
@@ -28,6 +29,9 @@ def sums_of(windows, indicators, **options):
 
 
 def pseudo_inverse(y, how=None):
+    if isinstance(how, Weighted):
+        root = np.sqrt(how.weights)
+        return np.linalg.pinv(y * root[:, :, None]) * root[:, None]
     u, s, vh = np.linalg.svd(y, full_matrices=False)
     if how is None:
         gain = 1 / s

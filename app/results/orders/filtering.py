@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.processing.arrays import Real
+from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.levels.kernel.chain import factorise
 from livetpa.processing.orders import filters
 from livetpa.processing.orders.filters import InverseFilter
@@ -25,11 +25,17 @@ def job_filter(estimate: Estimate, needed: Iterable[slice] = (slice(None),)) -> 
     unknown = ~np.isfinite(frf[:, : frfs.indicators]).all(axis=(1, 2))
     first = np.flatnonzero(unknown & (hz < band_hz[0])).max(initial=-1) + 1
     known = slice(first, np.flatnonzero(unknown & (hz > band_hz[1])).min(initial=len(hz)))
+    method, lines = estimate.inverse, np.arange(len(estimate.frequency_hz))
+
+    def invert(y: Complex, at_hz: Real) -> Complex:
+        nearest = np.rint(np.interp(at_hz, estimate.frequency_hz, lines)).astype(np.intp)
+        return factorise(y, method and method.on_lines(nearest))[0].p
+
     return filters.inverse_filter(
         hz[known],
         frf[known],
         frfs.indicators,
-        lambda y: factorise(y, estimate.inverse)[0].p,
+        invert,
         framing_of(view),
         band_hz,
         needed,

@@ -148,7 +148,7 @@ class Orders:
         def make() -> Real:
             tones = self.estimate.tones
             floor = calibration_floor(
-                tones.frfs, tones.windows, tones.bands, job.calibration, inverse=job.inverse
+                tones.frfs, tones.windows, tones.bands, job.calibration, inverse=tones.own(job.inverse)
             )
             floor *= ratio(levels.mean_square, tones.levels(job.inverse))
             return half_width_db(levels.mean_square, floor[None] ** 2, [np.inf], job.plan.target.confidence)

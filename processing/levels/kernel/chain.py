@@ -3,9 +3,9 @@
 An output is a row O of N factors on the forces: a unit row for a force, a row of H for a response, and
 a part of that row for a path. With A = O P, its mean square on a line is A S Aᴴ. A change dY moves that by
 
-    2 Re( −(A dY) · conj(O S_ff) + (V dY) · conj(O G) ),     V = A S − O S_ff Yᴴ,
+    2 Re( −(A dY) · conj(O S_ff) + (V dY) · conj(O G) ),     V = (A S − O S_ff Yᴴ) W,
 
-where the dots sum over the forces, and a change dO moves it by 2 Re( dO · conj(O S_ff) ).
+where W holds any weights, the dots sum over the forces, and a change dO moves it by 2 Re( dO · conj(O S_ff) ).
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from livetpa.processing.arrays import Complex, Real, hermitian
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
-from livetpa.processing.inverse.methods import Inverse, InverseMethod, invert
+from livetpa.processing.inverse.methods import Inverse, InverseMethod, Weighted, invert
 
 # Condition numbers here are those of Y with unit columns, so that units don't enter.
 NORMAL_EQUATIONS_CONDITION = 2e3  # up to here, (YᴴY)⁻¹Yᴴ is as good as QR
@@ -87,7 +87,7 @@ def chains(
     first, last, _ = span.indices(frfs.lines)
     for start in range(first, last, step):
         lines = slice(start, min(start + step, last))
-        inverse, reproject = factorise(frfs.y(lines), method)
+        inverse, reproject = factorise(frfs.y(lines), method and method.on_lines(lines))
         paths = (frfs.h(lines) if forward is None else forward.value[lines])[:, outputs.rows] * outputs.masks
         amplitude = None if weight is None else np.sqrt(weight[lines, None, None])
         a, og = (_rows(factor, paths, amplitude) for factor in (inverse.p, inverse.g))
@@ -103,7 +103,7 @@ def _rows(factor: Complex, paths: Complex, amplitude: Real | None) -> Complex:
 def gradient_terms(chain: Chain, a_s: Complex) -> GradientTerms:
     y, p = chain.inverse.y, chain.inverse.p
     o_sff = a_s @ hermitian(p)
-    residual = a_s - o_sff @ hermitian(y)
+    residual = chain.inverse.weighed(a_s - o_sff @ hermitian(y))
     if chain.reproject:  # V Y P is zero but for rounding, which G would magnify on ill-conditioned lines
         residual -= (residual @ y) @ p
     return GradientTerms(a_s, o_sff, residual)
@@ -117,6 +117,9 @@ def forward_gradient(chain: Chain, terms: GradientTerms) -> Complex:
 
 def factorise(y: Complex, method: InverseMethod | None) -> tuple[Inverse, bool]:
     """The inverse on each line, NaN where levels can't be had from it, and whether `gradient_terms` must reproject."""
+    if isinstance(method, Weighted):
+        plain, reproject = factorise(method.whitened(y), None)
+        return method.restored(plain, y), reproject
     y_h = hermitian(y)
     gram = y_h @ y
     squares = np.einsum("fnn->fn", gram).real

@@ -3,7 +3,7 @@ import pytest
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import hermitian
-from livetpa.processing.inverse.methods import Regularisation, invert
+from livetpa.processing.inverse.methods import Regularisation, Weighted, invert
 from tests.support.dense import noise
 
 KINDS = [
@@ -12,8 +12,15 @@ KINDS = [
     Regularisation("tikhonov", 0.8, relative=False),
     Regularisation("tsvd", 0.5),
     Regularisation("tsvd", rank=2),
+    "weighted",
 ]
 SHAPES = [(6, 4), (4, 4), (3, 5)]
+
+
+def method_for(kind, y):
+    return (
+        Weighted(10 ** np.random.default_rng(9).uniform(-1, 1, y.shape[:2])) if kind == "weighted" else kind
+    )
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -34,10 +41,11 @@ def test_the_differential_matches_finite_differences(kind, shape, columns):
     m, n = shape
     y, d, t = noise(rng, 5, m, n), noise(rng, 5, m, 1), noise(rng, 5, n)
     left, right = noise(rng, 5, 3, n), noise(rng, 5, m, columns)
-    dy = d * t[:, None, :]
+    dy, kind = d * t[:, None, :], method_for(kind, y)
+    w = kind.weights[:, :, None] if isinstance(kind, Weighted) else 1
     moved = (invert(y + 1e-6 * dy, kind).p - invert(y - 1e-6 * dy, kind).p) / 2e-6
     inverse = invert(y, kind)
-    usual = -inverse.p @ dy @ inverse.p + inverse.g @ hermitian(dy) @ (np.eye(m) - y @ inverse.p)
+    usual = -inverse.p @ dy @ inverse.p + inverse.g @ hermitian(dy) @ (w * (np.eye(m) - y @ inverse.p))
     expected = ((left @ (moved - usual)) * right.mT).sum(axis=2)
     np.testing.assert_allclose(inverse.extra(d, t, left, right)[:, :, 0], expected, atol=1e-6)
 
@@ -47,11 +55,12 @@ def test_the_differential_matches_finite_differences(kind, shape, columns):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_lines_with_no_answer_give_nan_and_spare_the_others(kind, shape):
     y = noise(np.random.default_rng(2), 6, *shape)
+    needs_rank = kind in (None, "weighted") or kind.rank is not None
+    kind = method_for(kind, y)
     clean = invert(y, kind)
     y[1], y[2, 0, 0], y[3, 1, 1] = 0, np.nan, np.inf
     y[4] = np.outer(y[4, :, 0], y[4, 0])
     inverse = invert(y, kind)
-    needs_rank = kind is None or kind.rank is not None
     assert inverse.failed.tolist() == [False, True, True, True, needs_rank, False]
     assert np.isnan(inverse.p[inverse.failed]).all() and np.isnan(inverse.g[inverse.failed]).all()
     np.testing.assert_array_equal(inverse.p[[0, 5]], clean.p[[0, 5]])

@@ -18,7 +18,9 @@ STRUCTURE = Structure(sensors=7, forces=3)
 
 @pytest.fixture(scope="module")
 def through():
-    return inverse_filter(HZ, STRUCTURE.frf(HZ), 6, np.linalg.pinv, Framing(PADDING * BLOCK, RATE), BAND)
+    return inverse_filter(
+        HZ, STRUCTURE.frf(HZ), 6, lambda y, hz: np.linalg.pinv(y), Framing(PADDING * BLOCK, RATE), BAND
+    )
 
 
 def recorded(rotor, rpm, turns, skip=2 * RATE):
