@@ -26,6 +26,7 @@ class Bands:
     edges_hz: Real  # B×2
     labels: tuple[str, ...]
     weight: Real | None = None  # F: the factor on each line's mean square
+    frequency_hz: Real | None = None  # F: it places the edges between the lines
 
     def __len__(self) -> int:
         return len(self.centre_hz)
@@ -42,6 +43,20 @@ class Bands:
         for band, (start, stop) in enumerate(zip(self.start.tolist(), self.stop.tolist(), strict=True)):
             if start < chunk.stop and stop > chunk.start:
                 yield band, slice(max(start - chunk.start, 0), min(stop, chunk.stop) - chunk.start)
+
+    def holding(self, place: Real | NDArray[np.intp]) -> NDArray[np.intp]:
+        """The band that holds each place, counted in lines and fractions of one; −1 where none does."""
+        lower, upper = self.start - 0.5, self.stop - 0.5
+        if self.frequency_hz is not None:
+            lower, upper = np.interp(self.edges_hz.T, self.frequency_hz, np.arange(len(self.frequency_hz)))
+            lower, upper = np.maximum(lower, self.start - 0.999), np.maximum(upper, self.stop - 0.999)
+        band = np.searchsorted(lower, place, side="right") - 1
+        return np.where(place < np.append(upper, -np.inf)[band], band, -1)
+
+    def hertz(self, place: float) -> float:
+        """The frequency of such a place. NaN if the lines' are not known."""
+        hz = self.frequency_hz
+        return math.nan if hz is None else float(np.interp(place, np.arange(len(hz)), hz))
 
     def weights(self, lines: int) -> Real:
         return np.ones(lines) if self.weight is None else self.weight
@@ -87,7 +102,8 @@ def fractional_octaves(frequency_hz: Real, band_hz: tuple[float, float], fractio
     start, stop = np.searchsorted(frequency_hz, lower), np.searchsorted(frequency_hz, upper)
     kept = (lower >= band_hz[0]) & (upper <= band_hz[1]) & (stop > start)
     labels = tuple(f"{_nominal(hz, fraction):g} Hz" for hz in centre[kept])
-    return Bands(centre[kept], start[kept], stop[kept], np.column_stack([lower, upper])[kept], labels)
+    edges = np.column_stack([lower, upper])[kept]
+    return Bands(centre[kept], start[kept], stop[kept], edges, labels, frequency_hz=frequency_hz)
 
 
 def _nominal(centre_hz: float, fraction: int) -> float:

@@ -6,8 +6,8 @@ its symmetric part is Re S and the rest is Im S.
 
 import copy
 import weakref
-from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, line_chunks
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands
 from livetpa.processing.levels.batches import batch_edges, batch_weights
+
+Kept = TypeVar("Kept")
 
 BATCHES = 8
 BACKGROUND_BATCHES = 4  # its term is small wherever a band counts, so it can do with less memory
@@ -65,12 +67,15 @@ class WindowSums:
         square = (lines, indicators, indicators)
         self.large = large = lines * indicators**2 > LARGE_ENTRIES
         self._sum = np.zeros(self.shape, dtype=np.complex128)
+        self._moments = np.zeros((2, lines))  # Σ p and Σ p², for the indicators' summed power p
         self._csd = np.zeros(square)
         self._batch_csd: NDArray[np.floating] = np.zeros((batches, *square), np.float32 if large else float)
         self._batch_power = np.zeros((batches, *self.shape))
         self._buffer = np.zeros((FOLD, *self.shape), dtype=np.complex128)
         self._single: NDArray[np.floating] | None = None  # copies, made when first asked for
         self._scaled: Complex | None = None
+        self.stamp = object()  # differs whenever the windows do
+        self._kept: dict[str, tuple[object, object]] = {}
         self._frozen: Self | None = None
         self._readers: weakref.WeakSet[Self] = weakref.WeakSet()  # the frozen ones that share these arrays
 
@@ -94,11 +99,13 @@ class WindowSums:
         self._sum = self._sum + slot
         if self.silent.any():
             self.silent = self.silent & ~slot.any(axis=0)
+        own = slot[:, : self.indicators]
+        power = np.vecdot(own, own).real
+        self._moments = self._moments + np.array([power, power**2])
         if self.bands is not None:
-            own = slot[:, : self.indicators]
-            self._history.append(self.bands.sum(np.vecdot(own, own).real))
+            self._history.append(self.bands.sum(power))
         self.count += 1
-        self._scaled = None
+        self._scaled, self._kept, self.stamp = None, {}, object()
         if self.count % FOLD == 0:
             shared = bool(self._readers)
             if shared:
@@ -112,6 +119,18 @@ class WindowSums:
         """Add F×(M+L)×W windows."""
         for window in np.moveaxis(windows, -1, 0):
             self.add(window)
+
+    def kept(self, name: str, given: object, make: Callable[[], Kept]) -> Kept:
+        """A figure of these windows, made anew only when they or `given` differ: not after every hit."""
+        entry = self._kept.get(name)
+        if entry is None or entry[0] != given:
+            entry = self._kept[name] = given, make()
+        return cast(Kept, entry[1])
+
+    def line_moments(self) -> tuple[Real, Real]:
+        """On each line, the mean of the indicators' summed power and its relative variance. 0 if unknown."""
+        mean, square = np.where(np.isfinite(self._moments[1]), self._moments, 0.0) * self._share
+        return mean, np.maximum(square / np.maximum(mean**2, np.finfo(float).tiny) - 1, 0.0)
 
     @property
     def mean(self) -> Complex:
@@ -155,7 +174,7 @@ class WindowSums:
         """The indicators' mean cross-spectrum E[v vᴴ] on each line, F×M×M."""
         return self._unpacked(lines, self._share)
 
-    def scaled_csd(self, lines: slice) -> Complex:
+    def scaled_csd(self, lines: slice | NDArray[np.intp]) -> Complex:
         """That cross-spectrum over the noise bandwidth. It may be a view: don't change it."""
         factor = self._share / self.noise_bandwidth
         if self.large:
@@ -213,6 +232,7 @@ class WindowSums:
             "count": np.array(self.count),
             "silent": self.silent,
             "sum": self._sum,
+            "moments": self._moments,
             "csd": self._csd,
             "batch_csd": self._batch_csd,
             "batch_power": self._batch_power,
@@ -230,7 +250,7 @@ class WindowSums:
         sums = cls(lines, indicators, responses, noise_bandwidth=bandwidth, overlap=overlap, batches=batches)
         sums.bands, sums._history = bands, list(state["history"])
         sums.count, sums.silent = int(state["count"]), state["silent"]
-        sums._sum, sums._csd = total, state["csd"]
+        sums._sum, sums._moments, sums._csd = total, state["moments"], state["csd"]
         sums._batch_csd, sums._batch_power = batch_csd, state["batch_power"]
         sums._waiting[:] = state["waiting"]
         return sums
@@ -250,7 +270,7 @@ class WindowSums:
     def _runs(self) -> Iterator[slice]:
         return line_chunks(self.shape[0], max(1, _RUN_BYTES // (8 * self.indicators**2 or 1)))
 
-    def _unpacked(self, lines: slice, factor: float) -> Complex:
+    def _unpacked(self, lines: slice | NDArray[np.intp], factor: float) -> Complex:
         packed = self._csd[lines]
         if len(self._waiting):
             packed = packed + _packed_sum(self._waiting[:, lines, : self.indicators])

@@ -30,7 +30,7 @@ from livetpa.version import __version__
 
 FOLDER = "cache"
 WORTHWHILE_BYTES = 200e6  # records of this size take about a second to read
-_LAYOUT = 3  # rises whenever what is cached changes its form or its meaning
+_LAYOUT = 4  # rises whenever what is cached changes its form or its meaning
 _LIVE_S = 30  # how old a running writer's status may be
 
 
