@@ -22,7 +22,7 @@ MAX_CONDITIONS = 1000
 
 _KEYS = (
     *("name", "band_hz", "acquisition", "target", "conditions", "virtual_points"),
-    *("method", "hits", "checks", "hammer", "transfer", "tacho"),
+    *("method", "hits", "checks", "hammer", "transfer", "tacho", "uncertainty"),
 )
 
 
@@ -70,6 +70,7 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
         target=settings.target(top.section("target")),
         method=settings.method(top.section("method")),
         checks=settings.checks(top.section("checks")),
+        uncertainty=settings.uncertainty(top.section("uncertainty")),
         hit_rules=settings.hit_rules(top.section("hits")),
         hammer=settings.hammer(top.section("hammer")) if "hammer" in top else None,
         transfer=settings.transfer(top.section("transfer"), [c.name for c in conditions])

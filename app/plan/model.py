@@ -123,6 +123,16 @@ class Target:
     max_windows: int = 4096  # per condition
     min_sweeps: int = 1
     max_sweeps: int = 10  # per run-up with orders
+    simultaneous: bool = False  # the confidence is for all judged levels together
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Standard uncertainties, in each direction across a hit. None is not stated."""
+
+    aim_mm: float | None = None  # of where the hits at a point land on average
+    aim_deg: float | None = None
+    hand_scatter_mm: float | None = None  # from one hit to the next
 
 
 @dataclass(frozen=True)
@@ -179,6 +189,7 @@ class Plan:
     target: Target = Target()
     method: Method = Method()
     checks: Checks = Checks()
+    uncertainty: Uncertainty = Uncertainty()
     hit_rules: Mapping[str, float] = field(default_factory=dict)  # [hits]: keywords of daq's HitRules
     hammer: HammerSettings | None = None
     transfer: Transfer | None = None

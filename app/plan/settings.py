@@ -14,6 +14,7 @@ from livetpa.plan.model import (
     Method,
     Target,
     Transfer,
+    Uncertainty,
     VirtualPoint,
 )
 from livetpa.plan.toml_file import Section
@@ -69,12 +70,22 @@ def target(section: Section) -> Target:
         max_sweeps=section.whole("max_sweeps", min_sweeps, 100, max(Target.max_sweeps, min_sweeps)),
         half_width_db=section.number("half_width_db", 1e-6, 100, Target.half_width_db),
         confidence=section.number("confidence", 0.5, 0.9999, Target.confidence),
+        simultaneous=section.flag("simultaneous", Target.simultaneous),
         min_hits=min_hits,
         min_windows=min_windows,
         max_hits=section.whole("max_hits", min_hits, 10_000, max(Target.max_hits, min_hits)),
         max_windows=section.whole(
             "max_windows", min_windows, 1_000_000, max(Target.max_windows, min_windows)
         ),
+    )
+
+
+def uncertainty(section: Section) -> Uncertainty:
+    section.only(_keys(Uncertainty))
+    return Uncertainty(
+        aim_mm=section.optional("aim_mm", 0, 100),
+        aim_deg=section.optional("aim_deg", 0, 30),
+        hand_scatter_mm=section.optional("hand_scatter_mm", 0.01, 100),
     )
 
 

@@ -9,6 +9,8 @@ from livetpa.daq.records.spectra import window_hop
 from livetpa.job import setups
 from livetpa.job.ledger import Hit, Window
 from livetpa.plan.model import Condition
+from livetpa.processing.arrays import Real
+from livetpa.processing.combined.interval import calibration_db, combined_budget_db, combined_interval
 from livetpa.processing.stopping import progress as rule
 from livetpa.processing.stopping import rule as stopping
 from livetpa.processing.stopping.advice import advise
@@ -20,6 +22,7 @@ from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
 from livetpa.results.orders.table import Orders
 from livetpa.results.orders.text import order_warnings
+from livetpa.results.stated import left_out
 from livetpa.results.status import WIDE_DB, Count, LevelTable, Status
 from livetpa.text import counted, listed, some
 
@@ -62,6 +65,7 @@ def progress(estimate: Estimate, orders: Mapping[str, Orders]) -> rule.Progress:
         target.max_windows,
         target.min_sweeps,
         target.max_sweeps,
+        target.simultaneous,
     )
     window_s = window_hop(lines.length, plan.acquisition.overlap) / lines.sample_rate_hz
     return rule.Progress(goal, points, conditions, (*forces, *responses), window_s)
@@ -78,9 +82,10 @@ def assess(
     labels = {c.name: orders[c.name].labels if c.orders else estimate.bands.labels for c in plan.conditions}
     words = Wording(state, labels, estimate.bands.labels)
     in_bands = (_series(estimate, condition, None) for condition in plan.conditions)
-    tables = {c.name: _table(estimate, state, c) for c in in_bands if c.levels}
+    bands, each = (estimate.bands.centre_hz, estimate.bands.labels), precision.confidence
+    tables = {c.name: _table(estimate, state, c, bands, each) for c in in_bands if c.levels}
     by_order = {
-        c.name: _order_table(estimate, state, c, orders[c.name])
+        c.name: _table(estimate, state, c, (orders[c.name].centre_hz, labels[c.name]), each)
         for c in state.conditions
         if c.orders and c.levels
     }
@@ -91,7 +96,7 @@ def assess(
             for name, ids in estimate.hit_ids.items()
         },
         windows={condition.name: len(estimate.window_ids(condition.name)) for condition in plan.conditions},
-        precision=words.precision(precision),
+        precision=replace(words.precision(precision), simultaneous=plan.target.simultaneous, level_confidence=each),
         validation=validation,
         setup=setup,
         next=words.next(advice),
@@ -108,6 +113,7 @@ def assess(
         simulated=bool(ledger.simulated),
         orders=by_order,
         sweeps={c.name: c.windows for c in state.conditions if c.sweeps},
+        left_out=left_out(plan),
     )
 
 
@@ -125,33 +131,29 @@ def _at_hand(estimate: Estimate) -> tuple[str | None, str | None]:
     )
 
 
-def _table(estimate: Estimate, state: rule.Progress, condition: rule.WindowSeries) -> LevelTable:
-    name, bands, levels = condition.name, estimate.bands, estimate.levels[condition.name]
-    return LevelTable(
-        centre_hz=bands.centre_hz,
-        names=tuple(quantity.name for quantity in state.quantities),
-        bands=bands.labels,
-        level_db=levels.level_db(references(estimate.plan)),
-        half_width_db=levels.half_width_db(estimate.plan.target.confidence),
-        exempt=np.logical_or.reduce(list(stopping.exempt_rows(state, condition).values())),
-        calibration_db=estimate.memo.get(
-            ("calibration", name), estimate.stamp(name), lambda: estimate.calibration_db(name, levels, bands)
-        ),
-    )
-
-
-def _order_table(
-    estimate: Estimate, state: rule.Progress, condition: rule.WindowSeries, orders: Orders
+def _table(
+    estimate: Estimate,
+    state: rule.Progress,
+    condition: rule.WindowSeries,
+    rows: tuple[Real, tuple[str, ...]],
+    confidence: float,
 ) -> LevelTable:
-    levels = orders.known_levels
+    """`rows` are the frequencies and the labels of the condition's bands or orders."""
+    levels, reference = condition.levels, references(estimate.plan)
+    assert levels is not None
+    combined = combined_interval(levels, reference, confidence)
     return LevelTable(
-        centre_hz=orders.frequency_hz.ravel()[orders.cells],
+        centre_hz=rows[0],
         names=tuple(quantity.name for quantity in state.quantities),
-        bands=orders.labels,
-        level_db=levels.level_db(references(estimate.plan)),
-        half_width_db=levels.half_width_db(estimate.plan.target.confidence),
+        bands=rows[1],
+        level_db=levels.level_db(reference),
+        half_width_db=levels.half_width_db(confidence),
         exempt=np.logical_or.reduce(list(stopping.exempt_rows(state, condition).values())),
-        calibration_db=orders.calibration_db(levels),
+        calibration_db=calibration_db(levels, confidence),
+        combined_half_width_db=combined.half_width_db,
+        combined_low_db=combined.low_db,
+        combined_high_db=combined.high_db,
+        combined_budget_db=combined_budget_db(levels),
     )
 
 
@@ -162,8 +164,8 @@ def _too_wide(tables: Mapping[str, LevelTable]) -> Iterator[str]:
             yield (
                 f"In {name}, {counted(int(wide.sum()), 'confidence interval')} of {some(names)} "
                 f"{'is' if wide.sum() == 1 else 'are'} wider than ±{WIDE_DB:g} dB, up to "
-                f"±{table.half_width_db[wide].max():.0f} dB. That is too wide for first-order propagation: "
-                "don't rely on those levels or their intervals until more averages have narrowed them."
+                f"±{table.half_width_db[wide].max():.0f} dB. So wide an interval is not symmetric: use the "
+                "combined interval's low and high bounds in place of the ±, or narrow it with more averages."
             )
 
 
@@ -189,7 +191,7 @@ def _warnings(estimate: Estimate) -> Iterator[str]:
             "unique: these are the smallest that fit. Add indicators."
         )
     if plan.method.inverse != "plain":
-        yield f"The {plan.method.inverse} inverse biases the forces low, and the intervals leave that bias out."
+        yield f"The {plan.method.inverse} inverse biases the forces low, and only the combined intervals allow for that."
     for condition, count in list(ledger.refused_windows.items()):
         yield f"{condition} has {counted(count, 'refused window')}, left out. `livetpa records` says why."
     used = [hit for hit in ledger.hits if hit.used]

@@ -50,6 +50,8 @@ class Precision:
     confidence: float
     exempt: tuple[str, ...] = ()
     lacking: tuple[str, ...] = ()  # why it is not met
+    simultaneous: bool = False  # whether `confidence` is for all judged levels together
+    level_confidence: float | None = None  # that of each interval in the tables of levels
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,32 @@ class LevelTable:
     level_db: NDArray[np.float64]
     half_width_db: NDArray[np.float64]
     exempt: NDArray[np.bool_]
-    calibration_db: NDArray[np.float64] | None = None  # the half-width that repeats can't lower
+    calibration_db: NDArray[np.float64] | None  # the half-width that repeats can't lower
+    combined_half_width_db: NDArray[np.float64]  # the larger side; infinite if the level could be nothing
+    combined_low_db: NDArray[np.float64]
+    combined_high_db: NDArray[np.float64]
+    combined_budget_db: Mapping[str, NDArray[np.float64]]  # each term's standard uncertainty
+
+    @classmethod
+    def _from_dict(cls, found: dict[str, Any]) -> "LevelTable":
+        def table(value: object, kind: type = float) -> NDArray[Any]:
+            return np.array(value, dtype=kind).reshape(len(found["centre_hz"]), len(found["names"]))
+
+        level, low, high = (table(found[key]) for key in ("level_db", "combined_low_db", "combined_high_db"))
+        low[np.isnan(low) & ~np.isnan(high)] = -np.inf  # JSON has no infinity
+        return cls(
+            np.array(found["centre_hz"]),
+            tuple(found["names"]),
+            tuple(found["bands"]),
+            level,
+            table(found["half_width_db"]),
+            table(found["exempt"], bool),
+            None if found["calibration_db"] is None else table(found["calibration_db"]),
+            np.maximum(level - low, high - level),
+            low,
+            high,
+            {term: table(value) for term, value in found["combined_budget_db"].items()},
+        )
 
 
 @dataclass(frozen=True)
@@ -103,6 +130,7 @@ class Status:
     simulated: bool = False
     orders: Mapping[str, LevelTable] = field(default_factory=dict)  # a row for each order at each speed
     sweeps: Mapping[str, int] = field(default_factory=dict)  # of each run-up with orders
+    left_out: Mapping[str, str] = field(default_factory=dict)  # of the combined intervals: each term, and why
 
     def to_dict(self) -> dict[str, Any]:
         """What `livetpa status --json` prints. An unknown number is None."""
@@ -115,17 +143,6 @@ class Status:
         def verdict(found: dict[str, Any]) -> Verdict:
             return Verdict(found["met"], tuple(Check(**check) for check in found["checks"]))
 
-        def levels(found: dict[str, Any]) -> LevelTable:
-            shape = (len(found["centre_hz"]), len(found["names"]))
-            tables: dict[str, Any] = {
-                key: np.array(value, dtype=bool if key == "exempt" else float).reshape(shape)
-                for key, value in found.items()
-                if key not in ("centre_hz", "names", "bands") and value is not None
-            }
-            return LevelTable(
-                np.array(found["centre_hz"]), tuple(found["names"]), tuple(found["bands"]), **tables
-            )
-
         precision = fields["precision"]
         return cls(
             name=fields["name"],
@@ -137,11 +154,12 @@ class Status:
             next=Next(**fields["next"]),
             forecast=fields["forecast"] and Forecast(**fields["forecast"]),
             warnings=tuple(fields["warnings"]),
-            levels={name: levels(found) for name, found in fields["levels"].items()},
+            levels={name: LevelTable._from_dict(found) for name, found in fields["levels"].items()},
             damaged=tuple(fields["damaged"]),
             simulated=fields["simulated"],
-            orders={name: levels(found) for name, found in fields["orders"].items()},
+            orders={name: LevelTable._from_dict(found) for name, found in fields["orders"].items()},
             sweeps=fields["sweeps"],
+            left_out=fields["left_out"],
         )
 
 

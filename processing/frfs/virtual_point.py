@@ -32,6 +32,14 @@ def load_matrix(
     return np.hstack([along, np.cross(offsets, along)])[:, [DOFS.index(dof) for dof in dofs]]
 
 
+def load_slopes(arm_m: Real, direction: Real) -> tuple[Real, Real]:
+    """How the load of a hit changes per metre of offset, and per radian of tilt: 2×6 each, for two ways across."""
+    along = direction / np.linalg.norm(direction)
+    across = np.linalg.svd(along[None])[2][1:]
+    offsets = np.hstack([np.zeros((2, 3)), np.cross(across, along)])
+    return offsets, np.hstack([across, np.cross(arm_m, across)])
+
+
 def force_transform(
     positions_m: ArrayLike,
     directions: ArrayLike,

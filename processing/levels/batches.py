@@ -41,6 +41,11 @@ def batch_weights(sizes: NDArray[np.intp], overlap: float) -> Real:
     return np.asarray(sizes * spread[-1] / (count * (spread[:-1].sum() - spread[-1])))
 
 
+def independent_windows(count: int, overlap: float) -> float:
+    """What so many overlapping Hann windows are worth, in independent ones."""
+    return max(count / (1 + 2 * float(_power_correlation(overlap).sum())), 1)
+
+
 @lru_cache
 def _power_correlation(overlap: float) -> Real:
     """The correlation of the band power of two Hann windows, 1, 2, … hops apart."""

@@ -1,7 +1,7 @@
 """Band mean squares, and how each source of scatter moves them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -13,6 +13,7 @@ from livetpa.processing.arrays import Real
 from livetpa.processing.uncertainty.intervals import half_width_db
 
 Kind = Literal["point", "forward", "windows", "background", "resolution"]
+SystematicKind = Literal["misfit", "calibration", "aim", "regularisation"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,34 @@ class Scatter:
 
 
 @dataclass(frozen=True)
+class Systematic:
+    """An error of the mean squares that repeats don't show. It enters the combined interval alone. All are B×Q."""
+
+    kind: SystematicKind
+    variance: Real
+    dof: Real
+    bias: Real  # by how much the mean square is known to be too high
+    excess: Real  # by how much more it may be too high, from an error that adds to it in power
+
+    @staticmethod
+    def of(
+        kind: SystematicKind,
+        variance: Real,
+        *,
+        dof: Real | float = np.inf,
+        bias: Real | float = 0.0,
+        excess: Real | float = 0.0,
+    ) -> "Systematic":
+        return Systematic(kind, *np.broadcast_arrays(variance, dof, bias, excess))
+
+    def times(self, factor: Real) -> "Systematic":
+        """For mean squares that are this many times as large."""
+        return replace(
+            self, variance=self.variance * factor**2, bias=self.bias * factor, excess=self.excess * factor
+        )
+
+
+@dataclass(frozen=True)
 class Levels:
     """Mean squares in B bands of Q outputs. NaN stands for what can't be estimated yet."""
 
@@ -52,6 +81,7 @@ class Levels:
     background: Real  # what was subtracted
     coherent: Real  # of the phase-referenced mean
     sources: tuple[Scatter, ...]
+    systematics: tuple[Systematic, ...] = field(default=(), kw_only=True)
 
     @cached_property
     def variances(self) -> Real:
@@ -113,7 +143,11 @@ class Levels:
             )
             for s in self.sources
         )
-        return Levels(change(self.mean_square), change(self.background), change(self.coherent), sources)
+        terms = tuple(
+            Systematic(t.kind, *map(change, (t.variance, t.dof, t.bias, t.excess))) for t in self.systematics
+        )
+        tables = change(self.mean_square), change(self.background), change(self.coherent)
+        return Levels(*tables, sources, systematics=terms)
 
 
 def decibels(mean_square: Real, reference: Real | float) -> Real:
@@ -122,7 +156,10 @@ def decibels(mean_square: Real, reference: Real | float) -> Real:
 
 
 def difference(first: Levels, second: Levels) -> Levels:
-    """`first` less `second`, for levels from the same records: the scatter that they share cancels."""
+    """`first` less `second`, for levels from the same records: the scatter that they share cancels.
+
+    It has no systematic terms.
+    """
     if first.mean_square.shape != second.mean_square.shape:
         raise InputError(f"Levels of {first.mean_square.shape} and {second.mean_square.shape} don't pair up.")
     sources = {(source.kind, source.key): source for source in first.sources}

@@ -158,7 +158,7 @@ def _work(
         least=least,
         most=np.maximum(least, [progress.most(activity) for activity in activities]),
         batches=batches,
-        confidence=progress.goal.confidence,
+        confidence=verdict.confidence,
     )
     return activities, failing, work
 

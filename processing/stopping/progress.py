@@ -22,6 +22,7 @@ class Goal:
     max_windows: int = 4096  # per condition
     min_sweeps: int = 1
     max_sweeps: int = 10
+    simultaneous: bool = False  # the confidence is for all judged levels together
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ class StopVerdict:
     exempt: tuple[Exemption, ...]
     judged: Mapping[str, Mask]  # R×Q for each judged condition that has an estimate
     half_width_db: Mapping[str, Real]
+    confidence: float  # of each of those intervals
 
     @property
     def met(self) -> bool | None:
@@ -113,7 +114,12 @@ def _leakage(levels: Levels, bands: int) -> Mask:
 
 def precision(progress: Progress) -> StopVerdict:
     """Apply the stop rule to every steady condition, and every run-up with orders."""
-    judged: dict[str, Mask] = {}
+    exempted = {c.name: exempt_rows(progress, c) for c in progress.judged if c.levels is not None}
+    counts = ~columns(progress, "validation")
+    judged = {name: counts & ~np.any(list(masks.values()), axis=0) for name, masks in exempted.items()}
+    confidence = progress.goal.confidence
+    if progress.goal.simultaneous:  # Bonferroni's share, which holds however the levels go together
+        confidence = 1 - (1 - confidence) / max(sum(int(mask.sum()) for mask in judged.values()), 1)
     widths: dict[str, Real] = {}
     exempt: list[Exemption] = []
     widest: list[JudgedLevel] = []
@@ -125,15 +131,14 @@ def precision(progress: Progress) -> StopVerdict:
             continue
         if condition.sweeps and not (condition.sweeps.covered or progress.lacking(condition)):
             spots.append(BlindSpot("not_covered", name))
-        masks = exempt_rows(progress, condition)
+        masks = exempted[name]
         exempt += [
             Exemption(name, quantity.name, reason, tuple(np.flatnonzero(rows).tolist()))
             for reason, mask in masks.items()
             for quantity, rows in zip(progress.quantities, mask.T, strict=True)
             if rows.any()
         ]
-        judged[name] = ~columns(progress, "validation") & ~np.any(list(masks.values()), axis=0)
-        width = half_width_db(levels.mean_square, levels.variances, levels.dof, progress.goal.confidence)
+        width = half_width_db(levels.mean_square, levels.variances, levels.dof, confidence)
         widths[name] = width
         if not judged[name].any():
             spots.append(BlindSpot("all_exempt" if len(width) else "no_rows", name))
@@ -151,6 +156,7 @@ def precision(progress: Progress) -> StopVerdict:
         exempt=tuple(exempt),
         judged=judged,
         half_width_db=widths,
+        confidence=confidence,
     )
 
 

@@ -1,0 +1,1 @@
+"""The combined uncertainty: what repeats can't show, beside the repeatability."""
