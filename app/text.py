@@ -53,3 +53,10 @@ def duration(seconds: float) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def about(below: float, above: float) -> str:
+    """An interval around a level: `±0.31` if its sides differ by under a tenth, and otherwise `-4.2/+2.9`."""
+    if math.isclose(below, above, rel_tol=0.1, abs_tol=0.01):
+        return f"±{max(below, above, 0.01):.2f}"
+    return "-{}/+{}".format(*(f"{side:.{1 + (side < 1)}f}" for side in (below, above)))

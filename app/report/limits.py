@@ -50,7 +50,7 @@ def _uncovered(subject: Subject) -> Iterator[tuple[str, str]]:
         "Calibration",
         "A wrong sensitivity scales the results. The uncertainties stated in the channel table are shown beside "
         "the intervals, and are no part of them or of the Precision verdict. A channel without one counts as exact."
-        if results.has_calibration
+        if results.stated.calibration is not None
         else "A wrong hammer sensitivity scales every force and FRF, and a wrong sensitivity of a target "
         "scales its prediction. No calibration uncertainty was given, so none is shown.",
     )

@@ -96,7 +96,9 @@ def assess(
             for name, ids in estimate.hit_ids.items()
         },
         windows={condition.name: len(estimate.window_ids(condition.name)) for condition in plan.conditions},
-        precision=replace(words.precision(precision), simultaneous=plan.target.simultaneous, level_confidence=each),
+        precision=replace(
+            words.precision(precision), simultaneous=plan.target.simultaneous, level_confidence=each
+        ),
         validation=validation,
         setup=setup,
         next=words.next(advice),
@@ -191,7 +193,7 @@ def _warnings(estimate: Estimate) -> Iterator[str]:
             "unique: these are the smallest that fit. Add indicators."
         )
     if plan.method.inverse != "plain":
-        yield f"The {plan.method.inverse} inverse biases the forces low, and only the combined intervals allow for that."
+        yield f"The {plan.method.inverse} inverse biases the forces low. Only the combined intervals allow for it."
     for condition, count in list(ledger.refused_windows.items()):
         yield f"{condition} has {counted(count, 'refused window')}, left out. `livetpa records` says why."
     used = [hit for hit in ledger.hits if hit.used]

@@ -1,13 +1,14 @@
 """One condition's levels taken apart and added up: totals, paths with their ranks, and the budget."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from typing import Literal
 
 import numpy as np
 
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Real
+from livetpa.processing.combined.interval import calibration_db, combined_interval
 from livetpa.processing.levels.bands import a_weighting_db, whole_band
 from livetpa.processing.levels.levels import Levels, budget
 from livetpa.processing.levels.ranking import rank
@@ -26,6 +27,9 @@ class Totals:
     level_db: Real
     half_width_db: Real
     calibration_db: Real | None
+    combined_half_width_db: Real
+    combined_low_db: Real
+    combined_high_db: Real
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,9 @@ class Paths:
     half_width_db: Real
     rank: Real
     rank_probability: Real
+    combined_half_width_db: Real
+    combined_low_db: Real
+    combined_high_db: Real
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,7 @@ def ranked_paths(plan: Plan, every: Levels, by: Literal["force", "foot"], respon
     """From levels with the `path_groups`. Paths interfere, so their mean squares don't add up to the response's."""
     n, groups = len(plan.forces), len(plan.forces) + len(feet(plan))
     own = np.arange(n) if by == "force" else np.arange(n, groups)
-    tables = np.full((4, len(every.mean_square), len(plan.responses), len(own)), np.nan)
+    tables = np.full((len(fields(Paths)), len(every.mean_square), len(plan.responses), len(own)), np.nan)
     for response in responses:
         levels = every.select(n + len(plan.responses) + response * groups + own)
         ranking = rank(levels)
@@ -88,6 +95,7 @@ def ranked_paths(plan: Plan, every: Levels, by: Literal["force", "foot"], respon
             levels.half_width_db(plan.target.confidence),
             np.where(known, place + 1, np.nan),
             np.where(known, np.take_along_axis(ranking.probability, place, axis=1), np.nan),
+            *astuple(combined_interval(levels, references(plan)[n + response], plan.target.confidence)),
         )
     return Paths(*tables)
 
@@ -110,11 +118,13 @@ class Breakdown:
             self._levels(summing).select(slice(self._forces + self._responses)),
             self._shown(summing),
         )
-        calibration = self._estimate.calibration_db(self._condition, levels, self._bands[summing])
+        reference, confidence = references(self._plan), self._plan.target.confidence
+        calibration = calibration_db(levels, confidence)
         return Totals(
-            levels.level_db(references(self._plan)) * shown,
-            levels.half_width_db(self._plan.target.confidence) * shown,
+            levels.level_db(reference) * shown,
+            levels.half_width_db(confidence) * shown,
             None if calibration is None else calibration * shown,
+            *(table * shown for table in astuple(combined_interval(levels, reference, confidence))),
         )
 
     def paths(self, summing: Summing, by: Literal["force", "foot"]) -> Paths:

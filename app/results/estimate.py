@@ -11,18 +11,19 @@ from livetpa.job.ledger import Hit, Ledger, Window
 from livetpa.job.records import View
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.checks.sample import FitSample, fit_sample
+from livetpa.processing.combined.terms import StatedErrors, with_systematics
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
 from livetpa.processing.levels.bands import Bands
-from livetpa.processing.levels.calibration import calibration_floor
 from livetpa.processing.levels.estimate import band_levels, force_csd
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import WindowSums
-from livetpa.processing.uncertainty.intervals import half_width_db
 from livetpa.results.cores import side_by_side
 from livetpa.results.memo import Memo
 from livetpa.results.method import inverse_method
+from livetpa.results.stated import stated_errors
 from livetpa.text import listed
 
 
@@ -144,8 +145,8 @@ class Estimate:
         forward: Frf | None = None,
         paths: Real | None = None,
     ) -> list[Levels]:
-        """`band_levels` on this job's records."""
-        return band_levels(
+        """`band_levels` on this job's records, with the terms of the combined uncertainty."""
+        found = band_levels(
             self.frfs,
             [self.windows[name] for name in conditions],
             bands,
@@ -155,31 +156,38 @@ class Estimate:
             paths=paths,
             each=side_by_side,
         )
+        return [
+            with_systematics(
+                levels,
+                self.frfs,
+                self.windows[name],
+                bands,
+                self.stated,
+                self.fit_sample(name, bands),
+                background=self.background,
+                inverse=self.inverse,
+                forward=forward,
+                paths=paths,
+            )
+            for name, levels in zip(conditions, found, strict=True)
+        ]
 
     def force_csd(self, condition: str) -> Complex:
         return force_csd(self.frfs, self.windows[condition], self.background, self.inverse)
 
-    @property
-    def has_calibration(self) -> bool:
-        return any(channel.calibration for channel in self.plan.channels)
+    @cached_property
+    def stated(self) -> StatedErrors:
+        return self.memo.get("stated errors", None, partial(stated_errors, self.plan))
 
-    @property
-    def calibration(self) -> Real:
-        """The relative standard uncertainties of the M + L sensors and the hammer."""
-        plan = self.plan
-        return np.array([plan.channels[row].calibration for row in (*plan.sensor_rows, plan.hammer_row)])
+    def fit_sample(self, condition: str, bands: Bands | None = None) -> FitSample | None:
+        """The misfit, which the `fit` check and the combined uncertainty share. By default in the job's bands."""
+        chosen, sums = self.bands if bands is None else bands, self.windows[condition]
 
-    def calibration_db(self, condition: str, levels: Levels, bands: Bands) -> Real | None:
-        """B×Q: the half-width that the channels' calibration gives those levels, if the table states any."""
-        plan = self.plan
-        if not self.has_calibration:
-            return None
-        floor = calibration_floor(
-            self.frfs,
-            self.windows[condition],
-            bands,
-            self.calibration,
-            background=self.background,
-            inverse=self.inverse,
+        def make() -> FitSample | None:
+            return fit_sample(self.frfs, sums, chosen, background=self.background, inverse=self.inverse)
+
+        return (
+            self.memo.get(("fit sample", condition), self.stamp(condition), make)
+            if chosen is self.bands
+            else make()
         )
-        return half_width_db(levels.mean_square, floor[None] ** 2, [np.inf], plan.target.confidence)

@@ -6,7 +6,7 @@ import numpy as np
 
 from livetpa.results.status import LevelTable, Precision, Status, Verdict
 from livetpa.terminal.console import table
-from livetpa.text import counted
+from livetpa.text import about, counted
 
 VERDICT_WORDS = {True: "pass", False: "FAIL", None: "not checked"}
 _WIDTH = 100
@@ -44,6 +44,9 @@ def describe(status: Status) -> str:
         for condition, levels in tables.items():
             if np.isfinite(levels.level_db).any():
                 lines += ["", _levels(condition, levels, row)]
+    if status.left_out and (status.levels or status.orders):
+        lines += ["", "Left out of the combined intervals"]
+        lines += [wrapped(f"{term}: {why}", "  - ") for term, why in status.left_out.items()]
     lines += ["", *verdict_lines(status, every_check=True)]
     if status.warnings:
         lines += ["", "Warnings", *(wrapped(warning, "  - ") for warning in status.warnings)]
@@ -64,7 +67,8 @@ def _precision(precision: Precision) -> list[str]:
         word += f": ±{precision.worst_half_width_db:.2f} dB at worst ({precision.worst})"
     lines = [
         wrapped(
-            f"{word}; the target is ±{precision.target_db:g} dB at {100 * precision.confidence:g}%",
+            f"{word}; the target is ±{precision.target_db:g} dB at {100 * precision.confidence:g}%"
+            + ", for all judged levels together" * precision.simultaneous,
             "Precision   ",
         )
     ]
@@ -87,7 +91,7 @@ def _verdict(name: str, verdict: Verdict, every_check: bool) -> list[str]:
 
 def _levels(condition: str, levels: LevelTable, noun: str) -> str:
     """For each force and response, the loudest band and the widest interval that counts."""
-    rows = [[f"In {condition}", f"Loudest {noun}", "Widest confidence interval"]]
+    rows = [[f"In {condition}", f"Loudest {noun}", "Widest confidence interval", "Widest combined"]]
     if levels.calibration_db is not None:
         rows[0].append("Calibration adds up to")
     for column, name in enumerate(levels.names):
@@ -101,8 +105,20 @@ def _levels(condition: str, levels: LevelTable, noun: str) -> str:
         if np.isfinite(counted_widths).any():
             band = np.nanargmax(counted_widths)
             row[2] = f"±{width[band]:.2f} dB at {levels.bands[band]}"
+        row.append(_widest_combined(levels, column))
         if levels.calibration_db is not None:
             floor = levels.calibration_db[~levels.exempt[:, column], column]
             row.append(f"±{np.nanmax(floor):.2f} dB" if np.isfinite(floor).any() else "unknown")
         rows.append(row)
     return table(rows)
+
+
+def _widest_combined(levels: LevelTable, column: int) -> str:
+    """With the largest term of its budget."""
+    widths = np.where(levels.exempt[:, column], np.nan, levels.combined_half_width_db[:, column])
+    if np.isnan(widths).all():
+        return "exempt" if levels.exempt[:, column].all() else "unknown"
+    at = int(np.nanargmax(widths)), column
+    level, budget = levels.level_db[at], levels.combined_budget_db
+    bounds = about(level - levels.combined_low_db[at], levels.combined_high_db[at] - level)
+    return f"{bounds} dB at {levels.bands[at[0]]} ({max(budget, key=lambda term: budget[term][at])})"

@@ -51,12 +51,14 @@ def fit_sample(
         band=band,
         weight=weight,
         background=None if background is None else background.scaled_csd(lines),
-        background_windows=independent_windows(background.count, background.overlap) if background else np.inf,
+        background_windows=independent_windows(background.count, background.overlap)
+        if background
+        else np.inf,
         deviations=deviations,
         loads=loads,
         beside=y[1:] if sums.noise_bandwidth == HANN_BANDWIDTH else None,
     )
-    return FitSample(bands, lines, Misfit(data, len(bands)), invert(y[0], inverse).p)
+    return FitSample(bands, lines, Misfit(data, len(bands)), invert(y[0], inverse, lines).p)
 
 
 def _scatter(frfs: FrfSet, lines: Indices) -> tuple[NDArray[np.complex64], Real]:

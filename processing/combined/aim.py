@@ -57,7 +57,9 @@ def aim_through_transform(
     inward, onward = np.zeros((2, len(points), frfs.forces))  # each point's t in Y, and in H
     for block in frfs.blocks:
         if block.point in points and (block.rows[0] < frfs.indicators or forward is None):
-            (inward if block.rows[0] < frfs.indicators else onward)[list(points).index(block.point)] = block.load
+            (inward if block.rows[0] < frfs.indicators else onward)[list(points).index(block.point)] = (
+                block.load
+            )
     inward, onward = inward[of_point], onward[of_point]
 
     slopes = np.zeros((len(bands), len(outputs), len(d)))

@@ -49,7 +49,9 @@ def combined_interval(levels: Levels, reference: Real | float, confidence: float
     whole = np.sqrt(repeats**2 + sum(squares))
     of_sources = np.array([_POWER.get(source.kind, _AMPLITUDE) for source in levels.sources])
     own_power = _share(np.tensordot(of_sources, levels.variances, 1), levels.variance)
-    of_terms = sum(_POWER.get(term.kind, _AMPLITUDE) * square for term, square in zip(terms, squares, strict=True))
+    of_terms = sum(
+        _POWER.get(term.kind, _AMPLITUDE) * square for term, square in zip(terms, squares, strict=True)
+    )
     power = _share(own_power * repeats**2 + of_terms, whole**2)
 
     centre = level - sum(term.bias for term in terms)

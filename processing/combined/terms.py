@@ -51,7 +51,14 @@ def with_systematics(
     terms = []
     if stated.calibration is not None:
         floor = calibration_floor(
-            frfs, sums, bands, stated.calibration, background=background, inverse=inverse, forward=forward, paths=paths
+            frfs,
+            sums,
+            bands,
+            stated.calibration,
+            background=background,
+            inverse=inverse,
+            forward=forward,
+            paths=paths,
         )
         terms.append(Systematic.of("calibration", floor**2))
     if not can_estimate(frfs, sums):
@@ -66,7 +73,9 @@ def with_systematics(
         p, lines = invert(sample.misfit.data.frf).p if biased else sample.inverse, sample.lines
         h = frfs.h(lines) if forward is None else forward.value[lines]
         rows = np.concatenate([p, (h[:, outputs.rows] * outputs.masks) @ p], axis=1)
-        terms.append(misfit_term(unbiased, sample.misfit, rows * np.sqrt(bands.weights(frfs.lines)[lines, None, None])))
+        terms.append(
+            misfit_term(unbiased, sample.misfit, rows * np.sqrt(bands.weights(frfs.lines)[lines, None, None]))
+        )
     terms += aim_from_scatter(unbiased, frfs, stated.aims)
     terms += aim_through_transform(frfs, sums, bands, stated.aims, outputs, background, inverse, forward)
     return replace(levels, systematics=tuple(terms))

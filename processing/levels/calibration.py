@@ -8,6 +8,7 @@ prediction, and a response's moves its own prediction.
 import numpy as np
 
 from livetpa.processing.arrays import Real, hermitian
+from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
 from livetpa.processing.levels.bands import Bands
@@ -31,34 +32,44 @@ def calibration_floor(
     *,
     background: WindowSums | None = None,
     inverse: InverseMethod | None = None,
+    forward: Frf | None = None,
+    paths: Real | None = None,
 ) -> Real:
     """The standard uncertainty of each band's mean square, B×Q, that calibration gives.
 
     `relative` holds the independent standard uncertainties of the M + L sensors and the hammer: 0.02 for 2%.
+    `forward` and `paths` are those of `band_levels`. Forward FRFs from elsewhere count as exact.
     """
-    outputs = Outputs.of(frfs.forces, frfs.responses)
+    outputs = Outputs.of(frfs.forces, frfs.responses if forward is None else forward.value.shape[1], paths)
     if not can_estimate(frfs, sums):
         return np.full((len(bands), len(outputs)), np.nan)
     slopes = np.zeros((len(bands), len(outputs), len(relative)))
-    for lines, chain in chains(frfs, inverse, outputs, weight=bands.weight):
+    for lines, chain in chains(frfs, inverse, outputs, forward, bands.weight):
         of_lines = _slopes(
-            frfs, chain, gradient_terms(chain, chain.a @ net_csd(sums, background, lines)), lines
+            frfs,
+            chain,
+            gradient_terms(chain, chain.a @ net_csd(sums, background, lines)),
+            lines,
+            own=forward is None,
         )
         for band, run in bands.within(lines):
             slopes[band] += of_lines[run].sum(axis=0)
     return np.asarray(np.linalg.norm(slopes * relative, axis=2))
 
 
-def _slopes(frfs: FrfSet, chain: Chain, terms: GradientTerms, lines: slice) -> Real:
-    """d(mean square) / d(log gain), F×Q×(M+L+1): indicators, responses, then the hammer."""
+def _slopes(frfs: FrfSet, chain: Chain, terms: GradientTerms, lines: slice, *, own: bool) -> Real:
+    """d(mean square) / d(log gain), F×Q×(M+L+1): indicators, responses, then the hammer.
+
+    `own` says that the chain's forward FRFs are the set's.
+    """
     m = frfs.indicators
     slopes = np.zeros((*chain.a.shape[:2], m + frfs.responses + 1))
     slopes[:, :, :m] = _row_slopes(chain, terms)
     gradient = forward_gradient(chain, terms).conj()
-    for group in frfs.forward_groups:
-        own = chain.outputs.rows[:, None] == group.rows - m
+    for group in frfs.forward_groups if own else ():
+        reached = chain.outputs.rows[:, None] == group.rows - m
         moved = 2 * (gradient @ group.matrix(lines).mT).real
-        slopes[:, frfs.forces :, group.blocks[0].sensors] += np.where(own, moved, 0)
+        slopes[:, frfs.forces :, group.blocks[0].sensors] += np.where(reached, moved, 0)
     slopes[:, :, -1] = -slopes.sum(axis=2)  # the hammer divides every FRF
     slopes[:, :, :m] += 2 * (terms.a_s * chain.a.conj()).real
     return slopes

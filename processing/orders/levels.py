@@ -1,12 +1,13 @@
 """Orders of the forces, the responses and the paths, as `Levels` with the same sources as band levels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.combined.terms import StatedErrors
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
 from livetpa.processing.levels.kernel.chain import Outputs, chains
@@ -33,6 +34,7 @@ class OrderEstimate:
     frequency_hz: Real
     inverse: InverseMethod | None
     background: WindowSums | None
+    stated: StatedErrors = field(default_factory=StatedErrors)
 
     @cached_property
     def _phasors(self) -> Phasors:
@@ -67,10 +69,11 @@ class OrderEstimate:
         outputs = Outputs.of(self.frfs.forces, self.frfs.responses, paths)
         responses = np.einsum("kqnj,qn->kqj", self._phasors.paths[:, outputs.rows], outputs.masks)
         running = self.repeats.levels(np.hstack([self._phasors.force, responses]), self._quiet(outputs))
-        steady = self.tones.levels(self.inverse, paths)
+        steady = self.tones.levels(self.inverse, self.stated, paths)
         # A swept response is not quite what a steady one would be, and an influence goes with its amplitude.
         scale = np.sqrt(ratio(running.mean_square + running.background, steady))
-        return replace(running, sources=(*hit_sources(steady, scale), *running.sources))
+        terms = tuple(term.times(ratio(running.mean_square, steady)) for term in steady.systematics)
+        return replace(running, sources=(*hit_sources(steady, scale), *running.sources), systematics=terms)
 
     def measured(self) -> Levels:
         """What each of the M + L sensors read."""

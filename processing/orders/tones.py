@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.checks.sample import fit_sample
+from livetpa.processing.combined.terms import StatedErrors, with_systematics
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
 from livetpa.processing.levels.bands import Bands
@@ -47,8 +49,13 @@ class Tones:
         """The job's inverse, on the tones' lines."""
         return inverse and inverse.on_lines(self.lines)
 
-    def levels(self, inverse: InverseMethod | None, paths: Real | None = None) -> Levels:
-        return band_levels(self.frfs, [self.windows], self.bands, inverse=self.own(inverse), paths=paths)[0]
+    def levels(
+        self, inverse: InverseMethod | None, stated: StatedErrors, paths: Real | None = None
+    ) -> Levels:
+        frfs, windows, bands, inverse = self.frfs, self.windows, self.bands, self.own(inverse)
+        (levels,) = band_levels(frfs, [windows], bands, inverse=inverse, paths=paths)
+        sample = fit_sample(frfs, windows, bands, inverse=inverse, windows=np.inf)  # a tone is no random draw
+        return with_systematics(levels, frfs, windows, bands, stated, sample, inverse=inverse, paths=paths)
 
 
 def hit_sources(steady: Levels, scale: Real) -> list[Scatter]:

@@ -16,10 +16,11 @@ from livetpa.plan.model import Condition, Plan
 from livetpa.plan.units import SI_UNIT
 from livetpa.processing.arrays import Complex
 from livetpa.processing.checks.frfs import condition_numbers
+from livetpa.processing.combined.interval import COMBINED_TERMS
 from livetpa.processing.inverse.methods import InverseWarning
 from livetpa.processing.levels.bands import HANN_BANDWIDTH
 from livetpa.processing.uncertainty.resampling import inverse_perturbation
-from livetpa.results.arrays.breakdown import breakdown_arrays
+from livetpa.results.arrays.breakdown import breakdown_arrays, combined_budget_db, level_figures
 from livetpa.results.arrays.curves import condition_curves, hit_curves
 from livetpa.results.arrays.measurement import JobMeasurement
 from livetpa.results.arrays.orders import order_arrays
@@ -161,6 +162,9 @@ class Arrays(Mapping[str, NDArray[Any]]):
             self._known(setting, "", getattr(plan.method, setting))
         self._known("regularisation", "", plan.method.regularisation or np.nan)
         self._known("confidence", "", plan.target.confidence)
+        self._known("simultaneous", "", plan.target.simultaneous)
+        self._known("level_confidence", "", self.status.precision.level_confidence)
+        self._known("combined_terms", "combined_term", COMBINED_TERMS)
 
     def _add_hits(self, results: Results) -> None:
         plan, frfs, ids = results.plan, results.frfs, results.hit_ids
@@ -234,16 +238,11 @@ class Arrays(Mapping[str, NDArray[Any]]):
             self._ensemble("background_windows", dims, noise.shape, noise.ids, noise.spectra)
 
     def _add_levels(self, levels: LevelTable, forces: int) -> None:
-        tables = {
-            "level_db": levels.level_db,
-            "half_width_db": levels.half_width_db,
-            "exempt": levels.exempt,
-            "calibration_db": levels.calibration_db,
-        }
-        for name, table in tables.items():
-            if table is not None:
-                self._known(f"force_{name}", "band force_dof", table[:, :forces])
-                self._known(f"response_{name}", "band response_dof", table[:, forces:])
+        tables = {name: getattr(levels, name) for name in (*level_figures(self.results), "exempt")}
+        for name, table in (tables | {"combined_budget_db": combined_budget_db(levels)}).items():
+            terms = "combined_term" * (table.ndim == 3)
+            self._known(f"force_{name}", f"band force_dof {terms}", table[:, :forces])
+            self._known(f"response_{name}", f"band response_dof {terms}", table[:, forces:])
 
 
 def _choose(results: Results, name: str | None) -> Condition | None:
@@ -274,6 +273,8 @@ def _metadata(results: Results, condition: str | None) -> dict[str, Any]:
         "sample_rate_hz": results.view.lines.sample_rate_hz,
         "window_length": results.view.lines.length,
         "confidence": results.plan.target.confidence,
+        "simultaneous": results.plan.target.simultaneous,
+        "left_out": summary["left_out"],
         **CONVENTIONS,
         "verdicts": {name: summary[name] for name in ("precision", "validation", "setup")},
         "warnings": summary["warnings"],

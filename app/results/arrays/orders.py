@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from livetpa.processing.combined.interval import COMBINED_TERMS
 from livetpa.processing.levels.levels import BUDGET_TERMS, decibels
-from livetpa.results.arrays.breakdown import Named
+from livetpa.results.arrays.breakdown import Named, combined_budget_db, level_figures
 from livetpa.results.breakdown import Paths, feet, level_budget, path_groups, ranked_paths
 from livetpa.results.method import references
 from livetpa.results.orders.table import Orders
@@ -34,6 +35,7 @@ def order_arrays(results: Results, orders: Orders) -> Iterator[Named]:
         "foot": len(feet(plan)),
         "point": len(plan.points_of("interface")),
         "budget_term": len(BUDGET_TERMS),
+        "combined_term": len(COMBINED_TERMS),
     }
 
     def table(name: str, dims: str, make: Callable[[], NDArray[Any]]) -> NDArray[Any]:
@@ -58,18 +60,14 @@ def _levels(results: Results, orders: Orders) -> Iterator[_Rows]:
     yield "force", "force_dof", lambda: orders.estimate.force
     yield "response", "response_dof", lambda: orders.estimate.paths.sum(axis=2)
     budget = functools.cache(lambda: level_budget(orders.known_levels))
-    figures = [
-        "level_db",
-        "half_width_db",
-        "exempt",
-        *(["calibration_db"] if results.has_calibration else []),
-    ]
+    figures = [*level_figures(results), "exempt"]
     tables: list[_Rows] = [
         *(
             (figure, "", functools.partial(lambda f: getattr(results.status.orders[name], f), figure))
             for figure in figures
         ),
         ("noise_db", "", lambda: decibels(orders.known_levels.background, references(results.plan))),
+        ("combined_budget_db", "combined_term", lambda: combined_budget_db(results.status.orders[name])),
         ("budget_db2", "budget_term", lambda: budget().terms),
         ("point_budget_db2", "point", lambda: budget().points),
     ]

@@ -9,15 +9,12 @@ from numpy.typing import NDArray
 
 from livetpa.plan.model import Condition
 from livetpa.processing.arrays import Real
-from livetpa.processing.levels.calibration import calibration_floor
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.orders.gates import in_band
 from livetpa.processing.orders.levels import OrderEstimate
 from livetpa.processing.orders.repeats import Index, Repeats
 from livetpa.processing.orders.speed import Speed
-from livetpa.processing.orders.tones import ratio
 from livetpa.processing.stopping.progress import Sweeps
-from livetpa.processing.uncertainty.intervals import half_width_db
 from livetpa.results.estimate import Estimate
 from livetpa.results.orders.filtering import job_filter
 from livetpa.results.orders.takes import Take, pieces, planned_speeds, recordings_of, take, without
@@ -89,6 +86,11 @@ class Orders:
         """Cell o·R + r is order o at speed r."""
         return self.repeats.cells
 
+    @property
+    def centre_hz(self) -> Real:
+        """The frequency of each of the `cells`."""
+        return self.frequency_hz.ravel()[self.cells]
+
     @cached_property
     def labels(self) -> tuple[str, ...]:
         places = (divmod(cell, len(self.rpm)) for cell in self.cells.tolist())
@@ -123,7 +125,7 @@ class Orders:
         job, looks = self._job, [look for each in self.takes for look in each.looks]
         through = job_filter(job, (look.lines for look in looks))
         return OrderEstimate(
-            looks, self.repeats, through, job.frfs, job.frequency_hz, job.inverse, job.background
+            looks, self.repeats, through, job.frfs, job.frequency_hz, job.inverse, job.background, job.stated
         )
 
     @property
@@ -139,21 +141,6 @@ class Orders:
     def measured(self) -> Levels:
         """Of the M + L sensors. Only if `known`."""
         return self.kept("measured", lambda: self.estimate.measured())
-
-    def calibration_db(self, levels: Levels) -> Real | None:
-        job = self._job
-        if not job.has_calibration:
-            return None
-
-        def make() -> Real:
-            tones = self.estimate.tones
-            floor = calibration_floor(
-                tones.frfs, tones.windows, tones.bands, job.calibration, inverse=tones.own(job.inverse)
-            )
-            floor *= ratio(levels.mean_square, tones.levels(job.inverse))
-            return half_width_db(levels.mean_square, floor[None] ** 2, [np.inf], job.plan.target.confidence)
-
-        return self.kept("calibration", make)
 
     def spread(self, rows: NDArray[Any], fill: object = np.nan) -> NDArray[Any]:
         """From one row for each of the `cells` to O×R×…."""

@@ -34,6 +34,11 @@ def view(tmp_path_factory):
         np.full((17, 27), 91.2),
         half_width,
         half_width == 0,
+        None,
+        half_width,
+        91.2 - half_width,
+        91.2 + half_width,
+        {},
     )
     status = Status(
         plan.name,
