@@ -192,7 +192,7 @@ def _warnings(estimate: Estimate) -> Iterator[str]:
             f"There are {forces} forces and only {counted(indicators, 'indicator')}, so the forces are not "
             "unique: these are the smallest that fit. Add indicators."
         )
-    if plan.method.inverse != "plain":
+    if plan.method.regularisation:
         yield f"The {plan.method.inverse} inverse biases the forces low. Only the combined intervals allow for it."
     for condition, count in list(ledger.refused_windows.items()):
         yield f"{condition} has {counted(count, 'refused window')}, left out. `livetpa records` says why."

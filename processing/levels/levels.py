@@ -127,6 +127,21 @@ class Levels:
         kept = np.atleast_1d(np.arange(self.mean_square.shape[1])[columns])
         return self._each(lambda table: table[..., kept])
 
+    def summed(self, groups: Real) -> "Levels":
+        """G sums of the outputs' mean squares, such as a foot's resultant. `groups` (G×Q) marks each one's outputs.
+
+        How the systematic terms of two outputs go together isn't kept, so they count as moving as one.
+        """
+
+        def add(table: Real) -> Real:
+            return np.stack([table[..., group > 0].sum(axis=-1) for group in groups], axis=-1)
+
+        def term(t: Systematic) -> Systematic:
+            dof = np.stack([t.dof[:, group > 0].min(axis=1) for group in groups], axis=-1)
+            return Systematic(t.kind, add(np.sqrt(t.variance)) ** 2, dof, add(t.bias), add(t.excess))
+
+        return replace(self._each(add), systematics=tuple(map(term, self.systematics)))
+
     def in_bands(self, index: NDArray[np.intp]) -> "Levels":
         """Some of the bands. An index of −1 gives a band that is unknown."""
         return self._each(lambda table: np.where(index[:, None] < 0, np.nan, table[..., index, :]), index)

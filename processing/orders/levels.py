@@ -69,7 +69,7 @@ class OrderEstimate:
         outputs = Outputs.of(self.frfs.forces, self.frfs.responses, paths)
         responses = np.einsum("kqnj,qn->kqj", self._phasors.paths[:, outputs.rows], outputs.masks)
         running = self.repeats.levels(np.hstack([self._phasors.force, responses]), self._quiet(outputs))
-        steady = self.tones.levels(self.inverse, self.stated, paths)
+        steady = self.tones.levels(self.inverse, paths, self.stated)
         # A swept response is not quite what a steady one would be, and an influence goes with its amplitude.
         scale = np.sqrt(ratio(running.mean_square + running.background, steady))
         terms = tuple(term.times(ratio(running.mean_square, steady)) for term in steady.systematics)

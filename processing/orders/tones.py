@@ -50,10 +50,13 @@ class Tones:
         return inverse and inverse.on_lines(self.lines)
 
     def levels(
-        self, inverse: InverseMethod | None, stated: StatedErrors, paths: Real | None = None
+        self, inverse: InverseMethod | None, paths: Real | None = None, stated: StatedErrors | None = None
     ) -> Levels:
+        """With the terms of the combined uncertainty, unless `stated` is None."""
         frfs, windows, bands, inverse = self.frfs, self.windows, self.bands, self.own(inverse)
         (levels,) = band_levels(frfs, [windows], bands, inverse=inverse, paths=paths)
+        if stated is None:
+            return levels
         sample = fit_sample(frfs, windows, bands, inverse=inverse, windows=np.inf)  # a tone is no random draw
         return with_systematics(levels, frfs, windows, bands, stated, sample, inverse=inverse, paths=paths)
 

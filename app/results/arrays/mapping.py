@@ -163,7 +163,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
         self._known("regularisation", "", plan.method.regularisation or np.nan)
         self._known("confidence", "", plan.target.confidence)
         self._known("simultaneous", "", plan.target.simultaneous)
-        self._known("level_confidence", "", self.status.precision.level_confidence)
+        self._known("level_confidence", "", self.status.precision.level_confidence or np.nan)
         self._known("combined_terms", "combined_term", COMBINED_TERMS)
 
     def _add_hits(self, results: Results) -> None:
