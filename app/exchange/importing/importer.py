@@ -53,7 +53,8 @@ class Destination:
         condition = plan.condition(name)
         blows = condition.kind == "impact"
         other = plan.hammer_row if blows else plan.channel_names.index(condition.reference)
-        return cls(condition.name, False, blows, _names(plan, other))
+        tacho = {plan.tacho.channel} - {""} if plan.tacho and condition.orders else set()
+        return cls(condition.name, False, blows, _names(plan, other) | tacho)
 
     @classmethod
     def undecided(cls, plan: Plan) -> "Destination":

@@ -127,15 +127,19 @@ def _factor(
 ) -> float:
     """Raw samples per number in the file."""
     by_table = "If the file's label is wrong, add --units table to take the samples as channels.csv says."
+    unit = find_unit(column.unit)
+    # A channel that is only recorded may be listed in volts, whatever other thing it measures.
+    is_other = unit is None or (
+        unit.quantity in ("speed", "moment", "strain") and unit.quantity != channel.quantity
+    )
+    if is_other and channel.role in ("tacho", "spare") and channel.quantity != "speed":
+        return 1.0
     if not column.unit:
         if word := stray_unit(column, channel):
             raise InputError(
                 f"{where}: the heading may give the unit {word}. If it does, put the unit alone in square "
                 f"brackets, as in [{word}]. If not, add --units table to take the samples as channels.csv says."
             )
-        return 1.0
-    unit = find_unit(column.unit)
-    if unit is None and channel.role in ("tacho", "spare") and channel.quantity != "speed":
         return 1.0
     if unit is None:
         raise InputError(

@@ -24,6 +24,7 @@ from livetpa.storage.readers.text import open_binary
 
 _PLAIN = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
 _MATRIX, _COMPRESSED = 14, 15
+_FLAGS_TAG, _OPAQUE = struct.pack("<II", 6, 8), 17
 _CONTAINERS, _SPARSE, _CLASSES_OF_VALUES = (1, 2, 3), 5, range(4, 16)
 
 
@@ -67,7 +68,7 @@ def _load(path: Path) -> Mapping[str, object]:
     with open_binary(path) as file:
         try:
             data = file.read()
-            if data[124:128] == b"\0\1IM":
+            if 0 not in data[:4] and data[126:128] != b"MI":  # neither version 4 nor big-endian
                 _check_elements(memoryview(data)[128:])
             del data
             file.seek(0)
@@ -109,7 +110,11 @@ def _check_elements(data: memoryview) -> list[int]:
             parts = (6 if array_class == _SPARSE else 4) + is_complex
             if array_class in _CLASSES_OF_VALUES and [part in _PLAIN for part in inner] != [True] * parts:
                 raise ValueError("an array's parts don't fit its class")
-            shape = np.frombuffer(body[24 : 24 + int.from_bytes(body[20:24], "little")], "<u4")
+            small = int.from_bytes(body[18:20], "little")
+            sizes = body[20 : 20 + small] if small else body[24 : 24 + int.from_bytes(body[20:24], "little")]
+            if body[:8] != _FLAGS_TAG or (array_class != _OPAQUE and len(sizes) < 4):
+                raise ValueError("an array has no class or no shape")
+            shape = np.frombuffer(sizes[: len(sizes) // 4 * 4], "<u4")
             if array_class in _CONTAINERS and math.prod(shape.tolist()) > size:
                 raise ValueError("an array announces more than it holds")
         kinds.append(kind)

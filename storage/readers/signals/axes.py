@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from livetpa.storage.readers.signals.choice import pairs_of
 from livetpa.storage.readers.signals.form import ReadOptions, Signal
@@ -75,7 +76,7 @@ def _counts(signal: Signal) -> bool:
     return names_counter(signal) or bool((np.diff(_head(signal)[:16]) == 1).all())
 
 
-def _head(signal: Signal) -> np.typing.NDArray[np.float64]:
+def _head(signal: Signal) -> NDArray[np.float64]:
     return np.asarray(signal.head, np.float64)
 
 

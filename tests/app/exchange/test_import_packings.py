@@ -1,9 +1,13 @@
 """One hit, however a file packs it. Where it is refused, the cure in the message is run."""
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from livetpa.storage.readers.signals.form import ReadOptions
 from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat, wavfile
 
@@ -397,3 +401,36 @@ def test_a_speed_in_rpm_and_a_strain_are_channels(job):
     assert "taken" in command("import", "job", "a.csv", "--point", "P1").out
     with livetpa.open("job") as opened:
         np.testing.assert_allclose(opened.arrays()["hits"], 2e-6, rtol=1e-3)
+
+
+def test_a_run_up_with_orders_needs_its_tacho():
+    more = '[conditions.up]\nkind = "runup"\norders = [2]\n'
+    make_job(Path("orders"), TABLE + "n,tacho,,rpm\n", more=more)
+    text(NAMES, running())()
+    assert "no column for n" in command("import", "orders", "a.csv", "--condition", "up").words
+
+
+def test_a_spare_channel_in_volts_takes_a_speed_as_it_is(job):
+    (job / "channels.csv").write_text("name,role,sensitivity,unit\n" + TABLE + "n,spare,,V\n")
+    text([*NAMES, "n [rpm]"], np.vstack([HIT, 1500 + A1]))()
+    assert "taken" in command("import", "job", "a.csv", "--point", "P1").out
+    with livetpa.open("job") as opened:
+        np.testing.assert_allclose(opened.read_hit(opened.hit_ids("P1")[0])[3].max(), 1700, rtol=1e-5)
+
+
+WORDS = st.lists(st.sampled_from([*NAMES, *"tfg12*=[]()/ _+#", "time", "Hz", "lbf", "mV"]), max_size=4).map("".join)
+
+
+@settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(WORDS, min_size=4, max_size=4),
+    st.lists(WORDS, max_size=1),
+    st.lists(WORDS, max_size=3),
+    st.sampled_from([None, "ms", "none", "ignore"]),
+)
+def test_any_names_and_options_give_a_match_or_a_clear_error(names, select, columns, time):
+    np.savez("a.npz", **dict(zip(names, [TIME, *HIT], strict=True)))
+    options = ReadOptions(rate_hz=RATE, time=time, select=tuple(select), columns=tuple(columns))
+    with livetpa.open("job") as job, contextlib.suppress(livetpa.InputError):
+        for file in check_files(job, [Path("a.npz")], Destination.point(job.plan, "P1"), options):
+            assert sorted(file.matched.places) == [0, 1, 2]
