@@ -3,6 +3,7 @@
 import math
 import shutil
 import tempfile
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -108,7 +109,8 @@ def _unpacked(path: Path, member: str) -> Iterator[IO[bytes]]:
 def _header(file: IO[bytes], label: str, size: int) -> _Header:
     try:
         old = npy.read_magic(file) == (1, 0)
-        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        with warnings.catch_warnings(action="ignore"):  # about files from Python 2
+            shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     except (ValueError, SyntaxError, TokenError):
         raise InputError(f"{label} doesn't start as an NPY file does. Save it with numpy.save.") from None
     header = _Header(shape, fortran, dtype, file.tell())

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from livetpa.storage.readers.signals.form import ReadOptions
 from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat, wavfile
 
 import livetpa
 from livetpa.exchange.importing.importer import Destination, check_files
+from livetpa.storage.readers.signals.form import ReadOptions
 from tests.app.exchange.test_import import NAMES, RATE, G, hit, make_job, running
 from tests.support.commands import command
 from tests.support.recordings import (
@@ -418,7 +418,9 @@ def test_a_spare_channel_in_volts_takes_a_speed_as_it_is(job):
         np.testing.assert_allclose(opened.read_hit(opened.hit_ids("P1")[0])[3].max(), 1700, rtol=1e-5)
 
 
-WORDS = st.lists(st.sampled_from([*NAMES, *"tfg12*=[]()/ _+#", "time", "Hz", "lbf", "mV"]), max_size=4).map("".join)
+WORDS = st.lists(st.sampled_from([*NAMES, *"tfg12*=[]()/ _+#", "time", "Hz", "lbf", "mV"]), max_size=4).map(
+    "".join
+)
 
 
 @settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])

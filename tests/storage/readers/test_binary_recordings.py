@@ -135,7 +135,9 @@ def test_a_mat_file_with_a_damaged_type_is_refused(tmp_path):
 def test_a_mat_file_whose_text_has_no_shape_is_refused(tmp_path):
     savemat(tmp_path / "a.mat", {"x": "N"})
     shape = struct.pack("<IIII", 5, 8, 1, 1)
-    (tmp_path / "a.mat").write_bytes((tmp_path / "a.mat").read_bytes().replace(shape, struct.pack("<HH12x", 5, 1)))
+    (tmp_path / "a.mat").write_bytes(
+        (tmp_path / "a.mat").read_bytes().replace(shape, struct.pack("<HH12x", 5, 1))
+    )
     with pytest.raises(InputError, match="damaged"):
         read(tmp_path / "a.mat")
 
