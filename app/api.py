@@ -4,23 +4,17 @@ import os
 import threading
 from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 from types import TracebackType
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from numpy.typing import ArrayLike
 
-from livetpa.daq.records.hits import Capture, HitRules, HitSetup
+from livetpa.daq.records.hits import Capture
 from livetpa.daq.records.trigger import find_hits
 from livetpa.errors import InputError
 from livetpa.job import intake
-from livetpa.job.corrections.amend import Amendments
-from livetpa.job.intake import FullScale, HitResult, Intake, Recorder
-from livetpa.job.ledger import CORRECTIONS, Ledger, Origin
-from livetpa.job.records import Records
-from livetpa.job.resemblance import Resemblance
-from livetpa.plan.load import load_plan
-from livetpa.plan.model import Plan
+from livetpa.job.folder import JobFolder
+from livetpa.job.intake import HitResult
 from livetpa.processing.arrays import Complex, Real
 from livetpa.results.arrays import Arrays
 from livetpa.results.assess import assess
@@ -33,22 +27,14 @@ from livetpa.results.sums.tracker import Tracker
 _HOST = {"source": "host"}
 
 
-class Job:
-    """An open job folder. One thread may add records while another asks for the status.
-
-    The methods under "Public" keep working in later releases. The others serve the package's own commands.
-    """
+class Job(JobFolder):
+    """An open job folder. One thread may add records while another asks for the status."""
 
     def __init__(self, path: str | os.PathLike[str], mode: Literal["r", "a"] = "r") -> None:
-        self.path = Path(path)
-        self.records = Records(load_plan(self.path), mode)
-        self.fix = Amendments(self.records)
-        self._resemblance = Resemblance()
+        super().__init__(path, mode)
         self._tracker = Tracker()
         self._analysing = threading.RLock()
         self._bytes_at_opening = cache.record_bytes(self.records.view())
-
-    # Public
 
     def add_hit(self, point: str, samples: ArrayLike, *, sample_rate_hz: float) -> HitResult:
         """Find the pulse in `samples` (channels × time), judge it and store it. A refusal doesn't raise.
@@ -160,85 +146,8 @@ class Job:
         else:
             self.records.store.close()
 
-    # For the package's own commands
-
-    @property
-    def plan(self) -> Plan:
-        return self.records.view().plan
-
-    @property
-    def ledger(self) -> Ledger:
-        return self.records.view().ledger
-
-    @property
-    def sample_rate_hz(self) -> float | None:
-        return self.records.view().sample_rate_hz
-
-    @property
-    def window_length(self) -> int:
-        return self.ledger.window_length
-
-    @property
-    def hit_rules(self) -> HitRules:
-        return HitRules(**self.plan.hit_rules)
-
-    def hit_setup(self, sample_rate_hz: float, full_scale: FullScale = None) -> HitSetup:
-        return intake.hit_setup(self.records.view(), sample_rate_hz, full_scale)
-
-    def check_rate(self, rate: float, what: str = "The samples", *, coerced: bool = False) -> float:
-        return intake.checked_rate(self.records.view(), rate, what, coerced=coerced)
-
-    def check_origin(self, origin: Origin) -> None:
-        intake.check_origin(self.records.view(), origin)
-
-    def prepare(self) -> None:
-        """Read what the first verdict needs, so that it comes as quickly as the later ones."""
-        self._resemblance.prepare(self.records.view())
-
-    def store_hit(
-        self,
-        point: str,
-        capture: Capture,
-        *,
-        sample_rate_hz: float,
-        origin: Origin,
-        full_scale: FullScale = None,
-    ) -> HitResult:
-        return Intake(self.records, sample_rate_hz, origin).hit(point, capture, full_scale, self._resemblance)
-
-    def store_blow(
-        self,
-        condition: str,
-        capture: Capture,
-        *,
-        sample_rate_hz: float,
-        origin: Origin,
-        full_scale: FullScale = None,
-    ) -> HitResult:
-        return Intake(self.records, sample_rate_hz, origin).blow(condition, capture, full_scale)
-
-    def recorder(
-        self,
-        condition: str,
-        *,
-        sample_rate_hz: float,
-        origin: Origin,
-        full_scale: FullScale = None,
-        skip_before: int = 0,
-    ) -> Recorder:
-        """Windows that start before `skip_before` are not stored: an interrupted import has them already."""
-        return Recorder(Intake(self.records, sample_rate_hz, origin), condition, full_scale, skip_before)
-
-    def note(self, kind: str, /, **fields: Any) -> int:
-        """Log something that changes no record, such as a mass check."""
-        assert kind not in (*CORRECTIONS, "setup")
-        return self.records.store.add_note(kind, fields).id
-
-    def recording_length(self, id: int) -> int:
-        return self.records.store.stream_length(id)
-
     def results(self, *, cached: bool = False) -> Results:
-        """Of the records so far. Unless `cached`, every record has been read from the disk."""
+        """Internal: what `status` and `arrays` read. Unless `cached`, every record has been read from the disk."""
         with self._analysing:
             results = self._tracker.results(self.records.snapshot(), cache.load_sums if cached else None)
             if results.damaged and not cached:  # the cache was made before this was known

@@ -1,0 +1,96 @@
+"""An open job folder, as the package's own commands and live loop write to it."""
+
+import os
+from pathlib import Path
+from typing import Any, Literal
+
+from livetpa.daq.records.hits import Capture, HitSetup
+from livetpa.job import intake
+from livetpa.job.corrections.amend import Amendments
+from livetpa.job.intake import FullScale, HitResult, Intake, Recorder
+from livetpa.job.ledger import CORRECTIONS, Ledger, Origin
+from livetpa.job.records import Records
+from livetpa.job.resemblance import Resemblance
+from livetpa.plan.load import load_plan
+from livetpa.plan.model import Plan
+
+
+class JobFolder:
+    """Internal, but for `path`, `plan` and `fix`. `livetpa.Job` adds the public methods."""
+
+    def __init__(self, path: str | os.PathLike[str], mode: Literal["r", "a"] = "r") -> None:
+        self.path = Path(path)
+        self.records = Records(load_plan(self.path), mode)
+        self.fix = Amendments(self.records)
+        self._resemblance = Resemblance()
+
+    @property
+    def plan(self) -> Plan:
+        return self.records.view().plan
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.records.view().ledger
+
+    @property
+    def sample_rate_hz(self) -> float | None:
+        return self.records.view().sample_rate_hz
+
+    @property
+    def window_length(self) -> int:
+        return self.ledger.window_length
+
+    def hit_setup(self, sample_rate_hz: float, full_scale: FullScale = None) -> HitSetup:
+        return intake.hit_setup(self.records.view(), sample_rate_hz, full_scale)
+
+    def check_rate(self, rate: float, what: str = "The samples", *, coerced: bool = False) -> float:
+        return intake.checked_rate(self.records.view(), rate, what, coerced=coerced)
+
+    def check_origin(self, origin: Origin) -> None:
+        intake.check_origin(self.records.view(), origin)
+
+    def prepare(self) -> None:
+        """Read what the first verdict needs, so that it comes as quickly as the later ones."""
+        self._resemblance.prepare(self.records.view())
+
+    def store_hit(
+        self,
+        point: str,
+        capture: Capture,
+        *,
+        sample_rate_hz: float,
+        origin: Origin,
+        full_scale: FullScale = None,
+    ) -> HitResult:
+        return Intake(self.records, sample_rate_hz, origin).hit(point, capture, full_scale, self._resemblance)
+
+    def store_blow(
+        self,
+        condition: str,
+        capture: Capture,
+        *,
+        sample_rate_hz: float,
+        origin: Origin,
+        full_scale: FullScale = None,
+    ) -> HitResult:
+        return Intake(self.records, sample_rate_hz, origin).blow(condition, capture, full_scale)
+
+    def recorder(
+        self,
+        condition: str,
+        *,
+        sample_rate_hz: float,
+        origin: Origin,
+        full_scale: FullScale = None,
+        skip_before: int = 0,
+    ) -> Recorder:
+        """Windows that start before `skip_before` are not stored: an interrupted import has them already."""
+        return Recorder(Intake(self.records, sample_rate_hz, origin), condition, full_scale, skip_before)
+
+    def note(self, kind: str, /, **fields: Any) -> int:
+        """Log something that changes no record, such as a mass check."""
+        assert kind not in (*CORRECTIONS, "setup")
+        return self.records.store.add_note(kind, fields).id
+
+    def recording_length(self, id: int) -> int:
+        return self.records.store.stream_length(id)
