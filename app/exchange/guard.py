@@ -16,7 +16,11 @@ from livetpa.storage.store import open_store
 from livetpa.storage.writers.beside import is_zarr_export
 
 _PLAN = "plan.toml"
-_OWN = (_PLAN, STORE, "channels.csv", "impacts.csv", "channels.xlsx", "impacts.xlsx")
+_OWN = (
+    _PLAN,
+    STORE,
+    *(f"{stem}.{kind}" for stem in ("channels", "impacts", "limits") for kind in ("csv", "xlsx")),
+)
 _COMMENT_OR_STRING = re.compile(r"""#.*|"([^"\n]*)"|'([^'\n]*)'""")
 _MARKED_BYTES = 1 << 16
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from livetpa.errors import InputError
 from livetpa.plan import geometry, rotation, settings
+from livetpa.plan.limits import read_limits
 from livetpa.plan.lines import check_band
 from livetpa.plan.model import Channel, Condition, ConditionKind, Plan, Point, VirtualPoint
 from livetpa.plan.tables import Cells, read_channels, read_either, read_points
@@ -84,6 +85,9 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
     if plan.acquisition.sample_rate_hz:
         check_band(plan, plan.acquisition.sample_rate_hz, plan.acquisition.block)
     _check_forward(plan, top.section("method"))
+    plan = replace(plan, limits=read_limits(plan))
+    if plan.target.stop == "limits" and not plan.limits:
+        raise top.section("target").fail("stop", "the job has no limits.csv. Add it, or remove this.")
     return plan
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from livetpa.errors import InputError
+from livetpa.processing.limits.curves import LimitCurve
 from livetpa.storage.readers.units import Quantity as Quantity
 from livetpa.text import suggest
 
@@ -124,6 +125,13 @@ class Target:
     min_sweeps: int = 1
     max_sweeps: int = 10  # per run-up with orders
     simultaneous: bool = False  # the confidence is for all judged levels together
+    bands: Literal["third", "octave", "twelfth"] = "third"
+    stop: Literal["precision", "limits"] = "precision"
+
+    @property
+    def fraction(self) -> int:
+        """So many bands make an octave."""
+        return {"third": 3, "octave": 1, "twelfth": 12}[self.bands]
 
 
 @dataclass(frozen=True)
@@ -190,6 +198,7 @@ class Plan:
     method: Method = Method()
     checks: Checks = Checks()
     uncertainty: Uncertainty = Uncertainty()
+    limits: tuple[LimitCurve, ...] = ()
     hit_rules: Mapping[str, float] = field(default_factory=dict)  # [hits]: keywords of daq's HitRules
     hammer: HammerSettings | None = None
     transfer: Transfer | None = None

@@ -70,6 +70,8 @@ def target(section: Section) -> Target:
         max_sweeps=section.whole("max_sweeps", min_sweeps, 100, max(Target.max_sweeps, min_sweeps)),
         half_width_db=section.number("half_width_db", 1e-6, 100, Target.half_width_db),
         confidence=section.number("confidence", 0.5, 0.9999, Target.confidence),
+        bands=section.word("bands", ("third", "octave", "twelfth"), "third"),
+        stop=section.word("stop", ("precision", "limits"), "precision"),
         simultaneous=section.flag("simultaneous", Target.simultaneous),
         min_hits=min_hits,
         min_windows=min_windows,

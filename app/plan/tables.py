@@ -89,13 +89,15 @@ def read_either(
 
 def read_channels(path: Path, *, uncalibrated: bool = False) -> list[tuple[Cells, Channel]]:
     """With `uncalibrated`, a unit such as mV/g may still lack its sensitivity."""
-    rows = _rows(path, ("name", "role", "unit"), _CHANNEL_COLUMNS, {"axis": "axes", "direction": "axes"})
+    rows = _named_rows(
+        path, ("name", "role", "unit"), _CHANNEL_COLUMNS, {"axis": "axes", "direction": "axes"}
+    )
     _refuse_repeats(rows, "input", "Two channels can't share an input.")
     return [(cells, _channel(cells, uncalibrated)) for cells in rows]
 
 
 def read_points(path: Path) -> list[tuple[Cells, Point]]:
-    rows = _rows(path, ("name",), _POINT_COLUMNS, {"axis": "direction", "axes": "direction"})
+    rows = _named_rows(path, ("name",), _POINT_COLUMNS, {"axis": "direction", "axes": "direction"})
     return [(cells, _point(cells)) for cells in rows]
 
 
@@ -168,13 +170,19 @@ def _point(cells: Cells) -> Point:
     )
 
 
-def _rows(
+def read_rows(
     path: Path, required: tuple[str, ...], known: tuple[str, ...], aliases: dict[str, str]
 ) -> list[Cells]:
     table = _with_known_columns(read_table(path, required=required, max_rows=MAX_ROWS), known, aliases)
     if not table.rows:
         raise InputError(f"{path} has no rows below its header. Add at least one.")
-    rows = [Cells(table, row) for row in table.rows]
+    return [Cells(table, row) for row in table.rows]
+
+
+def _named_rows(
+    path: Path, required: tuple[str, ...], known: tuple[str, ...], aliases: dict[str, str]
+) -> list[Cells]:
+    rows = read_rows(path, required, known, aliases)
     if any(re.fullmatch(r"[\[(]?(mm|cm|m|in)[\])]?", rows[0].row.get(column)) for column in _PLACE[1:]):
         raise rows[0].fail(None, "this looks like a row of units. Remove it, and give positions in mm.")
     for cells in rows:

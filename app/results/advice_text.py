@@ -62,7 +62,8 @@ class Wording:
             lacking=tuple(dict.fromkeys(self._lacking(verdict))),
         )
 
-    def next(self, advice: Advice) -> Next:
+    def next(self, advice: Advice, stop: Next | None = None) -> Next:
+        """`stop` takes the place of the stop rule's own words and reason."""
         progress = self.progress
         if advice.action == "hit":
             begun = any(point.hits for point in progress.points if point.name == advice.point)
@@ -75,12 +76,11 @@ class Wording:
             if any(condition.name == advice.condition for condition in progress.of_kind("background")):
                 text += ", with the machine off"
         else:
-            text = self._stop(advice)
+            text = stop.message if stop else self._stop(advice)
             if unrecorded := [c.name for c in progress.of_kind("runup", "impact") if not c.windows]:
                 text += f". Planned and not yet recorded: {some(unrecorded)}"
-        return Next(
-            advice.action, text, advice.point, advice.condition, advice.reason, advice.hits, advice.windows
-        )
+        reason = stop.reason if stop else advice.reason
+        return Next(advice.action, text, advice.point, advice.condition, reason, advice.hits, advice.windows)
 
     def forecast(self, advice: Advice) -> Forecast | None:
         if (left := advice.forecast) is None:

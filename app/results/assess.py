@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,10 +16,13 @@ from livetpa.processing.stopping import progress as rule
 from livetpa.processing.stopping import rule as stopping
 from livetpa.processing.stopping.advice import advise
 from livetpa.processing.stopping.caveats import caveats
+from livetpa.processing.stopping.until_decided import advise_on_limits
 from livetpa.results.advice_text import Wording
 from livetpa.results.checks import Findings
 from livetpa.results.checks.channels import low_share_warning
 from livetpa.results.estimate import Estimate
+from livetpa.results.limit_text import limits_verdict, stop_at_limits
+from livetpa.results.limits import hold_against_limits
 from livetpa.results.method import references
 from livetpa.results.orders.table import Orders
 from livetpa.results.orders.text import order_warnings
@@ -77,8 +81,14 @@ def assess(
     plan, ledger, state = estimate.plan, estimate.ledger, progress(estimate, orders)
     precision = stopping.precision(state)
     last, recording = _at_hand(estimate)
-    advice = advise(state, last=last, recording=recording, skipped=skipped)
     validation, setup = findings.validation, findings.setup
+    held = hold_against_limits(estimate, orders)
+    failing = [name for name, each in (("Validation", validation), ("Set-up", setup)) if each.met is False]
+    limits = limits_verdict(plan, held, failing, precision.short)
+    by_limits = plan.target.stop == "limits"
+    ask = partial(advise_on_limits, decisions=held.decisions) if by_limits else advise
+    advice = ask(state, last=last, recording=recording, skipped=skipped)
+    at_limits = by_limits and advice.action == "stop" and not (advice.cause or advice.skipped)
     labels = {c.name: orders[c.name].labels if c.orders else estimate.bands.labels for c in plan.conditions}
     words = Wording(state, labels, estimate.bands.labels)
     in_bands = (_series(estimate, condition, None) for condition in plan.conditions)
@@ -101,7 +111,7 @@ def assess(
         ),
         validation=validation,
         setup=setup,
-        next=words.next(advice),
+        next=words.next(advice, stop_at_limits(plan, limits, held, failing) if at_limits else None),
         forecast=words.forecast(advice),
         warnings=(
             *filter(None, [words.warning(advice), low_share_warning(setup)]),
@@ -116,6 +126,7 @@ def assess(
         orders=by_order,
         sweeps={c.name: c.windows for c in state.conditions if c.sweeps},
         left_out=left_out(plan),
+        limits=limits,
     )
 
 

@@ -55,12 +55,53 @@ class Precision:
 
 
 @dataclass(frozen=True)
+class LimitRow:
+    """One band, or one order at one speed, against its limit. None is unknown, or doesn't apply."""
+
+    name: str  # a force, a response, or a foot for its resultant force
+    condition: str
+    label: str
+    order: float | None
+    frequency_hz: float
+    rpm: float | None
+    level_db: float | None
+    half_width_db: float | None  # combined
+    limit_db: float
+    margin_db: float | None  # the limit less the level
+    guard_db: float | None  # the half-width on the limit's side, with the rule's allowances
+    lost_in_background: bool  # the level then has the background in it
+    outcome: Literal["pass", "fail", "undecided"]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """False if any limit fails. None if any is undecided, or there are none."""
+
+    met: bool | None = None
+    passed: int = 0
+    failed: int = 0
+    undecided: int = 0  # a curve that meets no level counts as one
+    message: str = ""
+    rule: str = ""
+    notes: tuple[str, ...] = ()
+    rows: tuple[LimitRow, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return self.passed + self.failed + self.undecided
+
+    @property
+    def word(self) -> str:
+        return {True: "pass", False: "FAIL", None: "undecided" if self.count else "not checked"}[self.met]
+
+
+@dataclass(frozen=True)
 class Next:
     action: Literal["hit", "record", "stop"]
     message: str
     point: str | None = None
     condition: str | None = None
-    reason: Literal["met", "unreachable", "hits_only"] | None = None
+    reason: Literal["met", "unreachable", "hits_only", "decided"] | None = None
     hits_wanted: int = 0
     windows_wanted: int = 0
     sweeps_wanted: int = 0
@@ -131,6 +172,7 @@ class Status:
     orders: Mapping[str, LevelTable] = field(default_factory=dict)  # a row for each order at each speed
     sweeps: Mapping[str, int] = field(default_factory=dict)  # of each run-up with orders
     left_out: Mapping[str, str] = field(default_factory=dict)  # of the combined intervals: each term, and why
+    limits: Limits = Limits()
 
     def to_dict(self) -> dict[str, Any]:
         """What `livetpa status --json` prints. An unknown number is None."""
@@ -143,7 +185,8 @@ class Status:
         def verdict(found: dict[str, Any]) -> Verdict:
             return Verdict(found["met"], tuple(Check(**check) for check in found["checks"]))
 
-        precision = fields["precision"]
+        precision, limits = fields["precision"], fields["limits"]
+        rows = tuple(LimitRow(**row) for row in limits["rows"])
         return cls(
             name=fields["name"],
             hits={name: Count(**count) for name, count in fields["hits"].items()},
@@ -160,6 +203,7 @@ class Status:
             orders={name: LevelTable._from_dict(found) for name, found in fields["orders"].items()},
             sweeps=fields["sweeps"],
             left_out=fields["left_out"],
+            limits=Limits(**limits | {"notes": tuple(limits["notes"]), "rows": rows}),
         )
 
 

@@ -13,6 +13,7 @@ from livetpa.processing.arrays import Real
 HANN_BANDWIDTH = 1.5  # the taper's noise bandwidth, in lines
 HANN_LEAK = 1 / 6  # the share of a line's power that it puts on each neighbour
 
+_NAMES = {1: "octave", 3: "third-octave", 12: "twelfth-octave"}
 _NOMINAL = (1.0, 1.25, 1.6, 2.0, 2.5, 3.15, 4.0, 5.0, 6.3, 8.0)
 
 
@@ -27,9 +28,20 @@ class Bands:
     labels: tuple[str, ...]
     weight: Real | None = None  # F: the factor on each line's mean square
     frequency_hz: Real | None = None  # F: it places the edges between the lines
+    fraction: int = 0  # so many make an octave; 0 for other bands
 
     def __len__(self) -> int:
         return len(self.centre_hz)
+
+    @property
+    def name(self) -> str:
+        """As in "third-octave bands"."""
+        return _NAMES.get(self.fraction, f"1/{self.fraction}-octave" if self.fraction else "frequency")
+
+    @property
+    def nominal_hz(self) -> Real:
+        """The rounded centres that the bands go by."""
+        return np.array([_nominal(hz, self.fraction) for hz in self.centre_hz.tolist()])
 
     def sum(self, values: Real) -> Real:
         """Sum F×… values over each band's lines, giving B×…. The caller applies any weights."""
@@ -72,7 +84,9 @@ class Bands:
             self.stop[index] + shift,
             [self.labels[b] for b in index],
         )
-        return Bands(self.centre_hz[index], start, stop, self.edges_hz[index], tuple(labels))
+        return Bands(
+            self.centre_hz[index], start, stop, self.edges_hz[index], tuple(labels), fraction=self.fraction
+        )
 
     def shares_of(self, other: "Bands", lines: int) -> Real:
         """B'×B: how much of each `other` band each of these takes in, if its power is evenly spread."""
@@ -103,7 +117,17 @@ def fractional_octaves(frequency_hz: Real, band_hz: tuple[float, float], fractio
     kept = (lower >= band_hz[0]) & (upper <= band_hz[1]) & (stop > start)
     labels = tuple(f"{_nominal(hz, fraction):g} Hz" for hz in centre[kept])
     edges = np.column_stack([lower, upper])[kept]
-    return Bands(centre[kept], start[kept], stop[kept], edges, labels, frequency_hz=frequency_hz)
+    return Bands(centre[kept], start[kept], stop[kept], edges, labels, None, frequency_hz, fraction)
+
+
+def short_label(label: str) -> str:
+    """A band's label for a narrow column under the heading Hz.
+
+    >>> short_label("1250 Hz"), short_label("31.5 Hz")
+    ('1.25k', '31.5')
+    """
+    hz = float(label.removesuffix(" Hz"))
+    return f"{hz / 1000:g}k" if hz >= 1000 else f"{hz:g}"
 
 
 def _nominal(centre_hz: float, fraction: int) -> float:

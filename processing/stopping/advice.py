@@ -6,7 +6,7 @@ from typing import Literal
 
 from livetpa.processing.stopping.outlook import OutOfReach, outlook
 from livetpa.processing.stopping.progress import Activity, HitSeries, Progress, WindowSeries
-from livetpa.processing.stopping.rule import BlindSpot, precision
+from livetpa.processing.stopping.rule import BlindSpot, StopVerdict, precision
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Advice:
     action: Literal["hit", "record", "stop"]
     point: str | None = None  # the name of a `HitSeries`
     condition: str | None = None
-    reason: Literal["met", "unreachable", "hits_only"] | None = None
+    reason: Literal["met", "unreachable", "hits_only", "decided"] | None = None
     hits: int = 0  # that the advised point still needs
     windows: int = 0  # that the advised condition still needs
     cause: OutOfReach | BlindSpot | None = None  # before the stop: why the target may be out of reach
@@ -37,14 +37,15 @@ def advise(
     last: str | None = None,
     recording: str | None = None,
     skipped: Collection[str] = (),
+    verdict: StopVerdict | None = None,
 ) -> Advice:
     """The next action.
 
     `last` is the point of the newest hit, and `recording` the condition of the newest record if that is a
     window. The work at hand is finished before the operator is sent elsewhere. `skipped` names the points
-    and conditions not to ask for.
+    and conditions not to ask for. `verdict` is that of another rule than `precision`.
     """
-    verdict = precision(progress)
+    verdict = verdict or precision(progress)
     at_hand = _at_hand(progress, last, recording)
     activities: tuple[Activity, ...] = (*progress.points, *progress.conditions)
     passed_over = [activity for activity in activities if activity.name in skipped]

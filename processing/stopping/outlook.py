@@ -17,7 +17,7 @@ HIT_S = 10.0  # what a hit is taken to cost, against seconds of running
 LEAST_BACKGROUND = 8  # windows; with fewer, a planned background counts as not yet recorded
 _STAY = 0.85  # price of the work at hand against work that needs a move
 _BATCHES = {"windows": BATCHES, "background": BACKGROUND_BATCHES}
-_NEAR_FLOOR = 1.05  # a band that can't reach the target is given up this close to the best it can reach
+NEAR_FLOOR = 1.05  # a band that can't reach the target is given up this close to the best it can reach
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def outlook(
         return Outlook(needs, complete=True)
     target = np.array([level.target_db for level in failing])
     floor = work.half_width_db(work.most)
-    limit = np.where(floor > target, floor * _NEAR_FLOOR, target)
+    limit = np.where(floor > target, floor * NEAR_FLOOR, target)
     given_up = (floor > target) & (work.half_width_db(work.count) <= limit)
     hopeless = given_up | (work.best_case() > target)
     cause = None
@@ -62,7 +62,7 @@ def outlook(
         band = int((floor / target * (hopeless if hopeless.any() else 1.0)).argmax())
         left = work.scatter[:, band] / work.most + work.lasting[:, band]
         source = activities[int(left.argmax())] if left.sum() > work.fixed[band] else None
-        cause = OutOfReach(failing[band], source, float(floor.max()) * _NEAR_FLOOR)
+        cause = OutOfReach(failing[band], source, float(floor.max()) * NEAR_FLOOR)
         if hopeless.any():
             return Outlook(needs, complete=True, cause=cause)
 
@@ -86,6 +86,11 @@ def outlook(
         if more > 0:
             needs[activity] = round(more)
     return Outlook(needs, complete=bool((floor <= target).all()), cause=cause)
+
+
+def work_on(progress: Progress, verdict: StopVerdict) -> Work:
+    """What bears on the levels that miss their targets, condition by condition and row by row."""
+    return _work(progress, verdict, {})[2]
 
 
 def _minimum(progress: Progress, at_hand: Collection[Activity]) -> dict[Activity, int]:

@@ -30,7 +30,7 @@ from livetpa.version import __version__
 
 FOLDER = "cache"
 WORTHWHILE_BYTES = 200e6  # records of this size take about a second to read
-_LAYOUT = 4  # rises whenever what is cached changes its form or its meaning
+_LAYOUT = 5  # rises whenever what is cached changes its form or its meaning
 _LIVE_S = 30  # how old a running writer's status may be
 
 
@@ -102,6 +102,7 @@ def _sums_key(view: View, condition: str, ids: list[int]) -> str:
     setup, chosen = view.setup, view.plan.condition(condition)
     corrections = [note.uuid for note in view.channel_corrections]
     basis = [setup["channels"], setup["band_hz"], view.lines.length, chosen.kind, chosen.reference]
+    basis.append(view.plan.target.bands)
     return _fingerprint(basis, corrections, view.store.digest(ids[-1]), ids)
 
 

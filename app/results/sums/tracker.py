@@ -94,7 +94,7 @@ class Sums:
 
     def __init__(self, view: View) -> None:
         self.view = view
-        self.bands = fractional_octaves(view.lines.frequency_hz, view.plan.band_hz)
+        self.bands = fractional_octaves(view.lines.frequency_hz, view.plan.band_hz, view.plan.target.fraction)
         self.conditions: dict[str, Summed] = {}  # those with windows
         self.from_cache = False
         self._frfs, self._source_frfs = planned_frfs(view.plan, view.lines)

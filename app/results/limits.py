@@ -1,0 +1,134 @@
+"""A job's levels against the curves of limits.csv."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from livetpa.plan.limits import limit_names, resultants
+from livetpa.plan.model import Plan
+from livetpa.plan.units import DB_REFERENCE
+from livetpa.processing.arrays import Real
+from livetpa.processing.levels.levels import Levels
+from livetpa.processing.limits.curves import STEADY_SPEED, LimitCurve
+from livetpa.processing.limits.decision import Decision, Limited, decide
+from livetpa.results.estimate import Estimate
+from livetpa.results.method import references
+from livetpa.results.orders.table import Orders
+
+
+@dataclass(frozen=True, eq=False)
+class LimitSheet:
+    """The R bands or order levels of one condition, by the Q forces, responses and feet that have a limit there."""
+
+    condition: str
+    names: tuple[str, ...]
+    labels: Sequence[str]
+    frequency_hz: Real
+    order: Real  # NaN for bands, as is `rpm`
+    rpm: Real
+    table: Limited
+
+
+@dataclass(frozen=True, eq=False)
+class LimitGap:
+    """Where a curve meets no level."""
+
+    curve: LimitCurve
+    reached: tuple[float, float] | None  # the first and last place that is judged, if any is
+    missing: int  # limits that the plan covers, and the records don't
+    is_measured: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class LimitFindings:
+    sheets: list[tuple[LimitSheet, Decision]]
+    gaps: list[LimitGap]
+
+    @property
+    def decisions(self) -> dict[str, list[Decision]]:
+        """By condition."""
+        found: dict[str, list[Decision]] = {}
+        for sheet, decision in self.sheets:
+            found.setdefault(sheet.condition, []).append(decision)
+        return found
+
+
+def hold_against_limits(estimate: Estimate, orders: Mapping[str, Orders]) -> LimitFindings:
+    plan = estimate.plan
+    groups: dict[tuple[str, bool], list[LimitCurve]] = {}
+    for curve in plan.limits:
+        groups.setdefault((curve.condition, curve.order is not None), []).append(curve)
+    sheets: list[LimitSheet] = []
+    gaps: list[LimitGap] = []
+    for (name, by_order), curves in groups.items():
+        if not (orders[name].known if by_order else name in estimate.levels):
+            gaps += [LimitGap(curve, None, 1, is_measured=False) for curve in curves]
+            continue
+        sheet, more = (
+            _of_orders(plan, orders[name], curves) if by_order else _of_bands(estimate, name, curves)
+        )
+        sheets.append(sheet)
+        gaps += more
+    tables, watched = [sheet.table for sheet in sheets], plan.target.stop == "limits"
+    return LimitFindings(
+        [*zip(sheets, decide(tables, plan.target.confidence, watched=watched), strict=True)], gaps
+    )
+
+
+def _of_bands(
+    estimate: Estimate, name: str, curves: list[LimitCurve]
+) -> tuple[LimitSheet, Iterator[LimitGap]]:
+    bands, levels = estimate.bands, estimate.levels[name]
+    limits = [curve.in_bands(bands) for curve in curves]
+    names, table = _limited(estimate.plan, levels, curves, limits)
+    none = np.full(len(bands), np.nan)
+    gaps = (
+        gap
+        for curve, limit in zip(curves, limits, strict=True)
+        for gap in _gap(curve, bands.nominal_hz[np.isfinite(limit)], bands.edges_hz[np.isfinite(limit)], 0)
+    )
+    return LimitSheet(name, names, bands.labels, bands.centre_hz, none, none, table), gaps
+
+
+def _of_orders(plan: Plan, orders: Orders, curves: list[LimitCurve]) -> tuple[LimitSheet, list[LimitGap]]:
+    condition, cells = orders.condition, orders.cells
+    order, rpm = (grid.ravel() for grid in np.meshgrid(condition.orders, orders.rpm, indexing="ij"))
+    missing = orders.missing.copy()
+    if condition.kind == "runup":  # As in the stop rule: a gate reaches past the first and the last speed.
+        missing[:, [0, -1]] = False
+    slack = 1e-9 if condition.kind == "runup" else STEADY_SPEED
+    limits, gaps = [], list[LimitGap]()
+    for curve in curves:
+        limit = np.where(order == curve.order, curve.at_speeds(rpm, slack), np.nan)
+        limits.append(limit[cells])
+        judged = rpm[cells][np.isfinite(limit[cells])]
+        gaps += _gap(curve, judged, judged, int(np.isfinite(limit[missing.ravel()]).sum()))
+    names, table = _limited(plan, orders.known_levels, curves, limits)
+    return LimitSheet(
+        condition.name, names, orders.labels, orders.centre_hz, order[cells], rpm[cells], table
+    ), gaps
+
+
+def _gap(curve: LimitCurve, judged: Real, covered: Real, missing: int) -> Iterator[LimitGap]:
+    if not len(judged):
+        yield LimitGap(curve, None, max(missing, 1))
+    elif missing or any(not covered.min() <= place <= covered.max() for place in curve.places):
+        yield LimitGap(curve, (float(judged.min()), float(judged.max())), missing)
+
+
+def _limited(
+    plan: Plan, levels: Levels, curves: Sequence[LimitCurve], limits: Sequence[Real]
+) -> tuple[tuple[str, ...], Limited]:
+    """Where curves overlap, the lowest holds."""
+    every, lowest = limit_names(plan), dict[str, Real]()
+    for curve, limit in zip(curves, limits, strict=True):
+        lowest[curve.name] = np.fmin(lowest.get(curve.name, limit), limit)
+    columns = [every.index(name) for name in lowest]
+    own = references(plan)
+    members = [*([column] for column in range(len(own))), *resultants(plan).values()]
+    reference = np.append(own, np.full(len(every) - len(own), DB_REFERENCE["force"]))
+    groups = np.array([np.isin(range(len(own)), members[column]) for column in columns], dtype=np.float64)
+    return tuple(lowest), Limited(
+        levels.summed(groups), reference[columns], np.column_stack([*lowest.values()])
+    )

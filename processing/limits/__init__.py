@@ -1,0 +1,1 @@
+"""Limit curves, and whether levels lie under them."""

@@ -1,0 +1,111 @@
+"""The Limits verdict of a job, against the rig's true forces."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from livetpa import Job
+from livetpa.daq.rig.truth import Truth
+from livetpa.results.status import Status
+from tests.support.rig import demo_job, fill_job
+
+HEADER = "name,condition,order,frequency_hz,rpm,level_db\n"
+
+
+@pytest.fixture(scope="module")
+def measured(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("limits") / "job"
+    rig = demo_job(folder, block=2048, seed=3)
+    with Job(folder, "a") as job:
+        fill_job(job, rig)
+    return folder, Truth(rig)
+
+
+@pytest.fixture
+def folder(measured, tmp_path):
+    return shutil.copytree(measured[0], tmp_path / "job")
+
+
+def limit_at(folder, truth, margin_db, name="FL-z"):
+    """A limit in each band, this far above the first force's true level."""
+    true_db = 10 * np.log10(truth.force_mean_square("running")[:, 0]) + 120
+    rows = zip(truth.band_centre_hz, true_db + margin_db, strict=True)
+    (folder / "limits.csv").write_text(HEADER + "".join(f"{name},,,{hz:.5g},,{db}\n" for hz, db in rows))
+
+
+def status_of(folder):
+    with Job(folder) as job:
+        return job.status()
+
+
+def set_target(folder, line):
+    plan = folder / "plan.toml"
+    plan.write_text(plan.read_text().replace("[target]", f"[target]\n{line}"))
+
+
+def test_a_job_without_limits_has_no_verdict(measured):
+    limits = status_of(measured[0]).to_dict()["limits"]
+    assert (limits["met"], limits["undecided"]) == (None, 0)
+
+
+@pytest.mark.parametrize(("margin_db", "met"), [(6, True), (0, None), (-6, False)])
+def test_the_verdict_follows_the_true_margin(measured, folder, margin_db, met):
+    limit_at(folder, measured[1], margin_db)
+    status = status_of(folder)
+    assert status.limits.met is met
+    assert status.limits.count == len(measured[1].band_centre_hz)
+    assert [row.margin_db for row in status.limits.rows] == pytest.approx(
+        [margin_db] * status.limits.count, abs=1.5
+    )
+    assert Status._from_dict(status.to_dict()).limits == status.limits
+
+
+def test_the_guard_band_is_the_combined_interval(measured, folder):
+    set_target(folder, "")
+    with (folder / "plan.toml").open("a") as plan:
+        plan.write("\n[uncertainty]\naim_mm = 5\nhand_scatter_mm = 1\n")
+    table = status_of(folder).levels["running"]
+    hz, high = table.centre_hz[4], table.combined_high_db[4, 0]
+    assert high - 0.01 > table.level_db[4, 0] + table.half_width_db[4, 0]
+    for step, met in ((0.01, True), (-0.01, None)):
+        (folder / "limits.csv").write_text(f"{HEADER}FL-z,running,,{hz},,{high + step}\n")
+        assert status_of(folder).limits.met is met
+
+
+def test_nothing_passes_while_validation_fails(measured, folder):
+    limit_at(folder, measured[1], 20)
+    set_target(folder, 'stop = "limits"')
+    assert status_of(folder).next.reason == "decided"
+    with (folder / "plan.toml").open("a") as plan:
+        plan.write("\n[checks]\ncompleteness = 1.0\n")
+    status = status_of(folder)
+    assert status.validation.met is False
+    assert (status.limits.met, status.limits.passed, status.next.reason) == (None, 0, "unreachable")
+    assert "Validation fails" in status.next.message
+
+
+def test_nothing_is_decided_before_the_least_hits(measured, folder):
+    limit_at(folder, measured[1], 20)
+    set_target(folder, "min_hits = 6")
+    limits = status_of(folder).limits
+    assert (limits.met, limits.passed) == (None, 0)
+
+
+def test_a_curve_that_meets_no_band_is_no_pass(folder):
+    (folder / "limits.csv").write_text(
+        f"{HEADER}FL-z,,,50,,200\nFL-z,,,900,,200\nseat,,,2000,,200\nseat,,,4000,,200\n"
+    )
+    limits = status_of(folder).limits
+    assert (limits.met, limits.undecided) == (None, 1)
+    assert "judged only from 100 to 800 Hz" in limits.notes[0]
+    assert "seat in running meets no level" in limits.notes[1]
+
+
+def test_a_small_margin_asks_for_more_and_a_large_one_stops(measured, folder):
+    set_target(folder, 'stop = "limits"')
+    limit_at(folder, measured[1], 0.5)
+    assert status_of(folder).next.action != "stop"
+    limit_at(folder, measured[1], -10)
+    status = status_of(folder)
+    assert (status.next.reason, status.limits.met) == ("decided", False)
