@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, signal
+import scipy  # which loads its slow parts only when they are used
+from scipy import fft
 
 from livetpa.processing.arrays import Complex, Real
 
@@ -142,6 +143,6 @@ def _predicted(samples: Real, count: int) -> Real:
         terms = np.append(terms, 0) + k * np.append(0, terms[::-1])
     if len(terms) == 1:
         return np.repeat(offset, count, axis=1)
-    states = np.array([signal.lfiltic([1.0], terms, past[::-1][: len(terms) - 1]) for past in centred])
-    rung = signal.lfilter([1.0], terms, np.zeros((len(samples), count)), zi=states)[0]
+    states = np.array([scipy.signal.lfiltic([1.0], terms, past[::-1][: len(terms) - 1]) for past in centred])
+    rung = scipy.signal.lfilter([1.0], terms, np.zeros((len(samples), count)), zi=states)[0]
     return np.asarray(offset + rung * np.cos(np.linspace(0, np.pi / 2, count)) ** 2)

@@ -1,9 +1,8 @@
 """The shaft's angle from tacho pulses: find the edges, mend the count, and even out the timing."""
 
 import numpy as np
+import scipy  # which loads its slow parts only when they are used
 from numpy.typing import NDArray
-from scipy import ndimage, signal
-from scipy.interpolate import CubicSpline
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.orders.frames import SampleStream
@@ -61,7 +60,9 @@ def rising_edges(channel: SampleStream) -> Real:
         starts = np.arange(0, piece.shape[1], step)
         lows.append(np.minimum.reduceat(piece[0], starts))
         highs.append(np.maximum.reduceat(piece[0], starts))
-    low, high = (ndimage.median_filter(np.concatenate(each), 5, mode="mirror") for each in (lows, highs))
+    low, high = (
+        scipy.ndimage.median_filter(np.concatenate(each), 5, mode="mirror") for each in (lows, highs)
+    )
     height = high - low
     if not height.max() > 0:
         return np.empty(0)
@@ -89,15 +90,15 @@ def _counted(edges: Real, per_rev: int) -> tuple[NDArray[np.intp], list[tuple[fl
     intervals = np.diff(edges)
     # A few uneven teeth make the median jump between them, and their sum over a turn doesn't.
     few = per_rev if per_rev <= 4 else 1
-    usual = ndimage.median_filter(
-        ndimage.uniform_filter1d(intervals, few, mode="mirror"), 14 * few + 1, mode="mirror"
+    usual = scipy.ndimage.median_filter(
+        scipy.ndimage.uniform_filter1d(intervals, few, mode="mirror"), 14 * few + 1, mode="mirror"
     )
     ratio = intervals / usual
     odd = (ratio > _LONG) | (ratio < _SHORT)
     if per_rev > 1:
         odd &= ~_repeats(intervals, per_rev)
     # A spurious pulse close to a true one leaves the interval on its other side looking right.
-    odd = ndimage.binary_dilation(odd)
+    odd = scipy.ndimage.binary_dilation(odd)
     steps, kept, unsure = np.ones(len(edges), dtype=np.intp), np.ones(len(edges), dtype=np.bool_), []
     bounds = np.flatnonzero(np.diff(odd, prepend=False, append=False)).reshape(-1, 2)
     for first, last in bounds.tolist():
@@ -136,7 +137,7 @@ def _filled(counts: NDArray[np.intp], edges: Real, per_rev: int) -> Real:
         own, wanted = counts % per_rev == tooth, lost[lost % per_rev == tooth]
         if own.sum() >= FEWEST_TURNS / 2:
             wanted = wanted[(wanted > counts[own][0]) & (wanted < counts[own][-1])]
-            times[wanted] = CubicSpline(counts[own], edges[own])(wanted)
+            times[wanted] = scipy.interpolate.CubicSpline(counts[own], edges[own])(wanted)
     return times
 
 
@@ -156,17 +157,17 @@ def _evened(time_s: Real, sample_s: float) -> Real:
         float(np.median(np.abs(np.diff(time_s, 6)))) / 20.5, 0.05 * sample_s
     )  # its standard deviation
     # One pulse out of place lengthens a turn by as much as it shortens the next.
-    excess = np.diff(time_s) - ndimage.median_filter(np.diff(time_s), 7, mode="nearest")
+    excess = np.diff(time_s) - scipy.ndimage.median_filter(np.diff(time_s), 7, mode="nearest")
     apart = (excess[:-1] * excess[1:] < 0) & (
         np.minimum(np.abs(excess[:-1]), np.abs(excess[1:])) > 5 * jitter
     )
     sound = np.flatnonzero(~np.pad(apart, 1))
-    time_s = CubicSpline(sound, time_s[sound])(np.arange(len(time_s)))
+    time_s = scipy.interpolate.CubicSpline(sound, time_s[sound])(np.arange(len(time_s)))
     # The edges of a clean square wave fall on samples, and that error can last for many turns.
     evened = time_s
     for span in (span for span in _SMOOTHED if span <= len(time_s)):
-        smooth = signal.savgol_filter(time_s, span, 3)
-        fits = ndimage.uniform_filter1d((smooth - time_s) ** 2, span) < (1.3 * jitter) ** 2
+        smooth = scipy.signal.savgol_filter(time_s, span, 3)
+        fits = scipy.ndimage.uniform_filter1d((smooth - time_s) ** 2, span) < (1.3 * jitter) ** 2
         evened = np.where(fits, smooth, evened)
-    smooth = signal.savgol_filter(evened, min(_SMOOTHED[0], len(time_s) - 1 | 1), 3)
+    smooth = scipy.signal.savgol_filter(evened, min(_SMOOTHED[0], len(time_s) - 1 | 1), 3)
     return np.asarray(time_s + np.clip(smooth - time_s, -3 * jitter, 3 * jitter))

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy  # which loads its slow parts only when they are used
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.orders.frames import SampleStream
@@ -39,8 +39,8 @@ class Speed:
     gain: float = 1.0  # the factor by which a channel in rpm was corrected
 
     @cached_property
-    def _spline(self) -> "CubicSpline[np.float64]":
-        return CubicSpline(self.time_s, self.turns, extrapolate=False)
+    def _spline(self) -> "scipy.interpolate.CubicSpline[np.float64]":
+        return scipy.interpolate.CubicSpline(self.time_s, self.turns, extrapolate=False)
 
     def turns_at(self, time_s: Real) -> Real:
         return np.asarray(self._spline(time_s))

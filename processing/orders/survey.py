@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy  # which loads its slow parts only when they are used
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import fft
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.orders.frames import SampleStream
@@ -46,7 +47,7 @@ def _standing_out(sensors: SampleStream, speed: Speed, first: float, turns: floa
         if deviation := row.std():
             resampled = np.interp(even, angles, row - row.mean()) * np.hanning(len(even)) / deviation
             power += np.abs(fft.rfft(resampled, _PADDING * len(even))) ** 2
-    floor = ndimage.median_filter(power, 12 * _PADDING + 1, mode="mirror")
+    floor = scipy.ndimage.median_filter(power, 12 * _PADDING + 1, mode="mirror")
     return np.asarray(power / np.maximum(floor, max(_DEPTH * power.max(), 1e-300)))
 
 

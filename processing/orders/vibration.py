@@ -9,9 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, linalg, ndimage
-from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import CubicSpline
+import scipy  # which loads its slow parts only when they are used
+from scipy import fft
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.orders.frames import SampleStream
@@ -66,8 +65,9 @@ def speed_from_vibration(
     scores = (weights @ _prominence(power(start), lasting, places) for start in starts)
     path = _best_path(scores, max(math.ceil(_FASTEST * hop / rate / _STEP), 2))
     time_s = (np.arange(-2, len(path) + 2) * hop + length / 2) / rate
-    shaft_hz = ndimage.gaussian_filter1d(np.pad(rpm[path] / 60, 6, "reflect", reflect_type="odd"), 1.0)[4:-4]
-    turns = cumulative_trapezoid(np.maximum(shaft_hz, range_rpm[0] / 120), time_s, initial=0)
+    padded = np.pad(rpm[path] / 60, 6, "reflect", reflect_type="odd")
+    shaft_hz = scipy.ndimage.gaussian_filter1d(padded, 1.0)[4:-4]
+    turns = scipy.integrate.cumulative_trapezoid(np.maximum(shaft_hz, range_rpm[0] / 120), time_s, initial=0)
     if turns[-1] < 2 * FEWEST_TURNS:
         return NoSpeed("no_order")
     return refined(Speed(time_s, turns), sensors, sorted({followed, *orders}))
@@ -83,7 +83,7 @@ def _gains(sensors: SampleStream) -> Real:
 
 def _prominence(power: Real, lasting: Real, places: Real) -> Real:
     """dB at fractional lines, over the lines around them and over what is there all the time."""
-    around = ndimage.percentile_filter(power, 30, 2 * _AROUND + 1, mode="mirror")
+    around = scipy.ndimage.percentile_filter(power, 30, 2 * _AROUND + 1, mode="mirror")
     floor = _NOISE_PEAKS * np.maximum(around, lasting) + _DEPTH * power.max() + 1e-30
     return np.asarray(np.interp(places, np.arange(len(power)), 10 * np.log10(1 + power / floor), right=0))
 
@@ -112,7 +112,7 @@ def refined(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -> Spe
             break
         slip, variance = _slips(speed, sensors.buffered(), gains, parted, middles, turns)
         # An order's phase also turns as it crosses a resonance. Its level changes around there, and gives it away.
-        variance = ndimage.uniform_filter1d(variance, 7, axis=0, mode="nearest") + _STRUCTURE**2
+        variance = scipy.ndimage.uniform_filter1d(variance, 7, axis=0, mode="nearest") + _STRUCTURE**2
         weight = parted**2 / variance
         total = weight.sum(axis=1)
         angles = np.concatenate([speed.turns[:1], middles, speed.turns[-1:]])
@@ -120,8 +120,11 @@ def refined(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -> Spe
         rpm = 60 * 2 / (speed.time_at(middles + 1) - speed.time_at(middles - 1))
         share = (weight * slip / parted).sum(axis=1) / total
         rpm = _smoothed(time_s[1:-1], rpm * (1 + share), total / np.median(total))
-        shaft_hz = np.maximum(CubicSpline(time_s[1:-1], rpm, bc_type="natural")(time_s), rpm.min() / 2) / 60
-        speed = replace(speed, time_s=time_s, turns=cumulative_trapezoid(shaft_hz, time_s, initial=0))
+        spline = scipy.interpolate.CubicSpline(time_s[1:-1], rpm, bc_type="natural")
+        shaft_hz = np.maximum(spline(time_s), rpm.min() / 2) / 60
+        speed = replace(
+            speed, time_s=time_s, turns=scipy.integrate.cumulative_trapezoid(shaft_hz, time_s, initial=0)
+        )
     return speed
 
 
@@ -187,4 +190,4 @@ def _smoothed(time_s: Real, values: Real, weight: Real) -> Real:
         for j in range(i, 3):
             bands[j - i, i : i + len(before)] += (_SMOOTH_TURNS / 2) ** 4 * bend[i] * bend[j]
     bands[0] += weight
-    return np.asarray(linalg.solveh_banded(bands, weight * values, lower=True))
+    return np.asarray(scipy.linalg.solveh_banded(bands, weight * values, lower=True))

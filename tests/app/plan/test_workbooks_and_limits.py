@@ -1,4 +1,6 @@
 import csv
+import subprocess
+import sys
 import zipfile
 
 import openpyxl
@@ -118,3 +120,9 @@ def test_a_workbook_that_unpacks_to_a_great_size_is_refused(job):
         archive.writestr("xl/worksheets/sheet9.xml", bytes(10_000_000))
     with pytest.raises(InputError, match="the limit for a table"):
         load_plan(job)
+
+
+def test_a_refusal_does_not_wait_for_the_slow_libraries():
+    slow = {"scipy.signal", "scipy.interpolate", "scipy.integrate", "openpyxl", "h5py"}
+    code = f"import sys, livetpa.cli.commands.status; sys.exit(sorted({slow} & set(sys.modules)) or 0)"
+    subprocess.run([sys.executable, "-c", code], check=True)
