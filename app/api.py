@@ -80,7 +80,7 @@ class Job(JobFolder):
                 return status
             results = self.results(cached=True)
             status = assess(results, results.orders, results.findings, skipped)
-            if cached:
+            if cached and status.next.reason != "fault":  # its cure names the folder, which can be copied
                 cache.save_status(view, results.ledger.last_id, status)
             return status
 

@@ -17,6 +17,7 @@ import livetpa
 from livetpa.api import Job
 from livetpa.daq.rig import Rig, RigOptions
 from livetpa.plan.load import load_plan
+from livetpa.results.assess import counted_forces
 from livetpa.results.checks import judge
 from livetpa.results.status import Status
 from livetpa.simulation import build_rig, write_demo_job
@@ -133,7 +134,7 @@ def cost() -> None:
                     assert results.levels  # the estimate is made anyway, and is not timed
                     y, v = results.frfs.y(), results.windows["running"].mean[:, :24, None]
                     start = time.process_time()
-                    judge(results, results.orders)
+                    judge(results, results.orders, counted_forces(results, results.orders))
                     middle = time.process_time()
                     np.linalg.pinv(y) @ v
                     own.append(middle - start)

@@ -33,6 +33,8 @@ def verdicts(subject: Subject) -> Iterator[Html]:
     )
     if status.next.action != "stop":
         yield tag("p", tag("b", "The test is not finished."), f" Next: {status.next.message}.", kind="notice")
+    elif status.next.reason == "fault":
+        yield tag("p", tag("b", "A fault is open."), f" {status.next.message}.", kind="notice")
     elif status.next.reason == "unreachable":
         yield tag("p", tag("b", "The target was not reached."), f" {status.next.message}.", kind="notice")
     if status.warnings:

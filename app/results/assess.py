@@ -20,6 +20,7 @@ from livetpa.processing.stopping.until_decided import advise_on_limits
 from livetpa.results.advice_text import Wording
 from livetpa.results.checks import Findings
 from livetpa.results.checks.channels import low_share_warning
+from livetpa.results.checks.fit import verdict as fit
 from livetpa.results.estimate import Estimate
 from livetpa.results.limit_text import limits_verdict, stop_at_limits
 from livetpa.results.limits import hold_against_limits
@@ -75,6 +76,18 @@ def progress(estimate: Estimate, orders: Mapping[str, Orders]) -> rule.Progress:
     return rule.Progress(goal, points, conditions, (*forces, *responses), window_s)
 
 
+def counted_forces(estimate: Estimate, orders: Mapping[str, Orders]) -> dict[str, fit.Counted]:
+    """The forces' levels that are not exempt: in bands or, for a run-up, by order."""
+    state, found = progress(estimate, orders), {}
+    for condition in estimate.plan.conditions:
+        own = orders.get(condition.name) if condition.kind == "runup" else None
+        if (series := _series(estimate, condition, own)).levels:
+            exempt = np.logical_or.reduce(list(stopping.exempt_rows(state, series).values()))
+            edges = np.tile(own.frequency_hz.reshape(-1, 1)[own.cells], 2) if own else estimate.bands.edges_hz
+            found[condition.name] = fit.Counted(edges, ~exempt[:, : estimate.frfs.forces])
+    return found
+
+
 def assess(
     estimate: Estimate, orders: Mapping[str, Orders], findings: Findings, skipped: Collection[str] = ()
 ) -> Status:
@@ -99,6 +112,7 @@ def assess(
         for c in state.conditions
         if c.orders and c.levels
     }
+    cure_first = fit.advice(setup)
     return Status(
         name=plan.name,
         hits={
@@ -111,10 +125,11 @@ def assess(
         ),
         validation=validation,
         setup=setup,
-        next=words.next(advice, stop_at_limits(plan, limits, held, failing) if at_limits else None),
-        forecast=words.forecast(advice),
+        next=cure_first
+        or words.next(advice, stop_at_limits(plan, limits, held, failing) if at_limits else None),
+        forecast=None if cure_first else words.forecast(advice),
         warnings=(
-            *filter(None, [words.warning(advice), low_share_warning(setup)]),
+            *filter(None, [None if cure_first else words.warning(advice), low_share_warning(setup)]),
             *_warnings(estimate),
             *(warning for each in orders.values() for warning in order_warnings(plan, each)),
             *_too_wide(tables | by_order),

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from livetpa.results.assess import assess
+from livetpa.results.assess import assess, counted_forces
 from livetpa.results.checks import Findings, judge
 from livetpa.results.estimate import Estimate
 from livetpa.results.orders.table import Orders
@@ -19,7 +19,7 @@ class Results(Estimate):
 
     @cached_property
     def findings(self) -> Findings:
-        return judge(self, self.orders)
+        return judge(self, self.orders, counted_forces(self, self.orders))
 
     @cached_property
     def status(self) -> Status:

@@ -101,7 +101,7 @@ class Next:
     message: str
     point: str | None = None
     condition: str | None = None
-    reason: Literal["met", "unreachable", "hits_only", "decided"] | None = None
+    reason: Literal["met", "unreachable", "hits_only", "decided", "fault"] | None = None
     hits_wanted: int = 0
     windows_wanted: int = 0
     sweeps_wanted: int = 0

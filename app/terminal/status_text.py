@@ -85,8 +85,12 @@ def _precision(precision: Precision) -> list[str]:
 
 def _verdict(name: str, verdict: Verdict, every_check: bool) -> list[str]:
     shown = [check for check in verdict.checks if every_check or check.met is False]
-    details = [wrapped(f"{c.name}: {c.message}", f"  {VERDICT_WORDS[c.met]:<12}") for c in shown]
-    return [f"{name:<12}{VERDICT_WORDS[verdict.met]}", *details]
+    lines = [f"{name:<12}{VERDICT_WORDS[verdict.met]}"]
+    for check in shown:
+        text, *commands = check.message.split("\n")  # a command stays on one line, to be pasted
+        lines.append(wrapped(f"{check.name}: {text}", f"  {VERDICT_WORDS[check.met]:<12}"))
+        lines += [f"{'':14}{command}" for command in commands]
+    return lines
 
 
 def _levels(condition: str, levels: LevelTable, noun: str) -> str:

@@ -144,6 +144,31 @@ class Suspects:
         power = self.weight @ (np.abs(spectra / self.misfit.scale[:, :, None]) ** 2).sum(axis=1)
         return np.asarray(self.weight @ unexplained / np.where(power > 0, power, np.inf))
 
+    def presence(self, spectra: Complex) -> Real:
+        """W: how much of the mean misfit's pattern each of F×M×W windows has. Their mean is about 1.
+
+        It is linear in a window's residual, so noise scatters it and doesn't raise it.
+        """
+        scale = self.misfit.scale[:, :, None]
+        scaled = np.nan_to_num(spectra) / scale
+        expected = self.misfit.projector @ (self.misfit.csd @ scaled) * self._per_power[:, None, None]
+        size = self.weight @ (np.abs(expected) ** 2).sum(axis=1)
+        along = self.weight @ (expected.conj() * scaled).real.sum(axis=1)
+        return np.asarray(along / np.where(size > 0, size, np.inf))
+
+    def lone_sensor(self, matrix: Real) -> int | None:
+        """The sensor, if any, that holds most of what is still unexplained after mending, noise included."""
+        misfit, own = self.misfit, np.einsum("fmm->fm", self.misfit.projector).real
+        if misfit.spare < 2:
+            return None
+        scaled = matrix * misfit.scale[:, None, :] / misfit.scale[:, :, None]
+        mended = misfit.projector @ scaled
+        after = self.weight @ np.vecdot(mended, mended @ misfit.csd).real.sum(axis=1) / misfit.spare
+        each = np.vecdot(misfit.projector, misfit.projector @ misfit.csd).real
+        without = each.sum(axis=1, keepdims=True) - each / np.where(own > 0, own, np.inf)
+        left = np.abs(self.weight @ without) / (misfit.spare - 1)
+        return int(left.argmin()) if _CLEARLY**2 * left.min() < after else None
+
     @cached_property
     def _s(self) -> Complex:
         return np.asarray(self.responses @ hermitian(self.responses))

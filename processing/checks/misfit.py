@@ -43,10 +43,18 @@ class FitData:
     def net_csd(self) -> Complex:
         return self.csd if self.background is None else self.csd - self.background
 
-    def with_windows(self, spectra: Complex, bandwidth: float) -> "FitData":
-        """The same lines and hits with other F×M×W windows, whose taper has that noise bandwidth."""
-        count = spectra.shape[2]
-        return replace(self, csd=spectra @ hermitian(spectra) / (count * bandwidth), windows=count)
+    def with_windows(self, spectra: Complex) -> "FitData":
+        """The same lines and hits with other F×M×W windows."""
+        return replace(self, csd=spectra @ hermitian(spectra) / spectra.shape[2], windows=spectra.shape[2])
+
+    def mixed(self, matrix: Real, *, background: bool) -> "FitData":
+        """With the running indicators multiplied by an M×M matrix, and on request their background too."""
+        quiet = (
+            matrix @ self.background @ matrix.T
+            if background and self.background is not None
+            else self.background
+        )
+        return replace(self, csd=matrix @ self.csd @ matrix.T, background=quiet)
 
 
 @dataclass(frozen=True)
@@ -62,13 +70,13 @@ class ImpliedError:
         """How far the coherent part could move the level, at two standard deviations. Infinite if to nothing."""
         with np.errstate(divide="ignore", invalid="ignore"):
             left = 1 - _COVERAGE * np.sqrt(self.coherent / self.level)
-            return np.asarray(-20 * np.log10(np.maximum(left, 0)))
+            return np.asarray(20 * np.log10(1 / np.maximum(left, 0)))
 
     @property
     def excess_db(self) -> Real:
         """By how much the whole error raises the level, if it adds in power as noise does."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(-10 * np.log10(np.maximum(1 - self.power / self.level, 0)))
+            return np.asarray(10 * np.log10(1 / np.maximum(1 - self.power / self.level, 0)))
 
 
 class Misfit:

@@ -8,7 +8,7 @@ from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.checks.causes import Suspects
 from livetpa.processing.inverse.methods import invert
 
-_CONTRAST = 2.0  # the faulty windows fit at least this many times worse than the others
+_CONTRAST = 2.0  # the faulty windows have at least this many times the misfit of the others
 _SIGNIFICANT = 5.0  # standard errors; thousands of stretches are tried
 _EXPLAINS = 0.2
 
@@ -21,29 +21,34 @@ class Stretch:
     last: int
     onset: float  # where it begins, counted in windows: at the middle of window w, this is w
 
+    def sides(self, spectra: Complex) -> tuple[Complex, Complex]:
+        """The …×W windows outside it, and inside. Those at its edges are part faulty, and left out if others remain."""
+        place, count = np.arange(spectra.shape[-1]), spectra.shape[-1]
+        inside = (self.first <= place) & (place < self.last)
+        edges = [edge + step for edge in (self.first, self.last) if 0 < edge < count for step in (-1, 0)]
+        clear = ~np.isin(place, edges)
+        outer, inner = (side & clear if (side & clear).any() else side for side in (~inside, inside))
+        return spectra[..., outer], spectra[..., inner]
 
-def faulty_stretch(shares: Real) -> Stretch | None:
-    """From each window's unexplained share, the run of windows that fits far worse than the rest, if any."""
-    count = len(shares)
+
+def faulty_stretch(presence: Real) -> Stretch | None:
+    """From how much of a misfit each window has, the run of windows that has far more than the rest, if any."""
+    count = len(presence)
     if count < 4:
         return None
-    sums = np.append(0, np.cumsum(shares - shares.mean()))
+    sums = np.append(0, np.cumsum(presence - presence.mean()))
     first, last = np.triu_indices(count + 1, 1)
     inside = last - first
     score = (sums[last] - sums[first]) * np.sqrt(count / np.maximum(inside * (count - inside), 1))
     score[(first > 0) & (last < count)] *= 0.9  # faults seldom mend themselves
     start, stop = int(first[best := score.argmax()]), int(last[best])
-    others = np.delete(shares, slice(start, stop))
-    if not len(others) or not (high := shares[start:stop].mean()) > _CONTRAST * (low := others.mean()):
+    others = np.delete(presence, slice(start, stop))
+    if not len(others) or not (high := presence[start:stop].mean()) > _CONTRAST * abs(low := others.mean()):
         return None
     # Overlapping windows are alike, so the scatter is taken between next neighbours but one.
-    levels = np.log(np.maximum(shares, 1e-9 * high))
-    scatter = 1.05 * np.median(np.abs(levels[2:] - levels[:-2]))
-    if low > 0 and np.log(high / low) < _SIGNIFICANT * scatter * np.sqrt(
-        count / (len(others) * (stop - start))
-    ):
+    if score[best] < _SIGNIFICANT * np.median(np.abs(presence[2:] - presence[:-2])):
         return None
-    faulty = np.clip((shares[max(start - 1, 0) : start + 1] - low) / (high - low), 0, 1)
+    faulty = np.clip((presence[max(start - 1, 0) : start + 1] - low) / (high - low), 0, 1)
     return Stretch(start, stop, start + 0.5 - float(faulty.sum()) if start else 0.0)
 
 
@@ -69,12 +74,13 @@ def gain_in_hits(suspects: Suspects, sensor: int, parts: Complex, loads: Real) -
     each = (np.nan_to_num(parts) * trust[:, None])[:, :, None] * (loads @ forces)
     each = each.swapaxes(0, 1).reshape(len(loads), -1)
     lacking = (suspects.responses[:, sensor] * trust[:, None]).ravel() - each.sum(axis=0)
-    before = np.cumsum(each, axis=0)[:-1]
-    runs = np.vstack([before, each.sum(axis=0) - before])
+    before = np.cumsum(each, axis=0)
+    runs = np.vstack([before[:-1], before[-1] - before[:-1], before[-1]])
     along, size = np.vecdot(runs, lacking).real, np.vecdot(runs, runs).real
     step = along / np.where(size > 0, size, np.inf)
-    if not len(runs) or (step * along).max() < (1 - _EXPLAINS) * np.vecdot(lacking, lacking).real:
+    left = np.vecdot(lacking, lacking).real - step * along
+    if left[best := int(left.argmin())] >= _EXPLAINS * left[-1]:  # the last is one gain for all the hits
         return None
-    after, moment = divmod(best := int((step * along).argmax()), len(before))
+    after, moment = divmod(best, len(loads) - 1)
     hits = range(moment + 1, len(loads)) if after else range(moment + 1)
     return GainInHits(sensor, hits, float(1 + step[best]))

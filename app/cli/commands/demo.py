@@ -9,6 +9,12 @@ _SPEED = 1.5
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job", nargs="?", type=Path, metavar="JOB", help="its folder (default: livetpa-demo)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the hits and noise (default 0)")
+    parser.add_argument(
+        "--fault",
+        metavar="NAME",
+        help="rehearse a fault: reversed, gain, gain-step, falls-off, swapped, turned, loose, late, warm, "
+        "missing-path or flanking",
+    )
     parser.add_argument("--fast", action="store_true", help="drop the pauses")
     parser.add_argument("--mute", action="store_true", help="play no sounds")
 
@@ -21,13 +27,16 @@ def run(args: argparse.Namespace) -> int:
 
     runs.check_seed(args.seed)
     folder = args.job or demo.unused_folder()
-    is_new = demo.prepare(folder)
+    fault = demo.chosen_fault(args.fault)
+    is_new = demo.prepare(folder, fault)
     with Job(folder, "a") as job:
-        rig = runs.rig_for(job, args.seed)
+        rig = runs.rig_for(job, args.seed, fault)
         say(f"A simulated test, stored in {folder}." if is_new else f"Carrying on with the demo in {folder}.")
+        if fault:
+            say(f"The fault to find: {fault.story}.")
         outcome = runs.run_simulated(job, rig, speed=None if args.fast else _SPEED, sounds=not args.mute)
     code = runs.conclude(outcome)
     if outcome.ending == "stop":
         say(demo.comparison(job.plan, outcome.status, rig))
-    say(demo.what_next(folder, finished=outcome.ending == "stop"))
+    say(demo.what_next(folder, finished=outcome.ending == "stop" and outcome.status.next.reason != "fault"))
     return code

@@ -25,6 +25,8 @@ class Route:
             return Step("hit", advice.point)
         if advice.action == "record" and advice.condition:
             return step_of_condition(self._plan.condition(advice.condition))
+        if advice.reason == "fault":
+            return STOP
         for condition in self._plan.conditions_of("runup", "impact"):
             needed = self._plan.target.min_hits if condition.kind == "impact" else 1
             if windows.get(condition.name, 0) < needed and condition.name not in skipped:

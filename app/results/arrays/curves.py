@@ -11,6 +11,7 @@ from livetpa.processing.checks.validation import Comparison
 from livetpa.processing.levels.levels import Levels, decibels
 from livetpa.results.arrays.breakdown import Named
 from livetpa.results.checks import completeness, predictions
+from livetpa.results.checks.fit.runs import unexplained_db
 from livetpa.results.method import references
 from livetpa.results.results import Results
 
@@ -59,6 +60,8 @@ def condition_curves(results: Results, condition: Condition) -> Iterator[Named]:
         yield _known("channel_margin_db", "band channel", measured.margin_db)
     if condition.kind == "steady":
         yield _known("coherent_share", "band force_dof", results.levels[name].coherent_share[:, :n])
+    if len(plan.indicators) > n and results.frfs.fewest_hits:
+        yield "unexplained_db", "band", lambda: unexplained_db(results, name)
     if name in found.on_board:
         yield from errors("validation", found.on_board[name])
     if name in found.transferred.levels:

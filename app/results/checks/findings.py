@@ -9,6 +9,7 @@ from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.measured import measured_levels
 from livetpa.results.checks import channels, completeness, journal, predictions, structure
 from livetpa.results.checks.channels import Dead
+from livetpa.results.checks.fit import verdict as fit
 from livetpa.results.checks.frfs import CheckLayout, Frfs
 from livetpa.results.checks.transfer import Transferred, transferability
 from livetpa.results.estimate import Estimate
@@ -49,7 +50,7 @@ class Findings:
     transferred: Transferred
 
 
-def judge(estimate: Estimate, orders: Mapping[str, Orders]) -> Findings:
+def judge(estimate: Estimate, orders: Mapping[str, Orders], counts: Mapping[str, fit.Counted]) -> Findings:
     plan, memo = estimate.plan, estimate.memo
     layout = memo.get("check layout", None, lambda: CheckLayout(estimate))
     hits = memo.get("checks of the hits", estimate.hits_stamp, lambda: OfHits(estimate, layout))
@@ -94,6 +95,7 @@ def judge(estimate: Estimate, orders: Mapping[str, Orders]) -> Findings:
         channels.alive(estimate, layout, dead),
         channels.background_margin(estimate, layout, measured, dead, hits.ready),
         *hits.setup,
+        fit.check(estimate, layout, counts, hits.ready),
         channels.coherent_share(estimate, layout, hits.ready),
         journal.mass_check(estimate),
     )

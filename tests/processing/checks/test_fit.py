@@ -140,7 +140,7 @@ def test_a_late_sensor_is_named_and_a_missing_force_blames_none():
 def test_the_faulty_windows_are_found(faulty):
     windows = Y @ FORCES
     windows[:, 2, faulty] *= 0.5
-    stretch = faulty_stretch(suspects(windows).shares(windows))
+    stretch = faulty_stretch(suspects(windows).presence(windows))
     assert (range(stretch.first, stretch.last) if stretch else range(W)) == faulty
 
 

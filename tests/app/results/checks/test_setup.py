@@ -29,7 +29,7 @@ def virtual(tmp_path_factory):
     ("fault", "verdicts", "culprit"),
     [
         ({}, (True, True), None),
-        ({"left_out_foot": True}, (False, True), ("completeness", "foot")),
+        ({"left_out_foot": True}, (False, False), ("completeness", "foot")),
         ({"reversed": ("a-FR",)}, (True, False), ("passivity", "a-FR at FR-z")),
         ({"dead": ("a-spare2",)}, (True, False), ("channels alive", "a-spare2")),
     ],

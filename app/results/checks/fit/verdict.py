@@ -1,0 +1,190 @@
+"""Whether the misfit is above its floor, and could move a judged force by more than the plan allows."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.processing.arrays import Real
+from livetpa.processing.checks.causes import Miswired, Suspects, WrongGain, mending
+from livetpa.processing.checks.misfit import FitData, Misfit
+from livetpa.processing.checks.sample import FitSample
+from livetpa.processing.levels.bands import Bands, fractional_octaves, whole_band
+from livetpa.results.checks.fit.diagnosis import diagnose, wiring
+from livetpa.results.checks.fit.runs import Run, run_of, sample_of
+from livetpa.results.checks.fit.wording import cause_and_cure
+from livetpa.results.checks.frfs import CheckLayout
+from livetpa.results.checks.predictions import has_enough
+from livetpa.results.estimate import Estimate
+from livetpa.results.status import Check, Next, Verdict
+from livetpa.text import counted
+
+Mask = NDArray[np.bool_]
+
+FIT = "fit"
+_FLOORS = 2.0  # the floor is itself an estimate, from few hits
+_WORTH_A_LOOK = 0.25  # of the limit: a sensor that the inverse leans on shows little of its fault
+_KNOWN_CAUSE = 0.5  # of the limit: a known cause's effect is worked out, and needs less margin
+_LEAST_BACKGROUND = 8  # windows
+_LOUD_DB = 20.0  # with no background, bands further below a force's loudest are taken to be just noise
+_MOST_DB = 20.0
+_EFFECT = ". That "
+
+
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """Which of a condition's R bands or orders count, for each of the N forces."""
+
+    edges_hz: Real  # R×2
+    mask: Mask
+
+
+@dataclass(frozen=True)
+class Harm:
+    """The most that a misfit does to a judged force."""
+
+    db: float
+    where: str
+    met: bool = False
+    is_noise: bool = False  # it doesn't follow the machine
+    is_exact: bool = False  # from a known cause
+
+
+def check(estimate: Estimate, layout: CheckLayout, counts: Mapping[str, Counted], ready: bool) -> Check:
+    """`counts` is for the conditions that have forces. `ready` says that there are hits enough."""
+    plan = estimate.plan
+    if not any(c.kind in ("steady", "impact") or c.orders for c in plan.conditions):
+        return Check(FIT, None, "Add a steady condition, or a run-up with orders.")
+    if len(plan.indicators) <= len(plan.forces):
+        return Check(FIT, None, "Add more indicators than forces: with no spare one, any reading fits.")
+    names = [name for name in counts if ready and has_enough(estimate, layout, plan.condition(name))]
+    found = []
+    for name in sorted(names, key=estimate.window_ids):  # a fault is sought where it first shows
+        # A cure rests on every record, since it names those that it covers.
+        stamp = estimate.stamp(name), estimate.ledger.last_id
+        found.append(
+            estimate.memo.get((FIT, name), stamp, partial(_of_condition, estimate, name, counts[name]))
+        )
+        if found[-1].met is False:
+            return found[-1]
+    wanted = f"Needs {layout.least_hits} hits at every point, and {counted(layout.least_windows, 'window')}."
+    return max(
+        found, key=lambda each: -1 if each.value is None else each.value, default=Check(FIT, None, wanted)
+    )
+
+
+def advice(setup: Verdict) -> Next | None:
+    """What takes the place of the usual advice while a fault is open."""
+    for each in setup.checks:
+        if each.name == FIT and each.met is False:
+            cause = each.message.partition(_EFFECT)[0]
+            text = f"Stop: more averages won't remove this fault. {cause}. The fit check has the cure"
+            return Next("stop", text, reason="fault")
+    return None
+
+
+def _of_condition(estimate: Estimate, name: str, counts: Counted) -> Check:
+    bands, run = (
+        estimate.memo.get("bands of the fit", None, partial(_bands, estimate)),
+        run_of(estimate, name),
+    )
+    sample = sample_of(estimate, run, bands)
+    low, high = bands.edges_hz.T[:, :, None]
+    overlap = (low < counts.edges_hz[:, 1] * (1 - 1e-9)) & (high > counts.edges_hz[:, 0] * (1 + 1e-9))
+    judged = overlap @ counts.mask if len(counts.mask) else np.ones((1, counts.mask.shape[1]), dtype=np.bool_)
+    if sample is None or (harm := _Gauge(estimate, run, sample, judged).harm()) is None:
+        return Check(FIT, None, f"{name} has no force to judge: none is known, or above the background.")
+    if harm.met:
+        message = f"What no force explains could move a force by {_amount(harm)} ({harm.where})."
+        return Check(FIT, True, message, harm.db)
+
+    def fits(data: FitData) -> bool:
+        other = _Gauge(estimate, run, replace(sample, misfit=Misfit(data, len(bands))), judged).harm()
+        return other is None or other.met
+
+    found = diagnose(estimate, sample, run, fits)
+    cause, cure = cause_and_cure(estimate, found, is_noise=harm.is_noise)
+    if isinstance(found.cause, Miswired) and not found.windows:
+        harm = _Gauge(estimate, run, sample, judged).effect(found.cause)
+    effect = f"{'moves' if harm.is_exact else 'could move'} {harm.where} by {_amount(harm)}"
+    against = "" if harm.is_exact else f", against fit_db = {estimate.plan.checks.fit_db:g}"
+    return Check(FIT, False, f"{cause}{_EFFECT}{effect}{against}. {cure}", min(harm.db, _MOST_DB))
+
+
+def _amount(harm: Harm) -> str:
+    return f"{harm.db:.1f} dB" if harm.db < _MOST_DB else f"{_MOST_DB:g} dB or more"
+
+
+def _bands(estimate: Estimate) -> Bands:
+    """Third octaves whatever the plan's bands, since a narrower one holds too little to judge."""
+    thirds = fractional_octaves(estimate.frequency_hz, estimate.plan.band_hz)
+    if not len(thirds):
+        return whole_band(estimate.frequency_hz)
+    return estimate.bands if np.array_equal(thirds.edges_hz, estimate.bands.edges_hz) else thirds
+
+
+class _Gauge:
+    """Holds one sample's misfit against the limit, in the B×N `judged` bands."""
+
+    def __init__(self, estimate: Estimate, run: Run, sample: FitSample, judged: Mask) -> None:
+        self._estimate, self._run, self._sample = estimate, run, sample
+        self._implied = sample.misfit.implied_error(sample.inverse, floors=_FLOORS)
+        self._judged = judged & (self._implied.level > 0)
+
+    def harm(self) -> Harm | None:
+        """None if no band is judged."""
+        if not self._judged.any():
+            return None
+        plan = self._estimate.plan
+        limit, bound = plan.checks.fit_db, self._worst(self._implied.bound_db)
+        noise = self._worst(np.where(self._noise_counts(), self._implied.excess_db, 0))
+        if bound.db > limit:
+            return replace(bound, is_noise=noise.db > limit and self._is_mostly_noise())
+        if noise.db > limit:
+            return replace(noise, is_noise=True)
+        if bound.db > _WORTH_A_LOOK * limit:
+            possible = self._estimate.memo.get("wiring", None, partial(wiring, plan))
+            if cause := Suspects(self._sample.misfit).miswiring(possible):
+                effect = self.effect(cause)
+                if max(effect.db, _sensor_error_db(cause)) > _KNOWN_CAUSE * limit:
+                    return effect
+        return replace(bound, met=True)
+
+    def effect(self, cause: Miswired) -> Harm:
+        misfit = self._sample.misfit
+        rows = self._sample.inverse @ mending(cause, misfit.scale.shape[1])
+        mended = misfit.band_sum(np.vecdot(rows, rows @ misfit.data.net_csd).real)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            change = np.abs(10 * np.log10(np.maximum(mended, 0) / self._implied.level))
+        return replace(self._worst(change), is_exact=True)
+
+    def _worst(self, table: Real) -> Harm:
+        table = np.where(self._judged, np.minimum(table, _MOST_DB), -1)
+        band, force = np.unravel_index(table.argmax(), table.shape)
+        name, label = self._estimate.plan.forces[force].name, self._sample.bands.labels[band]
+        return Harm(float(table[band, force]), f"{name} at {label} in {self._run.condition}")
+
+    def _noise_counts(self) -> Mask | bool:
+        """Where a misfit that doesn't follow the machine is held against the forces."""
+        estimate, level = self._estimate, self._implied.level
+        if estimate.plan.condition(self._run.condition).kind == "runup":
+            return False  # the orders keep little of it
+        if estimate.background is not None:
+            return estimate.background.count >= _LEAST_BACKGROUND
+        if estimate.plan.conditions_of("background"):
+            return False  # it is still to be recorded
+        return np.asarray(level > level.max(axis=0) * 10 ** (-_LOUD_DB / 10))
+
+    def _is_mostly_noise(self) -> bool:
+        implied, judged = self._implied, self._judged
+        return bool(np.sum((implied.coherent - implied.power / 2)[judged] / implied.level[judged]) < 0)
+
+
+def _sensor_error_db(cause: Miswired) -> float:
+    """How wrong a sensor's own level is. A reversed one is put at the most that is ever stated."""
+    if not isinstance(cause, WrongGain):
+        return 0.0
+    return abs(20 * math.log10(cause.factor)) if cause.factor > 0 else _MOST_DB
