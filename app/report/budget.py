@@ -6,6 +6,7 @@ import numpy as np
 
 from livetpa.processing.arrays import Real
 from livetpa.report import plots
+from livetpa.report.combined import combined_budget
 from livetpa.report.markup import (
     UNKNOWN,
     Html,
@@ -42,9 +43,11 @@ _MOST_TARGETS = 5
 
 
 def uncertainty_budget(subject: Subject) -> Iterator[Html]:
+    yield from combined_budget(subject)
     if not subject.breakdowns or not len(subject.centre_hz):
         yield paragraph("There are no band levels, and so no budget.")
         return
+    yield tag("h3", "Repeatability")
     yield paragraph("Each band's variance is the sum of these terms, which are given as shares of it.")
     yield tag("div", table([], ([tag("b", name), words] for name, words in _TERMS.items())), kind="terms")
     for condition in subject.breakdowns:

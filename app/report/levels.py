@@ -9,7 +9,9 @@ from livetpa.plan.model import Condition
 from livetpa.processing.stopping.rule import MARGIN_DB, WEAK_DB
 from livetpa.processing.uncertainty.resampling import LINEAR_LIMIT, inverse_perturbation
 from livetpa.report import plots
+from livetpa.report.combined import combined_bounds
 from livetpa.report.markup import (
+    UNKNOWN,
     Content,
     Html,
     figure,
@@ -91,8 +93,10 @@ def _how_to_read(subject: Subject, doubtful: Mask) -> Iterator[Html]:
         "for other assemblies need, but reads low where the source is random or there are several.",
     )
     yield paragraph(
-        f"Intervals are at {subject.confidence}, and cover repeatability only: see ",
-        tag("a", "what they don't cover", href="#limits"),
+        f"Intervals are at {subject.confidence}, and cover repeatability only. The ",
+        tag("a", "combined intervals", href="#budget"),
+        " add errors that repeats can't show: see ",
+        tag("a", "what neither covers", href="#limits"),
         ". A band is ",
         tag("b", "exempt"),
         f" from the Precision verdict if it is less than {MARGIN_DB:g} dB above the background, or is a force "
@@ -122,14 +126,16 @@ def _condition(subject: Subject, condition: Condition, doubtful: Mask) -> Iterat
 
         def cell(band: int, q: int) -> Content:
             words = with_interval(levels.level_db[band, q], levels.half_width_db[band, q])
-            floor = None if levels.calibration_db is None else levels.calibration_db[band, q]
-            beside = None if floor is None else tag("small", f" ({plus_minus(floor)})")
+            ends = levels.level_db, levels.combined_low_db, levels.combined_high_db
+            bounds = combined_bounds(*(end[band, q] for end in ends))
+            beside = None if bounds == UNKNOWN else tag("small", f" ({bounds})")
             return [tag("span", words, " *", kind="exempt") if levels.exempt[band, q] else words, beside]
 
-        floor_words = "" if levels.calibration_db is None else " Calibration's half-width is in brackets."
         yield folded(
             "Third-octave levels as numbers",
-            remark(f"In dB, with the references above. * marks an exempt band.{floor_words}"),
+            remark(
+                "In dB, with the references above and the combined interval in brackets. * marks an exempt band."
+            ),
             band_tables(subject, levels.names, cell),
             shown=len(levels.names) <= 2 * _COLUMNS_TO_A_TABLE,
         )
@@ -151,7 +157,7 @@ def _totals(subject: Subject, condition: str) -> Html:
         totals["A-weighted"] = breakdown.totals("total_a")
     header = ["Name", "What", "Unit"]
     for title, total in totals.items():
-        header += [title] if total.calibration_db is None else [title, "Calibration"]
+        header += [title, *["Calibration"] * (total.calibration_db is not None), "Combined"]
     rows = []
     for q, output in enumerate(subject.outputs):
         row = [output.name, output.what, output.unit]
@@ -159,6 +165,8 @@ def _totals(subject: Subject, condition: str) -> Html:
             cells = [with_interval(total.level_db[0, q], total.half_width_db[0, q])]
             if total.calibration_db is not None:
                 cells.append(plus_minus(total.calibration_db[0, q]))
+            ends = total.level_db, total.combined_low_db, total.combined_high_db
+            cells.append(combined_bounds(*(end[0, q] for end in ends)))
             row += cells if sound[q] or title == "Overall" else [""] * len(cells)
         rows.append([*row, _loudest(subject, levels, q)])
     return table([*header, "Highest band"], rows, numbers=range(3, len(header) + 1))

@@ -10,7 +10,8 @@ from livetpa.text import counted
 def limits(subject: Subject) -> Iterator[Html]:
     yield paragraph(
         "The intervals say how well the result would repeat with the same sensors, the same hand and the same "
-        "machine. An error that is the same every time doesn't widen them."
+        "machine. An error that is the same every time doesn't widen them. The combined intervals take in some "
+        "such errors, as follows."
     )
     yield bullets([tag("b", f"{name}."), " ", words] for name, words in _uncovered(subject))
     yield remark(
@@ -33,11 +34,11 @@ def _uncovered(subject: Subject) -> Iterator[tuple[str, str]]:
             f"{which} strikes the same spot each time. Its error in position and angle is repeated instead of "
             "scattered, so the intervals are narrower than a hand's without the result being any truer.",
         )
-    if plan.method.inverse != "plain":
+    if plan.method.regularisation:
         yield (
             "Regularisation",
             "The regularised inverse trades scatter for bias: it pulls the forces towards zero, most of all "
-            "where the FRFs are ill-conditioned. The intervals hold the scatter that is left, and none of the bias.",
+            "where the FRFs are ill-conditioned. Only the combined intervals take in that bias.",
         )
     if plan.conditions and len(plan.forces) > len(plan.indicators):
         yield (
@@ -48,20 +49,26 @@ def _uncovered(subject: Subject) -> Iterator[tuple[str, str]]:
         yield "Background noise", "None was recorded, so none is taken off. It makes the forces read high."
     yield (
         "Calibration",
-        "A wrong sensitivity scales the results. The uncertainties stated in the channel table are shown beside "
-        "the intervals, and are no part of them or of the Precision verdict. A channel without one counts as exact."
+        "A wrong sensitivity scales the results. The uncertainties stated in the channel table are part of "
+        "the combined intervals, and not of the Precision verdict. A channel without one counts as exact."
         if results.stated.calibration is not None
         else "A wrong hammer sensitivity scales every force and FRF, and a wrong sensitivity of a target "
         "scales its prediction. No calibration uncertainty was given, so none is shown.",
     )
+    aim = subject.status.left_out.get("aim")
     yield (
         "A steady error of aim",
-        "Hits that always land a few millimetres off, or at a slant, agree with each other.",
+        "Hits that always land a few millimetres off, or at a slant, agree with each other. "
+        + (
+            f"Left out of the combined intervals: {aim}."
+            if aim
+            else "The combined intervals take in the plan's figures for it."
+        ),
     )
     yield (
         "A missing path",
         "A foot, direction or moment that was left out, a hose, or sound through the air is either missed or put "
-        "down to the forces that were measured. Only the validation can show it.",
+        "down to the forces that were measured. The combined intervals take in only what shows as a misfit.",
     )
     if plan.virtual_points:
         yield (
@@ -75,5 +82,7 @@ def _uncovered(subject: Subject) -> Iterator[tuple[str, str]]:
     )
     yield (
         "Many bands at once",
-        f"Each interval is at {subject.confidence} by itself. Among hundreds of bands, some will miss.",
+        f"The judged levels' intervals hold all together at {subject.confidence}. The others hold each by itself."
+        if plan.target.simultaneous
+        else f"Each interval is at {subject.confidence} by itself. Among hundreds of bands, some will miss.",
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from livetpa.plan.model import Force
 from livetpa.report import plots
+from livetpa.report.combined import combined_bounds
 from livetpa.report.levels import band_tables
 from livetpa.report.markup import (
     Content,
@@ -84,12 +85,15 @@ def _ranked(names: list[str], total: Paths, l: int, by: str, what: str) -> Html:
             number(ranks[g], 0),
             names[g],
             with_interval(level[g], total.half_width_db[0, l, g]),
+            combined_bounds(level[g], total.combined_low_db[0, l, g], total.combined_high_db[0, l, g]),
             tag("span", tag("span", style=f"width:{lengths[g]:.0%}"), kind="bar"),
             probability(total.rank_probability[0, l, g]),
         ]
         for g in np.argsort(ranks, kind="stable")
     ]
-    return table(["Rank", by, what, f"Top {_BAR_RANGE_DB} dB", "Rank right"], rows, numbers=(0, 2, 4))
+    return table(
+        ["Rank", by, what, "Combined", f"Top {_BAR_RANGE_DB} dB", "Rank right"], rows, numbers=(0, 2, 3, 5)
+    )
 
 
 def _in_bands(

@@ -87,7 +87,10 @@ def test_totals_and_bands_are_those_of_the_known_forces(known):
     assert level_and_width(bands["100 Hz"]["left"])[0] == pytest.approx(20 * np.log10(3e6), abs=0.15)
     # 2% of the hammer is 4% of a force's mean square, and cancels in a prediction.
     assert bands["100 Hz"]["left"].endswith(f"(±{1.96 * 4.343 * 0.04:.2f})")
-    assert bands["100 Hz"]["ear"].endswith("(±0.01)")
+    assert bands["100 Hz"]["ear"].endswith("±0.02 (±0.02)")
+    budget = known[1].section("budget")
+    assert [row["Calibration"] for row in budget.rows("Misfit")[:3]] == ["0.17", "0.17", "0.00"]
+    assert "aim_mm and aim_deg are not stated" in budget.text
 
 
 def test_every_condition_has_its_own_results(known):
@@ -233,7 +236,7 @@ def test_simulated_classical_regularised_and_automatic_are_all_said(tmp_path):
     assert "blocked force" not in page.section("levels").text
     first = page.section("levels").rows("Overall")[0]
     assert first["What"] == "contact force" and first["Overall"].endswith("±?")  # one hit has no scatter
-    for words in ("2 hits came from an automatic hammer", "none of the bias", "None was recorded"):
+    for words in ("2 hits came from an automatic hammer", "take in that bias", "None was recorded"):
         assert words in page.section("limits").text
 
 
