@@ -12,11 +12,11 @@ from livetpa.daq.rig.truth import Truth
 from livetpa.errors import InputError
 from livetpa.plan.model import Plan
 from livetpa.plan.units import DB_REFERENCE
+from livetpa.processing.levels.bands import short_label
 from livetpa.results.status import Status
 from livetpa.simulation import write_demo_job
 from livetpa.simulation.faults import DEMO_FAULTS, DemoFault
 from livetpa.terminal.console import table
-from livetpa.terminal.wording import nominal_hz
 from livetpa.text import suggest
 
 _FOLDER = "livetpa-demo"
@@ -97,10 +97,10 @@ def comparison(plan: Plan, status: Status, rig: Rig) -> str:
         for first in range(0, count, _COLUMNS):
             forces = range(first, min(first + _COLUMNS, count))
             rows = [["Hz", *(levels.names[n] for n in forces)]]
-            for band, centre_hz in enumerate(levels.centre_hz):
+            for band, label in enumerate(levels.bands):
                 marks = ["~" if not judged[band, n] else "" if held[band, n] else "*" for n in forces]
                 cells = [f"{level[band, n]:.1f}±{half[band, n]:.1f} ({true_db[band, n]:.1f})" for n in forces]
-                rows.append([nominal_hz(centre_hz), *(a + b for a, b in zip(cells, marks, strict=True))])
+                rows.append([short_label(label), *(a + b for a, b in zip(cells, marks, strict=True))])
             lines.append(table(rows, indent=""))
         if judged.any():
             lines.append(

@@ -8,6 +8,7 @@ from livetpa.daq.records.spectra import band_lines
 from livetpa.errors import InputError
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Real
+from livetpa.processing.levels.bands import LEAST_LINES, Bands
 
 
 @dataclass(frozen=True)
@@ -47,3 +48,13 @@ def check_band(plan: Plan, sample_rate_hz: float, length: int) -> Lines:
             f"{place}: the band holds no line, at {step:g} Hz apart. Widen it, or raise the block."
         )
     return Lines(sample_rate_hz, length, span.start, span.stop)
+
+
+def too_narrow(bands: Bands) -> str:
+    """A warning if the lines are too far apart for the lowest bands. Empty if they are not."""
+    if not (narrow := [label for label, few in zip(bands.labels, bands.narrow, strict=True) if few]):
+        return ""
+    return (
+        f"Up to {narrow[-1]}, {bands.name} bands hold fewer than {LEAST_LINES} lines, so their levels are "
+        "smeared beyond their intervals, and a band with no line is left out. Use a longer block or wider bands."
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from livetpa.plan.lines import Lines
+from livetpa.plan.lines import Lines, too_narrow
 from livetpa.plan.model import Plan
 from livetpa.processing.levels.bands import fractional_octaves
 from livetpa.text import counted, listed
@@ -54,10 +54,13 @@ def _inverse(plan: Plan, lines: Lines) -> Iterator[Remark]:
             f"{channels}: the indicators mix {listed(kinds)}. The inverse weighs them in SI units, so those "
             "with the larger numbers decide."
         )
-    if plan.conditions_of("steady") and not len(fractional_octaves(lines.frequency_hz, plan.band_hz)):
+    bands = fractional_octaves(lines.frequency_hz, plan.band_hz, plan.target.fraction)
+    if plan.conditions_of("steady") and not len(bands):
         yield Remark(
-            f"{toml}, band_hz: no whole third-octave band lies inside it. Widen it.", is_problem=True
+            f"{toml}, band_hz: no whole {bands.name} band lies inside it. Widen it.", is_problem=True
         )
+    if plan.conditions_of("steady") and (coarse := too_narrow(bands)):
+        yield Remark(f"{toml}: {coarse}")
     if plan.conditions_of("steady") and not plan.conditions_of("background"):
         yield Remark(
             f'{toml}: no condition has kind = "background", so background noise would count as force. Add one.'

@@ -1,6 +1,6 @@
 """The Limits verdict, in rows and in words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -34,9 +34,8 @@ def limits_verdict(
     undecided = len(rows) - passed - failed + sum(gap.missing for gap in found.gaps)
     counts = zip((failed, undecided, passed), ("failed", "undecided", "passed"), strict=True)
     message = ", ".join(f"{count} {word}" for count, word in counts if count)
-    if known := [row for row in rows if row.margin_db is not None]:
-        worst = min(known, key=lambda row: (row.outcome != "fail", row.outcome == "pass", row.margin_db))
-        message += f". {_standing(worst)}"
+    if rows:
+        message += f". {_standing(closest(rows))}"
     met = False if failed else None if undecided else True
     return Limits(met, passed, failed, undecided, message, _rule(plan), tuple(notes), tuple(rows))
 
@@ -53,6 +52,21 @@ def stop_at_limits(plan: Plan, limits: Limits, found: LimitFindings, failing: Se
         causes.insert(0, f"none passes while {_fail(failing)}")
     text = f"More hits and running can't decide {counted(limits.undecided, 'limit')}: {causes[0]}"
     return Next("stop", text, reason="unreachable")
+
+
+def by_curve(rows: Iterable[LimitRow]) -> dict[str, list[LimitRow]]:
+    """Under titles such as "FL-z, order 2, in sweep"."""
+    curves: dict[str, list[LimitRow]] = {}
+    for row in rows:
+        order = "" if row.order is None else f", order {row.order:g},"
+        curves.setdefault(f"{row.name}{order} in {row.condition}", []).append(row)
+    return curves
+
+
+def closest(rows: Iterable[LimitRow]) -> LimitRow:
+    """Of those with the worst outcome, the one with the least margin."""
+    outcomes = ("fail", "undecided", "pass")
+    return min(rows, key=lambda row: (outcomes.index(row.outcome), row.margin_db is None, row.margin_db))
 
 
 def _fail(verdicts: Sequence[str]) -> str:
@@ -91,7 +105,8 @@ def _rows(sheet: LimitSheet, decision: Decision) -> Iterator[LimitRow]:
 
 
 def _standing(row: LimitRow) -> str:
-    assert row.margin_db is not None
+    if row.margin_db is None:
+        return f"{row.name} at {row.label} in {row.condition} has no level"
     guard = "" if row.guard_db is None else f", with a guard band of {row.guard_db:.2f} dB"
     side = "under" if row.margin_db >= 0 else "over"
     background = ", background included," * row.lost_in_background

@@ -56,6 +56,7 @@ def build_rig(plan: Plan, options: RigOptions | None = None, *, sample_rate_hz: 
         peak_n=max(RigSpec.peak_n, 3 * softest_n),
         pulses_per_rev=plan.tacho.pulses_per_rev if plan.tacho else 1,
         range_rpm=plan.tacho.range_rpm if plan.tacho else None,
+        band_fraction=plan.target.fraction,
     )
     return Rig(spec, options or RigOptions())
 

@@ -1,14 +1,11 @@
 """What the screen and the plain lines both say."""
 
-import math
-
 from livetpa.live.view import ChannelLevel, LiveView, Prompt, Step
 from livetpa.plan.model import Plan, Point
 from livetpa.results.status import Status
 from livetpa.terminal.status_text import VERDICT_WORDS
 from livetpa.text import counted
 
-_THIRD_OCTAVES = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8)
 _FAULTS = {
     "open": "Open lead",
     "shorted": "Shorted",
@@ -118,12 +115,6 @@ def warnings(view: LiveView) -> list[str]:
     return found
 
 
-def nominal_hz(centre_hz: float) -> str:
-    decade, third = divmod(round(10 * math.log10(centre_hz)), 10)
-    hz = _THIRD_OCTAVES[third] * 10.0**decade
-    return f"{hz / 1000:g}k" if hz >= 1000 else f"{hz:g}"
-
-
 def verdict_word(name: str, met: bool | None) -> str:
     """In the words of `livetpa status`."""
     return ("met" if met else "not met") if name == "Precision" and met is not None else VERDICT_WORDS[met]
@@ -140,8 +131,11 @@ def forecast(status: Status) -> str:
     return "" if status.forecast is None or status.next.action == "stop" else f"To go: {status.forecast}"
 
 
-def outlook(status: Status) -> str:
-    return ". ".join(filter(None, (worst_interval(status), forecast(status))))
+def outlook(plan: Plan, status: Status) -> str:
+    limits, aim = status.limits, worst_interval(status)
+    if plan.target.stop == "limits":
+        aim = f"{limits.passed + limits.failed} of {counted(limits.count, 'limit')} decided"
+    return ". ".join(filter(None, (aim, forecast(status))))
 
 
 def stop_words(status: Status, *, skipped: bool) -> tuple[str, str]:
@@ -152,6 +146,8 @@ def stop_words(status: Status, *, skipped: bool) -> tuple[str, str]:
         return "STOP", "set-up fails"
     if status.validation.met is False:
         return "STOP", "validation fails"
-    return "STOP", {"met": "precision met", "hits_only": "hits done"}.get(
+    if status.limits.met is False:
+        return "STOP", "a limit fails"
+    return "STOP", {"decided": "limits pass", "met": "precision met", "hits_only": "hits done"}.get(
         status.next.reason or "", "out of reach"
     )

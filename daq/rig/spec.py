@@ -94,6 +94,8 @@ class RigSpec:
     pulses_per_rev: int = 1
     range_rpm: tuple[float, float] | None = None
     """The speeds of a condition that has orders, and no `rpm` of its own."""
+    band_fraction: int = 3
+    """So many bands make an octave."""
 
     def rows(self, *roles: str) -> list[int]:
         return [row for row, channel in enumerate(self.channels) if channel.role in roles]

@@ -29,11 +29,13 @@ class Truth:
         self._model = running_structure(model_for(rig.spec, options), options.faults)
         self._lines = self._model.lines
         self.frequency_hz: Real = rig.frequency_hz
-        numbers = np.floor(10 * np.log10(self.frequency_hz) + 0.5)
-        low, high = 10 * np.log10(np.maximum(rig.spec.band_hz, 1e-300))
-        bands = np.unique(numbers[(numbers - 0.5 >= low - 1e-9) & (numbers + 0.5 <= high + 1e-9)])
+        # Band n runs from n to n + 1 on a scale of bands. An odd fraction has a centre at 1 kHz, an even one an edge.
+        per_decade, offset = rig.spec.band_fraction / 0.3, rig.spec.band_fraction % 2 / 2
+        numbers = np.floor(per_decade * np.log10(self.frequency_hz) + offset + 1e-9)
+        low, high = per_decade * np.log10(np.maximum(rig.spec.band_hz, 1e-300)) + offset
+        bands = np.unique(numbers[(numbers >= low - 1e-9) & (numbers + 1 <= high + 1e-9)])
         self._in_band = (numbers == bands[:, None]) / HANN_BANDWIDTH
-        self.band_centre_hz: Real = 10 ** (bands / 10)
+        self.band_centre_hz: Real = 10 ** ((bands + 0.5 - offset) / per_decade)
 
     def frf(self) -> Complex:
         """F×(M+L)×N: the FRFs that the test sets out to measure."""
@@ -69,11 +71,11 @@ class Truth:
         return self._power(self._model.machine_frf[:, self._spec.sensor_rows], condition)
 
     def force_mean_square(self, condition: str) -> Real:
-        """B×N, in third-octave bands."""
+        """B×N, in the test's bands."""
         return np.asarray(self._in_band @ self.force_power(condition))
 
     def response_mean_square(self, condition: str) -> Real:
-        """B×L, in third-octave bands."""
+        """B×L, in the test's bands."""
         indicators = len(self._spec.rows("indicator"))
         return np.asarray(self._in_band @ self.response_power(condition)[:, indicators:])
 

@@ -12,6 +12,7 @@ from livetpa.processing.arrays import Real
 
 HANN_BANDWIDTH = 1.5  # the taper's noise bandwidth, in lines
 HANN_LEAK = 1 / 6  # the share of a line's power that it puts on each neighbour
+LEAST_LINES = 3  # the taper spreads a tone over so many
 
 _NAMES = {1: "octave", 3: "third-octave", 12: "twelfth-octave"}
 _NOMINAL = (1.0, 1.25, 1.6, 2.0, 2.5, 3.15, 4.0, 5.0, 6.3, 8.0)
@@ -42,6 +43,10 @@ class Bands:
     def nominal_hz(self) -> Real:
         """The rounded centres that the bands go by."""
         return np.array([_nominal(hz, self.fraction) for hz in self.centre_hz.tolist()])
+
+    @property
+    def narrow(self) -> NDArray[np.bool_]:
+        return self.stop - self.start < LEAST_LINES
 
     def sum(self, values: Real) -> Real:
         """Sum F×… values over each band's lines, giving B×…. The caller applies any weights."""
@@ -118,6 +123,13 @@ def fractional_octaves(frequency_hz: Real, band_hz: tuple[float, float], fractio
     labels = tuple(f"{_nominal(hz, fraction):g} Hz" for hz in centre[kept])
     edges = np.column_stack([lower, upper])[kept]
     return Bands(centre[kept], start[kept], stop[kept], edges, labels, None, frequency_hz, fraction)
+
+
+def bands_at(frequency_hz: Real, centre_hz: Real, fraction: int) -> Bands:
+    """The bands that `fractional_octaves` gave, from their centres."""
+    reach = 2 ** (1 / fraction)  # past a band's own edge, and short of its neighbour's far one
+    span = centre_hz.min(initial=np.inf) / reach, centre_hz.max(initial=0) * reach
+    return fractional_octaves(frequency_hz, span, fraction)
 
 
 def short_label(label: str) -> str:

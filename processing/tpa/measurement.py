@@ -14,7 +14,7 @@ from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf import Frf, stacked
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod, InverseWarning, Regularisation, Weighted
-from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands, fractional_octaves
+from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands, bands_at
 from livetpa.processing.levels.estimate import band_levels, force_csd
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, WindowSums
@@ -177,10 +177,8 @@ class Measurement:
 
     @cached_property
     def _bands(self) -> Bands:
-        centres = self._get("band_centre_hz")
-        return fractional_octaves(
-            self.frequency_hz, (centres.min(initial=np.inf) / 1.2, centres.max(initial=0) * 1.2)
-        )
+        centres, fraction = self._get("band_centre_hz"), int(self._setting("band_fraction", 3))
+        return bands_at(self.frequency_hz, centres, fraction)
 
     @cached_property
     def _sums(self) -> tuple[WindowSums, WindowSums | None]:

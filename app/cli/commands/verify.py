@@ -128,7 +128,8 @@ def _verdict(ready: Readiness) -> Iterator[str]:
     yield ""
     if ready.safe:
         warnings = " Read the warnings first." if ready.warnings else ""
-        yield f"Safe to dismantle: everything planned is on the disk, and no verdict fails.{warnings}"
+        verdicts = "the test is sound" if ready.status.limits.met is False else "no verdict fails"
+        yield f"Safe to dismantle: everything planned is on the disk, and {verdicts}.{warnings}"
         return
     yield "NOT safe to dismantle:"
     yield from (wrapped(reason, "  - ") for reason in ready.lacking)
@@ -149,5 +150,5 @@ def _as_json(verification: Verification, ready: Readiness | None, trouble: str |
         "safe_to_dismantle": bool(ready and ready.safe),
         "lacking": ready.lacking if ready else [trouble],
         "warnings": ready.warnings if ready else [],
-        **{name: status.get(name) for name in ("precision", "validation", "setup")},
+        **{name: status.get(name) for name in ("precision", "validation", "setup", "limits")},
     }

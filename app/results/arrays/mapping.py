@@ -22,6 +22,7 @@ from livetpa.processing.levels.bands import HANN_BANDWIDTH
 from livetpa.processing.uncertainty.resampling import inverse_perturbation
 from livetpa.results.arrays.breakdown import breakdown_arrays, combined_budget_db, level_figures
 from livetpa.results.arrays.curves import condition_curves, hit_curves
+from livetpa.results.arrays.limits import limit_arrays
 from livetpa.results.arrays.measurement import JobMeasurement
 from livetpa.results.arrays.orders import order_arrays
 from livetpa.results.arrays.runup import runup_arrays
@@ -69,7 +70,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
 
         self._add_setup(plan, results)
         self._add_hits(results)
-        named = list(hit_curves(results))
+        named = [*hit_curves(results), *limit_arrays(self.status.limits, self.condition)]
         if chosen is not None and chosen.name in results.conditions:
             named += condition_curves(results, chosen)
         if chosen is not None and results.window_ids(chosen.name):
@@ -144,6 +145,8 @@ class Arrays(Mapping[str, NDArray[Any]]):
     def _add_setup(self, plan: Plan, results: Results) -> None:
         self._known("frequency_hz", "frequency", results.frequency_hz)
         self._known("band_centre_hz", "band", results.bands.centre_hz)
+        self._known("band_edges_hz", "band edge", results.bands.edges_hz)
+        self._known("band_fraction", "", results.bands.fraction)
         self._known("force_names", "force_dof", [force.name for force in plan.forces], str)
         self._known("force_units", "force_dof", ["N m" if f.is_moment else "N" for f in plan.forces], str)
         self._known("force_feet", "force_dof", [force.foot for force in plan.forces], str)
@@ -264,6 +267,9 @@ def _choose(results: Results, name: str | None) -> Condition | None:
 def _metadata(results: Results, condition: str | None) -> dict[str, Any]:
     status = results.status
     summary, ledger = status.to_dict(), results.ledger
+    verdicts = {name: summary[name] for name in ("precision", "validation", "setup")}
+    if status.limits.count:
+        verdicts["limits"] = {key: value for key, value in summary["limits"].items() if key != "rows"}
     return {
         "software": f"livetpa {__version__}",
         "job": results.plan.name,
@@ -276,7 +282,7 @@ def _metadata(results: Results, condition: str | None) -> dict[str, Any]:
         "simultaneous": results.plan.target.simultaneous,
         "left_out": summary["left_out"],
         **CONVENTIONS,
-        "verdicts": {name: summary[name] for name in ("precision", "validation", "setup")},
+        "verdicts": verdicts,
         "warnings": summary["warnings"],
         "corrections": [
             {"id": n.id, "time": n.time, "kind": n.kind, "what": n.meta} for n in ledger.corrections

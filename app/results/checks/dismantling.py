@@ -36,9 +36,15 @@ def readiness(results: Results, verification: Verification) -> Readiness:
         lacking.append(f"The test has not reached its stop. {status.next.message}.")
     met = {"Precision": status.precision.met, "Validation": status.validation.met, "Set-up": status.setup.met}
     failed = [name for name in met if met[name] is False]
-    if status.next.reason == "unreachable" and "Precision" not in failed:
+    if results.plan.target.stop == "limits":
+        failed = [name for name in failed if name != "Precision"]
+    elif status.next.reason == "unreachable" and "Precision" not in failed:
         failed.insert(0, "Precision")  # It has no interval at all.
     warnings = list(status.warnings)
+    if status.limits.met is False:  # That is a result, and no fault of the test.
+        warnings.append(f"The machine fails its limits: {status.limits.message}.")
+    elif status.limits.undecided:
+        failed.append("Limits")
     if streams := {r.id for r in results.ledger.recordings} & verification.damaged:
         warnings.append(
             f"Samples of recording {id_ranges(streams)} are damaged. The spectra stored from them still "

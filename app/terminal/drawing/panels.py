@@ -7,6 +7,7 @@ import numpy as np
 from rich.text import Text
 
 from livetpa.live.view import LiveView
+from livetpa.processing.levels.bands import short_label
 from livetpa.results.status import LevelTable
 from livetpa.terminal import wording
 from livetpa.terminal.drawing.canvas import Canvas, padded
@@ -42,7 +43,7 @@ class Series:
 
     def band(self, row: int, target_db: float) -> tuple[str, str, str, str]:
         """A band's centre, level, half-width and style. A star marks a miss, brackets an exemption."""
-        centre = wording.nominal_hz(self.levels.centre_hz[row])
+        centre = short_label(self.levels.bands[row])
         level, width = self.levels.level_db[row, self.column], self.levels.half_width_db[row, self.column]
         if not np.isfinite(level):
             return centre, "-", "-", "dim"
@@ -176,16 +177,20 @@ def progress_grid(view: LiveView, canvas: Canvas, width: int) -> list[Text]:
 
 
 def outlook(view: LiveView, canvas: Canvas) -> Text:
-    return canvas.text(wording.outlook(view.status) if view.status else "")
+    return canvas.text(wording.outlook(view.plan, view.status) if view.status else "")
 
 
 def verdicts(view: LiveView, canvas: Canvas) -> Text:
     status = view.status
     met = (status.precision.met, status.validation.met, status.setup.met) if status else (None,) * 3
-    return Text("    ").join(
+    words = [
         canvas.text(f"{name}: {wording.verdict_word(name, each)}", VERDICT_STYLES[each])
         for name, each in zip(("Precision", "Validation", "Set-up"), met, strict=True)
-    )
+    ]
+    if not (status and status.limits.count):
+        return Text("    ").join(words)
+    limits = canvas.text(f"Limits: {status.limits.word}", VERDICT_STYLES[status.limits.met])
+    return Text("  ").join([limits, *words[view.plan.target.stop == "limits" :]])
 
 
 def channel_grid(view: LiveView, canvas: Canvas, height: int) -> list[Text]:

@@ -220,6 +220,9 @@ def _verdict_rows(view: LiveView, canvas: Canvas) -> list[Text]:
     status = view.status
     if status is None:
         return rows
+    if (limits := status.limits).count:
+        rows.append(canvas.text(f"Limits: {limits.word}", panels.VERDICT_STYLES[limits.met]))
+        rows += [row for line in (limits.message, *limits.notes) for row in canvas.wrap(line, indent="  ")]
     met = status.precision.met
     rows.append(
         canvas.text(f"Precision: {wording.verdict_word('Precision', met)}", panels.VERDICT_STYLES[met])

@@ -8,6 +8,8 @@ import pytest
 from livetpa import Job
 from livetpa.daq.rig.truth import Truth
 from livetpa.results.status import Status
+from livetpa.results.sums import cache
+from tests.support.commands import command
 from tests.support.rig import demo_job, fill_job
 
 HEADER = "name,condition,order,frequency_hz,rpm,level_db\n"
@@ -62,7 +64,6 @@ def test_the_verdict_follows_the_true_margin(measured, folder, margin_db, met):
 
 
 def test_the_guard_band_is_the_combined_interval(measured, folder):
-    set_target(folder, "")
     with (folder / "plan.toml").open("a") as plan:
         plan.write("\n[uncertainty]\naim_mm = 5\nhand_scatter_mm = 1\n")
     table = status_of(folder).levels["running"]
@@ -109,3 +110,34 @@ def test_a_small_margin_asks_for_more_and_a_large_one_stops(measured, folder):
     limit_at(folder, measured[1], -10)
     status = status_of(folder)
     assert (status.next.reason, status.limits.met) == ("decided", False)
+
+
+@pytest.mark.parametrize(
+    ("stop", "margin_db", "unmet"),
+    [("limits", 10, ""), ("limits", 0, "Limits"), ("limits", -10, "Limits"), ("precision", 10, "Precision")],
+)
+def test_strict_asks_for_the_plans_verdicts(measured, folder, stop, margin_db, unmet):
+    limit_at(folder, measured[1], margin_db)
+    plan = folder / "plan.toml"
+    plan.write_text(plan.read_text().replace("half_width_db = 1.0", f'half_width_db = 0.01\nstop = "{stop}"'))
+    ran = command("status", folder, "--strict", "--json")
+    assert (ran.code, ran.err) == ((1, f"Not met: {unmet}.\n") if unmet else (0, ""))
+    verified = command("verify", folder, "--json").json
+    assert verified["limits"]["met"] is ran.json["limits"]["met"]
+    assert verified["safe_to_dismantle"] == (stop == "limits" and margin_db != 0)
+
+
+def test_the_table_is_never_overwritten(measured, folder):
+    assert "belongs to a job" in command("export", folder, folder / "limits.xlsx").words
+    limit_at(folder, measured[1], 10)
+    assert "belongs to a job" in command("export", folder, folder / "limits.csv").words
+
+
+def test_a_cached_status_ends_with_an_edit_of_the_limits(measured, folder):
+    for margin_db in (10, -10):
+        limit_at(folder, measured[1], margin_db)
+        with Job(folder) as job:
+            view = job.records.view()
+            assert cache.load_status(view) is None
+            cache.save_status(view, view.ledger.last_id, job.status())
+            assert cache.load_status(view).limits.met is (margin_db > 0)
