@@ -25,6 +25,7 @@ COMMANDS = {
     "export": ("export", "write the results as .npz, .mat, .uff, .csv or .zarr"),
     "report": ("report", "write the results as one HTML file"),
     "predict": ("predict", "predict the response of an assembly from its parts"),
+    "listen": ("listen", "write the measured and predicted sound, and each path, as WAV files"),
     "devices": ("devices", "list what is plugged in"),
 }
 

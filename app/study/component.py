@@ -54,43 +54,58 @@ class _Jobs:
         return self.read_so_far[key]
 
 
-def run_study(study: Study) -> StudyResult:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InverseWarning)
-        jobs = _Jobs()
-        with _within(study.forces.section):
-            source = jobs.read(study.forces.job, study.forces.condition)
-            results, plan = source.results, source.results.plan
-            if source.condition in results.conditions and not results.has_forces(source.condition):
-                raise InputError(f"{source.name} has no forces: {results.why_no_forces(source.condition)}.")
-            places(list(study.forces.rename), source.force_names, "`rename`: the job has no force")
-            driven = [study.forces.rename.get(name, name) for name in source.force_names]
-            signs, axes = zip(*(global_axes(plan, name) for name in source.force_names), strict=True)
-        loaded, joints = _load_parts(study, jobs, driven)
-        _check_axes(
-            study,
-            {"the forces": dict(zip(driven, axes, strict=True))} | {n: p.axes for n, p in loaded.items()},
+@dataclass(frozen=True)
+class Assembled:
+    source: JobMeasurement
+    assembly: Part
+    in_job_sense: Part  # the same, with the forces' names and signs as its inputs
+    notes: tuple[str, ...]
+    jobs: Mapping[str, Status]
+
+
+def assemble_study(study: Study) -> Assembled:
+    jobs = _Jobs()
+    with _within(study.forces.section):
+        source = jobs.read(study.forces.job, study.forces.condition)
+        results, plan = source.results, source.results.plan
+        if source.condition in results.conditions and not results.has_forces(source.condition):
+            raise InputError(f"{source.name} has no forces: {results.why_no_forces(source.condition)}.")
+        places(list(study.forces.rename), source.force_names, "`rename`: the job has no force")
+        driven = [study.forces.rename.get(name, name) for name in source.force_names]
+        signs, axes = zip(*(global_axes(plan, name) for name in source.force_names), strict=True)
+    loaded, joints = _load_parts(study, jobs, driven)
+    _check_axes(
+        study,
+        {"the forces": dict(zip(driven, axes, strict=True))} | {n: p.axes for n, p in loaded.items()},
+    )
+    with _within(study.section):
+        assembly, notes = _assemble(study, loaded, joints, driven, source.frequency_hz)
+        in_job_sense = assembly.frf.transformed(right=np.diag(signs))
+        lines, kinds = assembly.frequency_hz, assembly.quantities
+        driven_part = Part(
+            in_job_sense, lines, assembly.outputs, source.force_names, quantity=kinds, name="assembly"
         )
-        with _within(study.section):
-            assembly, notes = _assemble(study, loaded, joints, driven, source.frequency_hz)
-            in_job_sense = assembly.frf.transformed(right=np.diag(signs))
-            lines, kinds = assembly.frequency_hz, assembly.quantities
-            prediction = source.predict(
-                Part(
-                    in_job_sense, lines, assembly.outputs, source.force_names, quantity=kinds, name="assembly"
-                )
-            )
-    if source.regularisation is not None:
-        notes.append("The forces are regularised, and the intervals leave out that bias.")
-    if not prediction.bands.has_background:
-        notes.append("The forces' job has no background recording, so noise may make these levels read high.")
-    notes += dict.fromkeys(str(w.message) for w in caught if w.category is InverseWarning)
     names = Counter(job.name for job in jobs.read_so_far.values())
     used = {
         job.name if names[job.name] == 1 else str(key): job.results.status
         for key, job in jobs.read_so_far.items()
     }
-    return StudyResult(assembly, prediction, tuple(notes), used)
+    return Assembled(source, assembly, driven_part, tuple(notes), used)
+
+
+def run_study(study: Study) -> StudyResult:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InverseWarning)
+        built = assemble_study(study)
+        source, notes = built.source, list(built.notes)
+        with _within(study.section):
+            prediction = source.predict(built.in_job_sense)
+    if source.regularisation is not None:
+        notes.append("The forces are regularised, and the intervals leave out that bias.")
+    if not prediction.bands.has_background:
+        notes.append("The forces' job has no background recording, so noise may make these levels read high.")
+    notes += dict.fromkeys(str(w.message) for w in caught if w.category is InverseWarning)
+    return StudyResult(built.assembly, prediction, tuple(notes), built.jobs)
 
 
 @contextmanager

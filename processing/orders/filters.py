@@ -112,6 +112,18 @@ def inverse_filter(
     return InverseFilter(framing, lines, gain, p, fine)
 
 
+def onto_filter(through: InverseFilter, frequency_hz: Real, frf: Complex) -> Complex:
+    """Other FRFs on the filter's lines. Past their own ends they roll off as the filter does past the band."""
+    framing = through.framing
+    lines, gain = filter_lines(framing, (float(frequency_hz[0]), float(frequency_hz[-1])))
+    hz = np.arange(through.lines.start, through.lines.stop) * framing.line_hz
+    places = np.interp(hz, frequency_hz, np.arange(len(frf)))
+    fine = np.concatenate([between_lines(frf, places[run]) for run in line_chunks(len(hz))])
+    return np.asarray(
+        fine * np.interp(hz, np.arange(lines.start, lines.stop) * framing.line_hz, gain, 0, 0)[:, None, None]
+    )
+
+
 def filtered(
     stream: SampleStream, framing: Framing, lines: slice, apply: Callable[[Complex], Complex]
 ) -> Iterator[Real]:

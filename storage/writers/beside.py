@@ -32,7 +32,7 @@ def beside(target: Path) -> Iterator[Path]:
             else:
                 with draft.open("r+b") as file:
                     os.fsync(file.fileno())
-                _rename(draft, target)
+                rename(draft, target)
     except PermissionError:
         raise InputError(
             f"{target} can't be written. Close the program that has it open, or name another place."
@@ -72,7 +72,7 @@ def _sweep(parent: Path) -> None:
                 with FileLock(folder / _LOCK, timeout=0):
                     for name in disk.names(folder / _REPLACED):
                         if not (parent / name).exists():  # It was killed between its two renames.
-                            _rename(folder / _REPLACED / name, parent / name)
+                            rename(folder / _REPLACED / name, parent / name)
                 shutil.rmtree(folder)
 
 
@@ -95,15 +95,15 @@ def require_space(target: Path, size: int) -> None:
 def _replace_folder(draft: Path, target: Path, old: Path) -> None:
     if target.exists():
         old.parent.mkdir()
-        _rename(target, old)
+        rename(target, old)
     try:
-        _rename(draft, target)
+        rename(draft, target)
     finally:
         if old.exists() and not target.exists():
-            _rename(old, target)
+            rename(old, target)
 
 
-def _rename(source: Path, target: Path) -> None:
+def rename(source: Path, target: Path) -> None:
     """On Windows a virus scanner may hold a new file for a moment."""
     for pause in disk.RETRY_PAUSES_S:
         try:

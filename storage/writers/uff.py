@@ -28,6 +28,7 @@ _QUANTITIES = {
     "rpm": (19, 0, 0),
     "s": (17, 0, 0),
     "Hz": (18, 0, 0),
+    "order": (20, 0, 0),
 }
 
 
@@ -37,6 +38,7 @@ class Kind(IntEnum):
     FRF = 4
     COHERENCE = 6
     SPECTRUM = 12
+    ORDER = 27
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,11 @@ class OutputFunction:
     start: float
     step: float
     count: int
-    pieces: Iterable[Array]  # complex for an FRF or spectrum, else real
+    pieces: Iterable[Array]  # complex for an FRF, a spectrum or an order, else real
     what: str
     convention: str
+    order: float = 0.0
+    rpm: Array | None = None  # an order's speeds, in place of `start` and `step`
 
 
 def write_uff(
@@ -86,17 +90,17 @@ def _header(function: OutputFunction, number: int, stamp: str) -> list[str]:
     return [
         *map(_free_text, names),
         f"{function.kind:5}{number:10}{0:5}{0:10}{_place(response)}{_place(reference)}",
-        f"{6 if _is_complex(function) else 4:10}{function.count:10}{1:10}"
-        + "".join(map(_short_number, (function.start, function.step, 0))),
-        _axis("s" if function.kind == Kind.TIME else "Hz"),
+        f"{6 if _is_complex(function) else 4:10}{function.count:10}{function.rpm is None:10}"
+        + "".join(map(_short_number, (function.start, function.step, function.order))),
+        _axis({Kind.TIME: "s", Kind.ORDER: "rpm"}.get(function.kind, "Hz")),
         _axis("" if function.kind == Kind.COHERENCE else response.unit, function.kind == Kind.AUTOPOWER),
         _axis(reference.unit if ratio and reference else ""),
-        _axis(""),
+        _axis("order" if function.kind == Kind.ORDER else ""),
     ]
 
 
 def _is_complex(function: OutputFunction) -> bool:
-    return function.kind in (Kind.FRF, Kind.SPECTRUM)
+    return function.kind in (Kind.FRF, Kind.SPECTRUM, Kind.ORDER)
 
 
 def _place(place: Place | None) -> str:
@@ -130,6 +134,11 @@ def _free_text(text: str) -> str:
 
 def _numbers(file: BinaryIO, function: OutputFunction) -> None:
     """Four to a line. The format has no word for a value that is unknown, so that is written as NaN."""
+    if function.rpm is not None:  # one to a line, after its speed
+        for rpm, value in zip(function.rpm, np.concatenate(list(function.pieces)), strict=True):
+            parts = (part if abs(part) >= 1e-99 else 0.0 for part in (value.real, value.imag))
+            file.write(b"%13.5E%20.12E%20.12E\n" % (rpm, *parts))
+        return
     left = np.empty(0)
     for piece in function.pieces:
         flat = np.ascontiguousarray(piece, complex if _is_complex(function) else float).view(float)

@@ -85,7 +85,7 @@ def export(
         if lacking := without_forces(results):
             notes.append(
                 f"The file has no forces for {listed(lacking)}: a run-up or a background has no mean force "
-                "spectrum. A run-up's levels against time are in the other formats."
+                "spectrum. A run-up's levels against time are in the other formats, and its orders in all."
             )
     else:
         top = raw_entries(job, records) if records else {}

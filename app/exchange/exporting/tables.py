@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from livetpa.storage.writers.spreadsheet import Cell, write_csv
 from livetpa.storage.writers.workbook import Sheet, sheet_titles, write_xlsx
 
 _LEVELS = "kind,name,band_centre_hz,level_db,half_width_db,low_db,high_db,exempt,db_reference,unit"
-_RUNUP = "kind,name,band_centre_hz,level_db,time_s,db_reference,unit"
+_RUNUP = "kind,name,band_centre_hz,level_db,time_s,db_reference,unit,half_width_db"
 _FRFS = "frequency_hz,response,force,real,imaginary,unit,coherence,std_of_one_hit"
 _REFERENCES = {SI_UNIT[quantity]: value for quantity, value in DB_REFERENCE.items()} | {
     "N m": DB_REFERENCE["force"]
@@ -25,7 +26,7 @@ def write_table(path: Path, results: Sequence[Arrays], *, named: bool) -> str:
 
     Its last two columns hold the metadata, so it stays a plain table.
     """
-    whats, sheets = zip(*map(_table, results), strict=True)
+    whats, sheets = zip(*itertools.chain(*map(_tables, results)), strict=True)
     header = list(dict.fromkeys(itertools.chain(["condition"] * named, *(sheet.header for sheet in sheets))))
 
     def rows() -> Iterator[list[Cell]]:
@@ -48,20 +49,27 @@ def write_table(path: Path, results: Sequence[Arrays], *, named: bool) -> str:
 
 def write_workbook(path: Path, results: Sequence[Arrays]) -> str:
     """Write a sheet for each condition and one for the metadata, and say what they are."""
-    whats, sheets = zip(*map(_table, results), strict=True)
+    whats, sheets = zip(*itertools.chain(*map(_tables, results)), strict=True)
+    names = [sheet.name for sheet in sheets]  # a steady condition's orders follow its bands
+    sheets = tuple(
+        replace(s, name=f"{s.name} orders") if s.name in names[:k] else s for k, s in enumerate(sheets)
+    )
     titles = zip(sheet_titles(sheet.name for sheet in sheets), sheets, strict=True)
     renamed = [(f"sheet {title}", sheet.name) for title, sheet in titles if title != sheet.name]
     write_xlsx(path, [*sheets, Sheet("About", ("about", "about_value"), [*_about(results), *renamed])])
     return " and ".join(dict.fromkeys(whats))
 
 
-def _table(arrays: Arrays) -> tuple[str, Sheet]:
+def _tables(arrays: Arrays) -> Iterator[tuple[str, Sheet]]:
     name = str(arrays.condition)
     if "force_level_db" in arrays:
-        return "band levels with their intervals", Sheet(name, _LEVELS.split(","), _levels(arrays))
-    if "runup_force_level_db" in arrays:
-        return "band levels against time", Sheet(name, _RUNUP.split(","), _runup(arrays))
-    return "FRFs", Sheet("FRFs", _FRFS.split(","), _frfs(arrays))
+        yield "band levels with their intervals", Sheet(name, _LEVELS.split(","), _levels(arrays))
+    if arrays.condition in arrays.status.orders:
+        yield "order levels with their intervals", _orders(arrays)
+    elif "runup_force_level_db" in arrays:
+        yield "band levels against time", Sheet(name, _RUNUP.split(","), _runup(arrays))
+    elif "force_level_db" not in arrays:
+        yield "FRFs", Sheet("FRFs", _FRFS.split(","), _frfs(arrays))
 
 
 def verdict_words(arrays: Arrays) -> list[tuple[str, str]]:
@@ -98,13 +106,47 @@ def _levels(arrays: Arrays) -> Iterator[Sequence[Cell]]:
                 ]
 
 
+def _orders(arrays: Arrays) -> Sheet:
+    """A row for each order at each speed that is inside the band and was reached."""
+    figures = ["level_db", "half_width_db", "combined_half_width_db"]
+    figures = [figure for figure in figures if f"order_force_{figure}" in arrays]
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        orders, rpm, hz, repeats = (
+            arrays[n] for n in ("order", "rpm", "order_frequency_hz", "order_repeats")
+        )
+        for kind in ("force", "response"):
+            tables = [arrays[f"order_{kind}_{figure}"] for figure in figures]
+            phase, exempt = np.angle(arrays[f"order_{kind}"], deg=True), arrays[f"order_{kind}_exempt"]
+            for n, (name, unit) in enumerate(
+                zip(arrays[f"{kind}_names"], arrays[f"{kind}_units"], strict=True)
+            ):
+                for o, r in np.argwhere(repeats):
+                    level, width, *others = (float(table[o, r, n]) for table in tables)
+                    place = [kind, name, orders[o], rpm[r], hz[o, r]]
+                    rest = [phase[o, r, n], "yes" if exempt[o, r, n] else "no", _REFERENCES[unit], unit]
+                    yield [*place, level, width, *others, level - width, level + width, *rest]
+
+    header = ["kind", "name", "order", "rpm", "frequency_hz", *figures, "low_db", "high_db"]
+    return Sheet(str(arrays.condition), [*header, "phase_deg", "exempt", "db_reference", "unit"], rows())
+
+
 def _runup(arrays: Arrays) -> Iterator[Sequence[Cell]]:
     centres, times = arrays["band_centre_hz"], arrays["window_time_s"]
     for kind in ("force", "response"):
-        levels = arrays[f"runup_{kind}_level_db"]
+        levels, widths = (arrays[f"runup_{kind}_{name}"] for name in ("level_db", "half_width_db"))
         for n, (name, unit) in enumerate(zip(arrays[f"{kind}_names"], arrays[f"{kind}_units"], strict=True)):
             for (band, window), level in np.ndenumerate(levels[:, n]):
-                yield [kind, name, centres[band], level, times[window], _REFERENCES[unit], unit]
+                yield [
+                    kind,
+                    name,
+                    centres[band],
+                    level,
+                    times[window],
+                    _REFERENCES[unit],
+                    unit,
+                    widths[band, n, window],
+                ]
 
 
 def _frfs(arrays: Arrays) -> Iterator[Sequence[Cell]]:

@@ -25,6 +25,7 @@ _CONVENTIONS = {
     Kind.COHERENCE: "ordinary coherence over the hits in use",
     Kind.SPECTRUM: "SI; exp(+i omega t); rms; phase-referenced mean; its covariance is not here",
     Kind.AUTOPOWER: "SI; rms squared per line, not per Hz; all the power, less the background's",
+    Kind.ORDER: "SI; rms against rpm; phase against the shaft's angle; mean of the repeats",
     Kind.TIME: "SI; sensitivities and logged corrections applied",
 }
 
@@ -34,6 +35,7 @@ def uff_bytes(job: Job, results: Sequence[Arrays], records: RawRecords | None) -
     spectra = len(plan.sensor_rows) * (2 * len(plan.forces) + len(plan.points))
     spectra += 3 * len(results) * (len(plan.forces) + len(plan.responses))
     numbers = spectra * len(results[0]["frequency_hz"])
+    numbers += sum(3 * (a["order_force"].size + a["order_response"].size) for a in results if "order" in a)
     if records:
         samples = records.block * len(records.hits) + sum(length for _, length in records.recordings)
         numbers += samples * len(plan.channels)
@@ -54,7 +56,11 @@ def write_functions(
 
     def functions() -> Iterator[OutputFunction]:
         nonlocal written
-        for group in (_spectra(job.plan, results), _time_records(job, records) if records else ()):
+        for group in (
+            _spectra(job.plan, results),
+            _orders(job.plan, results),
+            _time_records(job, records) if records else (),
+        ):
             for function in group:
                 progress(path.stat().st_size / size)
                 written += 1
@@ -71,8 +77,12 @@ def write_functions(
 
 
 def without_forces(results: Sequence[Arrays]) -> list[str]:
-    """The recorded conditions that have no mean spectrum, such as run-ups."""
-    return [str(arrays.condition) for arrays in results if "windows" in arrays and "force" not in arrays]
+    """The recorded conditions that have neither a mean spectrum nor orders."""
+    return [
+        str(arrays.condition)
+        for arrays in results
+        if "windows" in arrays and "force" not in arrays and arrays.condition not in arrays.status.orders
+    ]
 
 
 def _spectra(plan: Plan, results: Sequence[Arrays]) -> Iterator[OutputFunction]:
@@ -108,6 +118,31 @@ def _spectra(plan: Plan, results: Sequence[Arrays]) -> Iterator[OutputFunction]:
             for name, mean, own in zip(arrays[f"{array}_names"], arrays[array].T, power, strict=True):
                 yield from function(Kind.SPECTRUM, mean, places[name], None, what)
                 yield from function(Kind.AUTOPOWER, own, places[name], places[name], f"autopower of {what}")
+
+
+def _orders(plan: Plan, results: Sequence[Arrays]) -> Iterator[OutputFunction]:
+    """A function for each order of each force and response, at the speeds where it is known."""
+    for arrays in (arrays for arrays in results if "order" in arrays):
+        for side, places, what in (
+            ("force", force_places(plan), f"{arrays.metadata['forces']} force"),
+            ("response", channel_places(plan), "predicted response"),
+        ):
+            for order, table in zip(arrays["order"].tolist(), arrays[f"order_{side}"], strict=True):
+                for name, values in zip(arrays[f"{side}_names"], table.T, strict=True):
+                    if count := int((known := np.isfinite(values)).sum()):
+                        words = f"order {order:g} of {what}, {arrays.condition}", _CONVENTIONS[Kind.ORDER]
+                        yield OutputFunction(
+                            Kind.ORDER,
+                            places[name],
+                            None,
+                            0,
+                            0,
+                            count,
+                            [values[known]],
+                            *words,
+                            order,
+                            arrays["rpm"][known],
+                        )
 
 
 def _time_records(job: Job, records: RawRecords) -> Iterator[OutputFunction]:
