@@ -98,12 +98,17 @@ class Framing:
         inward = np.minimum(np.arange(self.length), np.arange(self.length, 0, -1))
         return np.asarray(np.sin(np.pi / 2 * np.minimum(2 * inward / self.hop, 1)) ** 2)
 
-    def spectrum(self, stream: SampleStream, frame: int, lines: slice) -> Complex:
-        """Lines × channels: the DFT of a frame of a `continued` stream, less each channel's offset."""
+    def spectrum(self, stream: SampleStream, frame: int, lines: slice, *, beyond: bool = False) -> Complex:
+        """Lines × channels: the DFT of a frame of a `continued` stream, or only of what lies `beyond` its ends."""
         first = self.first_sample(frame)
         samples = stream.read(first, first + self.length)
         tapered = (samples - samples.mean(axis=1, keepdims=True)) * self._taper
+        if beyond:
+            tapered[:, max(-first, 0) : stream.length - first] = 0
         return np.ascontiguousarray(fft.rfft(tapered, overwrite_x=True)[:, lines].T, dtype=np.complex128)
+
+    def is_inside(self, stream: SampleStream, frame: int) -> bool:
+        return 0 <= self.first_sample(frame) <= stream.length - self.length
 
     def continued(self, stream: SampleStream) -> SampleStream:
         """The stream for frames, which reach past its ends. There it rings out, by linear prediction.

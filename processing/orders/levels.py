@@ -14,13 +14,12 @@ from livetpa.processing.levels.kernel.chain import Outputs, chains
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import WindowSums
 from livetpa.processing.orders.filters import InverseFilter
+from livetpa.processing.orders.looks import EMPTY, ORDER, Look, Phasors
 from livetpa.processing.orders.repeats import QuietLooks, Repeats
 from livetpa.processing.orders.tones import Tones, hit_sources, ratio
-from livetpa.processing.orders.tracking import Look, Phasors
 
-_QUADRATURE = (
-    np.array([-1.0, 0.0, 1.0]) * 1.5**0.5
-)  # three points with the variance of the gate's frequencies
+# Three points with the variance of the gate's frequencies.
+_QUADRATURE = np.array([-1.0, 0.0, 1.0]) * 1.5**0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,36 +38,34 @@ class OrderEstimate:
     @cached_property
     def _phasors(self) -> Phasors:
         """Those of all K looks, on a first axis, turned to one phase in each cell."""
-        each = [look.through(self.through) for look in self.looks]
-        force, paths, measured, residual = (
-            np.array([getattr(one, name) for one in each])
-            for name in ("force", "paths", "measured", "residual")
-        )
-        turn = self.repeats.turns_to_first(measured[:, : self.frfs.indicators, 0])[:, None, None]
-        if not self.frfs.can_invert(np.asarray(~measured.any(axis=(0, 2)))):
-            force[:] = paths[:] = residual[:] = np.nan
-        return Phasors(force * turn, paths * turn[..., None], measured * turn, residual * turn)
+        every = Phasors.stacked([look.through(self.through) for look in self.looks])
+        if not self.frfs.can_invert(np.asarray(~every.measured.any(axis=(0, 2)))):
+            every.force[:] = every.paths[:] = every.unexplained[:] = every.beside[:] = np.nan
+        return every.times(self.repeats.turns_to_first(every.measured[:, : self.frfs.indicators, ORDER]))
 
     @property
     def force(self) -> Complex:
         """C×N."""
-        return self.repeats.mean(self._phasors.force[..., 0])
+        return self.repeats.mean(self._phasors.force[..., ORDER])
 
     @property
     def paths(self) -> Complex:
         """C×L×N. They add up to the responses."""
-        return self.repeats.mean(self._phasors.paths[..., 0])
+        return self.repeats.mean(self._phasors.paths[..., ORDER])
 
     @property
     def sensors(self) -> Complex:
         """C×(M+L), as measured."""
-        return self.repeats.mean(self._phasors.measured[..., 0])
+        return self.repeats.mean(self._phasors.measured[..., ORDER])
 
     def levels(self, paths: Real | None = None) -> Levels:
         """Of the N forces and the L responses; with `paths` (G×N), then of those, as `band_levels` has them."""
         outputs = Outputs.of(self.frfs.forces, self.frfs.responses, paths)
-        responses = np.einsum("kqnj,qn->kqj", self._phasors.paths[:, outputs.rows], outputs.masks)
-        running = self.repeats.levels(np.hstack([self._phasors.force, responses]), self._quiet(outputs))
+        own, m = self._phasors, self.frfs.indicators
+        responses = np.einsum("kqnj,qn->kqj", own.paths[:, outputs.rows], outputs.masks)
+        beside = np.einsum("kqnj,qn->kqj", own.beside[:, m + outputs.rows], outputs.masks)
+        phasors = np.hstack([own.force, self.repeats.with_quieter(responses, beside)])
+        running = self.repeats.levels(phasors, self._quiet(outputs))
         steady = self.tones.levels(self.inverse, paths, self.stated)
         # A swept response is not quite what a steady one would be, and an influence goes with its amplitude.
         scale = np.sqrt(ratio(running.mean_square + running.background, steady))
@@ -80,7 +77,9 @@ class OrderEstimate:
         quiet = None
         if self.background is not None and self.background.count:
             quiet = self._heard(self.background.power / self.background.noise_bandwidth)
-        return self.repeats.levels(self._phasors.measured, quiet)
+        own = self._phasors
+        beside = own.beside.sum(axis=2) + own.unexplained[..., EMPTY]
+        return self.repeats.levels(self.repeats.with_quieter(own.measured, beside), quiet)
 
     @cached_property
     def tones(self) -> Tones:
@@ -93,8 +92,7 @@ class OrderEstimate:
         lines = [np.unique(row) for row in np.rint(places).astype(np.intp)]
         counts = np.array([len(row) for row in lines])
         cell = np.arange(len(lines)).repeat(counts)
-        unpredicted = self.sensors[:, self.frfs.indicators :] - self.paths.sum(axis=2)
-        left = np.hstack([mean(self._phasors.residual[..., 0]), unpredicted])
+        left = mean(self._phasors.unexplained[..., ORDER])
         share = 1 / np.sqrt(counts[cell, None])
         return Tones.of(
             self.frfs,

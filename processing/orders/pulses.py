@@ -153,15 +153,13 @@ def _without_jumps(time_s: Real) -> slice:
 
 def _evened(time_s: Real, sample_s: float) -> Real:
     """Take out the jitter from turn to turn, which would lower the high orders, and keep slower changes."""
-    jitter = max(
-        float(np.median(np.abs(np.diff(time_s, 6)))) / 20.5, 0.05 * sample_s
-    )  # its standard deviation
+    # Its standard deviation, from sixth differences, in which a smooth change of speed leaves nothing.
+    jitter = max(float(np.median(np.abs(np.diff(time_s, 6)))) / 20.5, 0.05 * sample_s)
     # One pulse out of place lengthens a turn by as much as it shortens the next.
     excess = np.diff(time_s) - scipy.ndimage.median_filter(np.diff(time_s), 7, mode="nearest")
-    apart = (excess[:-1] * excess[1:] < 0) & (
-        np.minimum(np.abs(excess[:-1]), np.abs(excess[1:])) > 5 * jitter
-    )
-    sound = np.flatnonzero(~np.pad(apart, 1))
+    large = np.abs(excess) > max(5 * jitter, 1.5 * sample_s)
+    apart = np.pad((excess[:-1] * excess[1:] < 0) & large[:-1] & large[1:], 1)
+    sound = np.flatnonzero(~apart | np.roll(apart, 1) | np.roll(apart, -1))
     time_s = scipy.interpolate.CubicSpline(sound, time_s[sound])(np.arange(len(time_s)))
     # The edges of a clean square wave fall on samples, and that error can last for many turns.
     evened = time_s

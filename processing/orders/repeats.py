@@ -1,6 +1,5 @@
 """Order levels from repeated looks: their mean, the noise in it, and the running's term in its variance."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -11,10 +10,14 @@ from numpy.typing import NDArray
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.levels.levels import Levels, Scatter
 from livetpa.processing.levels.windows import BATCHES
+from livetpa.processing.orders.looks import EMPTY, GUESSED, ORDER
 
 Index = NDArray[np.intp]
 Inexact = TypeVar("Inexact", np.float64, np.complex128)
 
+_CLEARLY = 3.0
+_WRONG = 0.7  # the standard uncertainty of what is predicted past a recording's ends, as a share of it
+_EXACT_DOF = 10**6
 _POOLED = 2  # speeds to either side whose empty orders show a cell's noise too
 _POOLED_DOF = 12  # fewer than their 20 parts, since the gates of a fast sweep overlap
 
@@ -53,12 +56,24 @@ class Repeats:
         ]
         return np.asarray(np.exp(-1j * np.angle(np.vecdot(phasors[first], phasors))))
 
-    def levels(self, phasors: Complex, background: "QuietLooks | None" = None) -> Levels:
-        """From K×Q×3 phasors. The noise in the empty orders is subtracted, or the background if that is more."""
-        power, empty = np.abs(phasors[..., 0]) ** 2, phasors[..., 1:]
+    def noise(self, empty: Complex) -> Real:
+        """C×Q: the mean square of the K×Q×2 empty orders, over each cell and the speeds next to it."""
         beside = self.mean((np.abs(empty) ** 2).mean(axis=2))
-        pools = self._pools()
-        floor = noise = np.array([beside[pool].mean(axis=0) for pool in pools])
+        return np.array([beside[pool].mean(axis=0) for pool in self._pools])
+
+    def with_quieter(self, phasors: Complex, empty: Complex) -> Complex:
+        """K×Q×4 phasors, with these other `empty` orders where they show clearly less noise."""
+        quieter = _CLEARLY * self.noise(empty) < self.noise(phasors[..., EMPTY])
+        chosen = phasors.copy()
+        np.copyto(
+            chosen[..., EMPTY], empty, where=quieter[np.searchsorted(self.cells, self.of_looks), :, None]
+        )
+        return chosen
+
+    def levels(self, phasors: Complex, background: "QuietLooks | None" = None) -> Levels:
+        """From K×Q×4 phasors. The noise in the empty orders is subtracted, or the background if that is more."""
+        power = np.abs(phasors[..., ORDER]) ** 2
+        floor = noise = self.noise(phasors[..., EMPTY])
         sources = self._scatter(power)
         if background is not None:
             floor = np.maximum(noise, recorded := self.mean(background.mean_square))
@@ -69,10 +84,13 @@ class Repeats:
             )
         if (self.looks == 1).any():
             scale = np.sqrt(np.divide(floor, noise, out=np.ones_like(floor), where=noise > 0))
-            sources.insert(0, self._noise(phasors, pools, scale))
+            sources.insert(0, self._one_look(phasors, scale))
+        guessed = 2 * _WRONG * self.mean(np.abs(phasors[..., ORDER] * phasors[..., GUESSED]))
+        sources.append(Scatter("resolution", "", 1, _EXACT_DOF, guessed[None], np.ones(1)))
         mean = self.mean(power) - floor
         return Levels(mean, floor, mean, tuple(sources))
 
+    @cached_property
     def _pools(self) -> list[Index]:
         orders = self.cells // self.speeds
         return [
@@ -96,14 +114,14 @@ class Repeats:
             sources.append(Scatter("windows", f"{count} repeats", self.count, count - 1, influence, weight))
         return sources
 
-    def _noise(self, phasors: Complex, pools: Sequence[Index], scale: Real) -> Scatter:
+    def _one_look(self, phasors: Complex, scale: Real) -> Scatter:
         """For cells with one look: what the empty orders' noise would do to its mean square."""
         most = 2 * (2 * _POOLED + 1)
         moved = np.zeros((most, len(self.cells), phasors.shape[1]), dtype=np.complex128)
         for row in np.flatnonzero(self.looks == 1).tolist():
-            empty = np.concatenate([phasors[self._members[near][0], :, 1:].T for near in pools[row]])
+            empty = np.concatenate([phasors[self._members[near][0], :, EMPTY].T for near in self._pools[row]])
             moved[: len(empty), row] = (
-                2 * phasors[self._members[row][0], :, 0].conj() * empty * np.sqrt(most / len(empty))
+                2 * phasors[self._members[row][0], :, ORDER].conj() * empty * np.sqrt(most / len(empty))
             )
         influence = np.concatenate([moved.real, moved.imag]) * scale
         dof = _POOLED_DOF if self.speeds > _POOLED else 4

@@ -38,16 +38,14 @@ def resampled(pieces: Iterable[Real], rate_hz: float, new_hz: float) -> Iterator
         yield from pieces
         return
     taps = signal.firwin(2 * _REACH * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 9.0))
-    convert = partial(signal.resample_poly, up=up, down=down, axis=1, window=taps)  # type: ignore[arg-type]
+    convert = partial(signal.resample_poly, up=up, down=down, axis=1, window=taps)
     margin = down * -(-_REACH * max(up, down) // (up * down))
     held, before = None, 0  # the first `before` samples have been given already
     for piece in pieces:
         held = piece if held is None else np.hstack([held, piece])
         ready = (held.shape[1] - margin) // down * down
         if ready >= before + margin:
-            yield convert(held)[
-                :, before * up // down : ready * up // down
-            ]
+            yield convert(held)[:, before * up // down : ready * up // down]
             held, before = held[:, ready - margin :], margin
     if held is not None:
         yield convert(held)[:, before * up // down :]

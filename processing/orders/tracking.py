@@ -11,12 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from livetpa.processing.arrays import Complex, Real
-from livetpa.processing.orders.filters import InverseFilter
 from livetpa.processing.orders.frames import Framing, SampleStream
+from livetpa.processing.orders.looks import Look
 from livetpa.processing.orders.speed import Speed
 
 _MAIN_LOBE = 2  # R turns part orders that are this over R apart
@@ -39,50 +38,6 @@ class Gate:
     @property
     def ends(self) -> Real:
         return np.array([self.middle - self.turns / 2, self.middle + self.turns / 2])
-
-
-@dataclass(frozen=True, eq=False)
-class Look:
-    """What a gate saw. `spectra` is lines × (M+L) × 3: the order, and an empty one on either side."""
-
-    cell: int
-    span: tuple[int, int]  # of samples
-    rpm: float
-    frequency_hz: float
-    spread_hz: float  # the standard deviation of the order's frequency under the taper
-    first_line: int
-    spectra: NDArray[np.complex64]
-    passed: NDArray[
-        np.float32
-    ]  # on each line, the share of a steady noise's mean square that the order takes in
-
-    @property
-    def lines(self) -> slice:
-        return slice(self.first_line, self.first_line + len(self.spectra))
-
-    def among(self, lines: slice) -> slice:
-        return slice(self.first_line - lines.start, self.first_line - lines.start + len(self.spectra))
-
-    def through(self, filter: InverseFilter) -> "Phasors":
-        own, m = self.among(filter.lines), filter.indicators
-        forces, frf = filter.p[own] @ self.spectra[:, :m], filter.frf[own]
-        measured = np.tensordot(filter.gain[own], self.spectra, axes=1)
-        return Phasors(
-            forces.sum(axis=0, dtype=np.complex128),
-            (frf[:, m:].transpose(2, 1, 0) @ forces.swapaxes(0, 1)).swapaxes(0, 1).astype(np.complex128),
-            measured.astype(np.complex128),
-            measured[:m] - (frf[:, :m] @ forces).sum(axis=0, dtype=np.complex128),
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Phasors:
-    """A look's rms phasors. The last axis holds the order, and then the two empty ones."""
-
-    force: Complex  # N×3
-    paths: Complex  # L×N×3: what each force alone gives of each response
-    measured: Complex  # (M+L)×3
-    residual: Complex  # M×3: what the forces leave unexplained
 
 
 def neighbours(order: float, orders: Sequence[float]) -> list[float]:
@@ -156,9 +111,14 @@ def track(
     stream = framing.continued(stream)
     for frame in sorted(in_frame):
         spectrum = framing.spectrum(stream, frame, lines)
+        beyond = (
+            None if framing.is_inside(stream, frame) else framing.spectrum(stream, frame, lines, beyond=True)
+        )
         for gate, look in in_frame[frame]:
             kernel = _kernel_spectra(gate, kernels[gate.order, gate.turns], look, speed, framing, frame)
-            look.spectra[:] += spectrum[look.among(lines), :, None] * kernel.conj()[:, None, :]
+            look.spectra[..., :3] += spectrum[look.among(lines), :, None] * kernel.conj()[:, None, :]
+            if beyond is not None:
+                look.spectra[..., 3] += beyond[look.among(lines)] * kernel[:, :1].conj()
     for gate, look in zip(gates, looks, strict=True):
         look.passed[:] = _passed(gate, kernels[gate.order, gate.turns], look, speed, framing)
     return looks
@@ -174,14 +134,16 @@ def _blank(
     high = gate.order + (kernels.offsets.max() + _SKIRT) / gate.turns
     first = max(int(low * shaft_hz.min() / framing.line_hz) - _FRAME_SKIRT, lines.start)
     count = max(min(int(high * shaft_hz.max() / framing.line_hz) + _FRAME_SKIRT + 1, lines.stop) - first, 0)
+    span = max(int(start_s * stream.sample_rate_hz), 0), int(stop_s * stream.sample_rate_hz)
+    near_an_end = not all(framing.is_inside(stream, frame) for frame in framing.over(*span))
     return Look(
         gate.cell,
-        (max(int(start_s * stream.sample_rate_hz), 0), int(stop_s * stream.sample_rate_hz)),
+        span,
         60 * float(mean_hz),
         gate.order * float(mean_hz),
         gate.order * float(np.sqrt(np.average((shaft_hz - mean_hz) ** 2, weights=_hann(_GRID[::16])))),
         first,
-        np.zeros((count, len(stream.read(0, 0)), 3), dtype=np.complex64),
+        np.zeros((count, len(stream.read(0, 0)), 3 + near_an_end), dtype=np.complex64),
         np.zeros(count, dtype=np.float32),
     )
 

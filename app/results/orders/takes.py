@@ -13,8 +13,9 @@ from livetpa.processing.arrays import Real
 from livetpa.processing.orders.filters import PADDING, filter_lines
 from livetpa.processing.orders.frames import Framing, SampleStream
 from livetpa.processing.orders.gates import Gating, steady_gates, sweep_gates
+from livetpa.processing.orders.looks import Look
 from livetpa.processing.orders.speed import NoSpeed, Speed
-from livetpa.processing.orders.tracking import Look, track
+from livetpa.processing.orders.tracking import track
 from livetpa.results.orders.shaft import reads_rpm, shaft_speed
 from livetpa.storage.errors import DamagedRecord
 

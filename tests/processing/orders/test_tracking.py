@@ -63,7 +63,7 @@ def test_a_fast_sweep_gives_the_true_phasors_through_the_resonances(through, end
     assert np.abs(np.array([each.force[:, 0] for each in found]) / true - 1).max() < 0.03
     for each in found:
         assert abs(each.paths[0, :, 0].sum() - each.measured[6, 0]) < 0.02 * np.abs(each.measured[:, 0]).max()
-        assert np.linalg.norm(each.residual[:, 0]) < 0.02 * np.linalg.norm(each.measured[:, 0])
+        assert np.linalg.norm(each.unexplained[:, 0]) < 0.02 * np.linalg.norm(each.measured[:, 0])
 
 
 def test_close_and_fractional_orders_are_parted_from_stronger_ones(through):
@@ -88,6 +88,6 @@ def test_the_empty_orders_take_in_as_much_noise_as_the_tracked_one(through):
     speed = Speed(np.linspace(0, 19.9, 100), np.linspace(0, 995, 100))
     gates = steady_gates(speed, (3, 3.1), BAND).gates
     looks = track(noise, speed, gates, (3, 3.1), through.framing, through.lines)
-    power = np.mean([np.abs(look.through(through).measured) ** 2 for look in looks], axis=(0, 1))
+    power = np.mean([np.abs(look.through(through).measured[:, :3]) ** 2 for look in looks], axis=(0, 1))
     expected = np.mean([look.passed.sum() for look in looks]) * through.framing.line_hz * 2 / RATE
     assert power == pytest.approx(expected, rel=0.12)

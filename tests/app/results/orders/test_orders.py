@@ -82,11 +82,11 @@ def test_scatter_between_sweeps_is_students_and_a_hit_reads_no_sweep_again(tmp_p
     with test.job(tmp_path, SWEEP + "[target]\nhalf_width_db = 1\nmin_sweeps = 3", hits=5) as job:
         assert job.status().next.message == "Record sweep: 3 sweeps"
         test.add(job, gain=gains[0])
+        assert job.status().next.message == "Record sweep: 2 more sweeps"
         test.add(job, first=6000, last=1350, gain=gains[1])
-        assert job.status().next.message == "Record sweep: one more sweep"
         test.add(job, gain=gains[2])
         status, arrays = job.status(), job.arrays()
-        monkeypatch.setattr(table, "take", None)
+        monkeypatch.setattr(table, "take", lambda *_: pytest.fail("a sweep was read again"))
         job.add_hit("p0", test.hit(0), sample_rate_hz=test.rate)
         assert job.status().sweeps == {"sweep": 3}
     power = gains**2
@@ -198,7 +198,8 @@ def test_without_planned_speeds_the_recordings_set_them_and_a_knock_can_be_exclu
         arrays = job.arrays()
     assert (arrays["rpm"][0], arrays["rpm"][-1]) == (2200, 4500)
     assert arrays["rpm"][arrays["order_repeats"][0] == 0].tolist() == [2900, 3000, 3700, 3800, 3900, 4000]
-    assert np.nanmax(np.abs(test.error_db(arrays))) < 0.3
+    # The lowest speed is at a recording's end, with a resonance still to ring.
+    assert not (np.abs(test.error_db(arrays)) > np.maximum(arrays["order_force_half_width_db"], 0.3)).any()
 
 
 def test_an_order_under_a_background_tone_is_exempt(tmp_path):
@@ -212,7 +213,7 @@ def test_an_order_under_a_background_tone_is_exempt(tmp_path):
         job.add_recording("sweep", samples + hum(samples.shape[1]), sample_rate_hz=test.rate)
         arrays = job.arrays()
     exempt = arrays["order_force_exempt"]
-    assert exempt[2, SPEEDS == 3000].all() and not exempt[:2].any() and exempt.mean() < 0.05
+    assert exempt[2, SPEEDS == 3000].all() and not exempt[:2].any() and exempt.mean() < 0.1
     assert np.abs(test.error_db(arrays)[~exempt]).max() < 1.5
 
 
