@@ -83,7 +83,7 @@ def test_scatter_between_sweeps_is_students_and_a_hit_reads_no_sweep_again(tmp_p
         assert job.status().next.message == "Record sweep: 3 sweeps"
         test.add(job, gain=gains[0])
         assert job.status().next.message == "Record sweep: 2 more sweeps"
-        test.add(job, first=6000, last=1350, gain=gains[1])
+        test.add(job, gain=gains[1])
         test.add(job, gain=gains[2])
         status, arrays = job.status(), job.arrays()
         monkeypatch.setattr(table, "take", lambda *_: pytest.fail("a sweep was read again"))
@@ -93,7 +93,8 @@ def test_scatter_between_sweeps_is_students_and_a_hit_reads_no_sweep_again(tmp_p
     assert np.median(test.error_db(arrays)) == pytest.approx(10 * np.log10(power.mean()), abs=0.01)
     expected = 4.343 * 4.303 * power.std(ddof=1) / 3**0.5 / power.mean()
     assert np.median(arrays["order_force_half_width_db"]) == pytest.approx(expected, rel=0.01)
-    assert status.next.action == "record" and status.next.sweeps_wanted >= 1
+    assert status.next.action == "record", status.next.message
+    assert status.next.sweeps_wanted >= 1
 
 
 def test_the_hits_term_is_what_leaving_out_each_hit_shows(tmp_path):
