@@ -29,7 +29,9 @@ def hann_tracked(samples, turns, order, middles, length=8):
     for middle in middles:
         inside = np.abs(turns - middle) < length / 2
         weight = np.cos(np.pi * (turns[inside] - middle) / length) ** 2 * np.gradient(turns[inside])
-        found.append(samples[:, inside] @ (weight * np.exp(-2j * np.pi * order * turns[inside])) / weight.sum())
+        found.append(
+            samples[:, inside] @ (weight * np.exp(-2j * np.pi * order * turns[inside])) / weight.sum()
+        )
     return np.sqrt(2) * np.array(found)
 
 
@@ -82,7 +84,11 @@ def coverage(folder):
                 for _ in range(sweeps):
                     spread = spread_db * np.log(10) / 20
                     rpm = 2000 + 150 * seed
-                    how = {"first": rpm, "last": rpm + 1, "rpm_per_s": 0.1} if plan == STEADY else {"rpm_per_s": 300}
+                    how = (
+                        {"first": rpm, "last": rpm + 1, "rpm_per_s": 0.1}
+                        if plan == STEADY
+                        else {"rpm_per_s": 300}
+                    )
                     test.add(job, gain=np.exp(test.random.normal(-(spread**2), spread)), **how)
                 arrays = job.arrays()
             error, judged = np.abs(test.error_db(arrays)), ~arrays["order_force_exempt"]
@@ -103,7 +109,10 @@ def real(folder):
     sound, rpm = columns[:, 0] / 32768, columns[:, 1] / 32767 * 4821.4
     speeds, found = np.arange(1100.0, 4701, 100), {}
     run = '[conditions.up]\nkind = "runup"\norders = [2]\nrpm = [1100, 4700]\n'
-    for name, tacho in (("rpm channel", ""), ("sound alone", "[tacho]\nfrom_order = 2\nrange_rpm = [600, 6000]")):
+    for name, tacho in (
+        ("rpm channel", ""),
+        ("sound alone", "[tacho]\nfrom_order = 2\nrange_rpm = [600, 6000]"),
+    ):
         (place := folder / name).mkdir()
         (place / "plan.toml").write_text(f"band_hz = [20, 1000]\n[acquisition]\nblock = 32768\n{run}{tacho}")
         (place / "channels.csv").write_text("name,role,unit\nF,hammer,N\np,indicator,Pa\nspeed,tacho,rpm")
@@ -115,8 +124,12 @@ def real(folder):
             job.add_recording("up", np.array([0 * sound, sound, rpm]), sample_rate_hz=rate)
             found[name] = job.arrays()
     arrays = found["sound alone"]
-    error = np.abs(arrays["window_rpm"] / np.interp(arrays["window_time_s"], np.arange(len(rpm)) / rate, rpm) - 1)
-    print(f"\nThe real run-up. Speed from the sound: off by {np.median(error):.2%} at the median, {error.max():.2%} at worst.")
+    error = np.abs(
+        arrays["window_rpm"] / np.interp(arrays["window_time_s"], np.arange(len(rpm)) / rate, rpm) - 1
+    )
+    print(
+        f"\nReal run-up: speed from the sound is off by {np.median(error):.2%} (median), {error.max():.2%} (worst)."
+    )
     # The other tracker: resample at even angles, and take the order's line of scipy's spectrogram.
     turns, per_turn = np.cumsum(rpm) / 60 / rate, 64
     smooth = signal.sosfiltfilt(signal.butter(8, 450, fs=rate, output="sos"), sound)

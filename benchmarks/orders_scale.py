@@ -33,7 +33,9 @@ print(first - began, time.process_time() - first)
 def write(folder, seconds):
     """The sensors get steady responses, which is enough here and can be made a second at a time."""
     with TEST.job(folder, SWEEP.replace("[1, 2, 7]", str(list(ORDERS))), hits=5) as job:
-        shapes = np.hstack([TEST.structure.frf([50.0 * k])[0] @ TEST.rotor.phasors(k, [3000]).T for k in ORDERS])
+        shapes = np.hstack(
+            [TEST.structure.frf([50.0 * k])[0] @ TEST.rotor.phasors(k, [3000]).T for k in ORDERS]
+        )
         with job.recorder("sweep", sample_rate_hz=TEST.rate, origin={"source": "host"}) as recorder:
             for second in range(seconds):
                 time_s = second + np.arange(TEST.rate) / TEST.rate
@@ -61,4 +63,6 @@ if __name__ == "__main__":
                 peak = max(peak, child.memory_info().rss)
                 time.sleep(0.02)
             status_s, waveforms_s = map(float, child.stdout.read().split())
-            print(f"{seconds:8}  {status_s:13.1f}  {waveforms_s:16.1f}  {peak / 1e6:15.0f}  {next_hit(scratch):32.1f}")
+            print(
+                f"{seconds:8}  {status_s:13.1f}  {waveforms_s:16.1f}  {peak / 1e6:15.0f}  {next_hit(scratch):32.1f}"
+            )
