@@ -142,8 +142,8 @@ def real(folder):
         level, clear = arrays["order_force_level_db"][0, :, 0], ~arrays["order_force_exempt"][0, :, 0]
         apart = np.abs(level - other)[clear]
         print(
-            f"Order 2 with the speed from the {name}, against another tracker: {np.median(apart):.2f} dB at the median, "
-            f"{apart.max():.2f} dB at worst, at the {clear.sum()} of {len(speeds)} speeds where it is clear of the noise."
+            f"Order 2, speed from the {name}, less another tracker: {np.median(apart):.2f} dB (median), "
+            f"{apart.max():.2f} dB (worst), at the {clear.sum()} of {len(speeds)} speeds clear of the noise."
         )
 
 

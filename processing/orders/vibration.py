@@ -137,14 +137,16 @@ def recalibrated(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -
     for turns in _GATE_TURNS[:2]:
         middles = np.linspace(scaled.turns[0] + turns / 2, scaled.turns[-1] - turns / 2, 100)
         slip, variance = _slips(scaled, sensors, gains, parted, middles, turns)
-        share = np.quantile(
-            slip / parted, 0.5, weights=parted**2 / (variance + _STRUCTURE**2), method="inverted_cdf"
+        weight = parted**2 / (scipy.ndimage.uniform_filter1d(variance, 7, axis=0) + _STRUCTURE**2)
+        low, share, high = np.quantile(
+            slip / parted, [0.25, 0.5, 0.75], weights=weight, method="inverted_cdf"
         )
+        chance = (high - low) * np.sqrt(np.sum(weight**2)) / weight.sum()  # about the median's standard error
         gain = scaled.gain * (1 + float(share))
         scaled = replace(speed, turns=speed.turns * gain, gain=gain)
-    low, high = speed.range_rpm
-    lag = _DELAY_S * math.log(high / low) * len(speed.sweeps()) / (speed.time_s[-1] - speed.time_s[0])
-    return scaled if abs(scaled.gain - 1) > lag + _GAIN_DOUBT else speed
+    slowest, fastest = speed.range_rpm
+    lag = _DELAY_S * math.log(fastest / slowest) * len(speed.sweeps()) / (speed.time_s[-1] - speed.time_s[0])
+    return scaled if abs(scaled.gain - 1) > lag + _GAIN_DOUBT + 3 * chance else speed
 
 
 def _parted(orders: Sequence[float]) -> Real:
