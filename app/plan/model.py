@@ -147,7 +147,7 @@ class Uncertainty:
 class Method:
     tpa: Literal["blocked", "classical"] = "blocked"
     forward: Literal["shared", "separate", "reciprocal"] = "shared"
-    inverse: Literal["plain", "tikhonov", "tsvd"] = "plain"
+    inverse: Literal["plain", "weighted", "tikhonov", "tsvd"] = "plain"
     regularisation: float | None = None  # relative to each line's largest singular value
 
 

@@ -13,6 +13,7 @@ from livetpa.exchange.guard import check_output
 from livetpa.report import plots
 from livetpa.report.budget import uncertainty_budget
 from livetpa.report.frfs import frfs
+from livetpa.report.interface import sensors_and_interface
 from livetpa.report.levels import forces_and_predictions
 from livetpa.report.limits import limits
 from livetpa.report.markup import Html, joined, paragraph, remark, tag
@@ -36,6 +37,7 @@ _SECTIONS: tuple[tuple[str, str, Callable[[Subject], Iterator[Html]]], ...] = (
     ("levels", "Forces and predictions", forces_and_predictions),
     ("runups", "Run-ups", runups),
     ("validation", "Validation", validation),
+    ("interface", "Sensors and interface", sensors_and_interface),
     ("paths", "Path ranking", path_ranking),
     ("budget", "Uncertainty budget", uncertainty_budget),
     ("frfs", "FRFs and coherence", frfs),

@@ -18,7 +18,12 @@ _FORWARD = {
     "separate": "from separate hits",
     "reciprocal": "reciprocal, from hits at the predicted sensors",
 }
-_INVERSE = {"plain": "least squares, not regularised", "tikhonov": "Tikhonov", "tsvd": "truncated SVD"}
+_INVERSE = {
+    "plain": "least squares, not regularised",
+    "weighted": "weighted least squares, not regularised",
+    "tikhonov": "Tikhonov",
+    "tsvd": "truncated SVD",
+}
 _SOURCES = {
     "simulated": "the simulated rig",
     "live": "measured live",
@@ -105,7 +110,7 @@ def _settings(subject: Subject) -> Iterator[tuple[str, str]]:
         else ""
     )
     size = f"{counted(len(plan.forces), 'force')} from {counted(len(plan.indicators), 'indicator')}"
-    yield "Inverse", f"{size}; {_INVERSE[method.inverse]}{strength if method.inverse != 'plain' else ''}"
+    yield "Inverse", f"{size}; {_INVERSE[method.inverse]}{strength}"
     tapered = {share for name, share in ledger.overlap.items() if plan.condition(name).kind != "impact"}
     overlaps = " or ".join(f"{share:.0%}" for share in sorted(tapered))
     windows = f"; windows of {lines.length} samples, overlapping by {overlaps}" if overlaps else ""

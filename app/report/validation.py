@@ -129,8 +129,8 @@ def _completeness(subject: Subject) -> Iterator[Html]:
     arrays = subject.hit_arrays
     if "completeness" not in arrays or np.isnan(arrays["completeness"]).all():
         yield paragraph(
-            "Not checked. It takes a blocked-force test with hits at every point and at two or more extra points "
-            "on the machine."
+            "Not checked. It takes hits at every point and at two or more extra points "
+            "on the mounted machine."
         )
         return
     yield remark(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from livetpa.processing.combined.terms import StatedErrors, with_systematics
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
+from livetpa.processing.inverse.weights import indicator_power, indicator_weights
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.estimate import band_levels, force_csd
 from livetpa.processing.levels.levels import Levels
@@ -66,9 +68,23 @@ class Estimate:
     def frequency_hz(self) -> Real:
         return self.view.lines.frequency_hz
 
-    @cached_property
+    @property
     def inverse(self) -> InverseMethod | None:
-        return inverse_method(self.plan)
+        return self.inverse_of(None)
+
+    def inverse_of(self, condition: str | None) -> InverseMethod | None:
+        """Of a condition's band levels and lines or, for None, of waveforms and orders."""
+        return inverse_method(self.plan, partial(self.weights, condition))
+
+    def weights(self, condition: str | None) -> Real:
+        """F×M, for the weighted inverse. Without steady or impact windows, from the hits and the background."""
+        name = condition if condition in self.conditions else None
+
+        def make() -> Real:
+            signal, noise = indicator_power(self.windows.get(name or "")), indicator_power(self.background)
+            return indicator_weights(self.frequency_hz, self.frfs, signal, noise)
+
+        return self.memo.get(("weights", name), self.stamp(name), make)
 
     @cached_property
     def damaged(self) -> tuple[int, ...]:
@@ -97,11 +113,11 @@ class Estimate:
         """The steady and impact conditions that have windows."""
         return [c.name for c in self.plan.conditions_of("steady", "impact") if c.name in self.running]
 
-    def windows_stamp(self, condition: str) -> object:
+    def windows_stamp(self, condition: str | None) -> object:
         """For the memo: it differs whenever the condition's windows or the background do."""
         return [self.running[name].stamp for name in (condition, self.background_name) if name]
 
-    def stamp(self, condition: str) -> object:
+    def stamp(self, condition: str | None) -> object:
         """The same with the hits."""
         return self.hits_stamp, self.windows_stamp(condition)
 
@@ -146,16 +162,18 @@ class Estimate:
         paths: Real | None = None,
     ) -> list[Levels]:
         """`band_levels` on this job's records, with the terms of the combined uncertainty."""
-        found = band_levels(
-            self.frfs,
-            [self.windows[name] for name in conditions],
-            bands,
-            background=self.background,
-            inverse=self.inverse,
-            forward=forward,
-            paths=paths,
-            each=side_by_side,
-        )
+        found: list[Levels] = []
+        for inverse, names in groupby(conditions, self.inverse_of):  # those with one inverse share its work
+            found += band_levels(
+                self.frfs,
+                [self.windows[name] for name in names],
+                bands,
+                background=self.background,
+                inverse=inverse,
+                forward=forward,
+                paths=paths,
+                each=side_by_side,
+            )
         return [
             with_systematics(
                 levels,
@@ -165,7 +183,7 @@ class Estimate:
                 self.stated,
                 self.fit_sample(name, bands),
                 background=self.background,
-                inverse=self.inverse,
+                inverse=self.inverse_of(name),
                 forward=forward,
                 paths=paths,
             )
@@ -173,7 +191,7 @@ class Estimate:
         ]
 
     def force_csd(self, condition: str) -> Complex:
-        return force_csd(self.frfs, self.windows[condition], self.background, self.inverse)
+        return force_csd(self.frfs, self.windows[condition], self.background, self.inverse_of(condition))
 
     @cached_property
     def stated(self) -> StatedErrors:
@@ -184,7 +202,9 @@ class Estimate:
         chosen, sums = self.bands if bands is None else bands, self.windows[condition]
 
         def make() -> FitSample | None:
-            return fit_sample(self.frfs, sums, chosen, background=self.background, inverse=self.inverse)
+            return fit_sample(
+                self.frfs, sums, chosen, background=self.background, inverse=self.inverse_of(condition)
+            )
 
         return (
             self.memo.get(("fit sample", condition), self.stamp(condition), make)

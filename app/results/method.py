@@ -1,5 +1,7 @@
 """What the plan asks of the mathematics: its FRF blocks, its inverse and its dB references."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from livetpa.plan import geometry
@@ -8,11 +10,13 @@ from livetpa.plan.model import Plan, Point
 from livetpa.plan.units import DB_REFERENCE, MOTION_ORDER
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf_set import FrfSet
-from livetpa.processing.inverse.methods import InverseMethod, Regularisation
+from livetpa.processing.inverse.methods import InverseMethod, Regularisation, Weighted
 
 
-def inverse_method(plan: Plan) -> InverseMethod | None:
+def inverse_method(plan: Plan, weights: Callable[[], Real]) -> InverseMethod | None:
     method = plan.method
+    if method.inverse == "weighted":
+        return Weighted(weights())
     if method.inverse == "plain" or method.regularisation is None:
         return None
     return Regularisation(method.inverse, method.regularisation)

@@ -40,7 +40,23 @@ def median(values: Real) -> Real:
 
 
 def band_medians(values: Real, bands: Bands) -> Real:
-    return np.array([median(values[start:stop]) for start, stop in zip(bands.start, bands.stop, strict=True)])
+    """B×…, of F×… values."""
+    lines = bands.start + np.arange((bands.stop - bands.start).max(initial=1))[:, None]
+    padded = values[np.minimum(lines, len(values) - 1)]
+    padded[lines >= bands.stop] = np.nan
+    return median(padded)
+
+
+def longest_run(passed: NDArray[np.bool_]) -> range:
+    """The most bands in a row that have `passed`; the lowest such run, if several are as long."""
+    edges = np.flatnonzero(np.diff(passed, prepend=False, append=False)).reshape(-1, 2)
+    return max((range(*ends) for ends in edges), key=len, default=range(0))
+
+
+def unit_rows(y: Complex) -> Real:
+    """F×M×1: the factors that bring each row to length 1, and so take out its sensor's unit."""
+    length = np.linalg.norm(y, axis=2, keepdims=True)
+    return np.asarray(1 / np.where(length > 0, length, 1))
 
 
 def response_evidence(hits: HitSums, lines: Indices) -> Real:

@@ -1,12 +1,13 @@
 """Whether forces account for what they were not fitted to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from livetpa.errors import InputError
-from livetpa.processing.arrays import Complex, Real, as_complex
+from livetpa.processing.arrays import Complex, Real, as_complex, hermitian
 from livetpa.processing.inverse.methods import invert
 from livetpa.processing.levels.levels import Levels, difference
 from livetpa.processing.levels.windows import squared
@@ -40,10 +41,7 @@ def interface_completeness(
         )
     p = invert(y).p
     if forward_frf is None and source_forward_frf is None:
-        spare = 1 - np.einsum("fmn,fnm->fm", y, p).real[:, :, None]
-        checked = spare > _LEAST_SPARE
-        implied = y_a - (y_a - y @ (p @ y_a)) / np.where(checked, spare, 1)
-        return _assurance(y_a * checked, implied)
+        return _from_the_others(y_a, y_a - y @ (p @ y_a), 1 - np.einsum("fmn,fnm->fm", y, p).real)
     if forward_frf is None or source_forward_frf is None:
         raise InputError("Give both `forward_frf` and `source_forward_frf`, or neither.")
     h, h_a = (
@@ -56,6 +54,44 @@ def interface_completeness(
             f"got {h.shape} and {h_a.shape}."
         )
     return _assurance(h_a, h @ p @ y_a)
+
+
+def completeness_without(
+    groups: Sequence[Sequence[int]], y: Complex, y_a: Complex, remote: tuple[Complex, Complex] | None = None
+) -> Real:
+    """F×G: `interface_completeness` with each group of forces left out. `remote` are its two forward FRFs.
+
+    Leaving out the forces S moves the others by −G[:, S] G[S, S]⁻¹ f[S], so one inverse serves all groups.
+    It is NaN where no force is left, or the whole set has no unique inverse.
+    """
+    figures = np.full((len(y), len(groups)), np.nan)
+    if y.shape[1] < y.shape[2]:
+        return figures
+    inverse = invert(y)
+    known = ~inverse.failed
+    y, y_a, p, g = y[known], y_a[known], inverse.p[known], inverse.g[known]
+    rows, measured = (y, y_a) if remote is None else (remote[0][known], remote[1][known])
+    forces = p @ y_a
+    implied, spare = rows @ forces, 1 - np.einsum("fmn,fnm->fm", y, p).real
+    for column, group in enumerate(map(list, groups)):
+        if len(group) == y.shape[2]:
+            continue
+        reach = rows @ g[:, :, group] if remote else hermitian(p[:, group])
+        own = g[:, group][:, :, group]
+        moved = reach * (1 / own.real) if len(group) == 1 else reach @ np.linalg.inv(own)
+        rest = implied - moved @ forces[:, group]
+        figures[known, column] = (
+            _assurance(measured, rest)
+            if remote
+            else _from_the_others(measured, measured - rest, spare + np.vecdot(reach, moved).real)
+        )
+    return figures
+
+
+def _from_the_others(y_a: Complex, residual: Complex, spare: Real) -> Real:
+    """The criterion with each indicator predicted from the others. `spare` (F×M) is 1 less its leverage."""
+    checked = spare[:, :, None] > _LEAST_SPARE
+    return _assurance(y_a * checked, y_a - residual / np.where(checked, spare[:, :, None], 1))
 
 
 def _assurance(measured: Complex, implied: Complex) -> Real:

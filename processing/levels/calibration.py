@@ -2,7 +2,8 @@
 
 A channel's error is one real factor, the same on every line and in the hits, the windows and the
 background. So an indicator's error cancels but for the residual, the hammer's moves every force and no
-prediction, and a response's moves its own prediction.
+prediction, and a response's moves its own prediction. Weights that follow the records take up an
+indicator's error, which then cancels wholly.
 """
 
 import numpy as np
@@ -64,14 +65,14 @@ def _slopes(frfs: FrfSet, chain: Chain, terms: GradientTerms, lines: slice, *, o
     """
     m = frfs.indicators
     slopes = np.zeros((*chain.a.shape[:2], m + frfs.responses + 1))
-    slopes[:, :, :m] = _row_slopes(chain, terms)
+    slopes[:, :, :m] = through_y = _row_slopes(chain, terms)
     gradient = forward_gradient(chain, terms).conj()
     for group in frfs.forward_groups if own else ():
         reached = chain.outputs.rows[:, None] == group.rows - m
         moved = 2 * (gradient @ group.matrix(lines).mT).real
         slopes[:, frfs.forces :, group.blocks[0].sensors] += np.where(reached, moved, 0)
     slopes[:, :, -1] = -slopes.sum(axis=2)  # the hammer divides every FRF
-    slopes[:, :, :m] += 2 * (terms.a_s * chain.a.conj()).real
+    slopes[:, :, :m] += 2 * (terms.a_s * chain.a.conj()).real if chain.inverse.metric is None else -through_y
     return slopes
 
 

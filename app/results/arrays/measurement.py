@@ -13,7 +13,11 @@ class JobMeasurement(Measurement):
     def __init__(self, arrays: Mapping[str, Any], results: Results, condition: str | None, name: str) -> None:
         super().__init__(arrays, name=name)
         self.results, self.condition = results, condition
-        self._frfs, self._bands, self.regularisation = results.frfs, results.bands, results.inverse
+        self._frfs, self._bands, self.regularisation = (
+            results.frfs,
+            results.bands,
+            results.inverse_of(condition),
+        )
         if condition in results.conditions:
             self._sums = results.windows[condition], results.background
 

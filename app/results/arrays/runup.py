@@ -97,7 +97,11 @@ class RunUp:
                     power[speed] += self._shares[place, speed] * np.abs(spectrum[:, : len(reference)]) ** 2
             if len(results.bands):
                 found = window_levels(
-                    results.frfs, results.frequency_hz, [*batch.values()], results.bands, results.inverse
+                    results.frfs,
+                    results.frequency_hz,
+                    [*batch.values()],
+                    results.bands,
+                    results.inverse_of(None),
                 )
                 level[list(batch)] = found.level_db(reference).reshape(-1, *shape)
                 width[list(batch)] = found.half_width_db(results.plan.target.confidence).reshape(-1, *shape)

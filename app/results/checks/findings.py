@@ -7,7 +7,7 @@ from functools import partial
 from livetpa.processing.checks.validation import Comparison
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.measured import measured_levels
-from livetpa.results.checks import channels, completeness, journal, predictions, structure
+from livetpa.results.checks import channels, completeness, feet, journal, predictions, structure
 from livetpa.results.checks.channels import Dead
 from livetpa.results.checks.fit import verdict as fit
 from livetpa.results.checks.frfs import CheckLayout, Frfs
@@ -27,12 +27,13 @@ class OfHits:
         self.ready = frfs.all_ready and bool(layout.plan.indicators)
         sources = completeness.source_columns(estimate, layout, layout.lines)
         self.completeness = completeness.band_completeness(frfs, sources, rows)
+        self.complete = completeness.check(frfs, sources, rows, self.completeness)
         self.condition_numbers = structure.band_condition_numbers(frfs)
-        self.consistency = structure.impact_figures(frfs)
+        self.consistency = feet.consistency_of(frfs, rows)
         self.setup: tuple[Check, ...] = (
             structure.passivity(frfs, rows),
             structure.reciprocity(frfs, rows),
-            structure.consistency(frfs, self.consistency, rows),
+            feet.check(frfs, self.consistency),
             structure.conditioning(frfs, self.condition_numbers),
         )
 
@@ -86,7 +87,7 @@ def judge(estimate: Estimate, orders: Mapping[str, Orders], counts: Mapping[str,
     transferred = transferability(estimate, layout, measured, hits.ready)
     validation = (
         predictions.on_board_check(layout, compared, has_background=estimate.background is not None),
-        completeness.check(layout, hits.completeness),
+        hits.complete,
         predictions.known_force_check(layout, known_forces),
         transferred.check,
     )

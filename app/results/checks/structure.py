@@ -1,13 +1,11 @@
-"""Whether the FRFs are those of a passive, reciprocal structure with rigid feet, and can be inverted."""
+"""Whether the FRFs are those of a passive, reciprocal structure, and can be inverted."""
 
 from collections.abc import Collection
 
 import numpy as np
 
-from livetpa.plan.units import MOTION_ORDER
-from livetpa.processing.arrays import Real
+from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.checks import frfs as checks
-from livetpa.processing.frfs.virtual_point import impact_consistency, load_matrix
 from livetpa.results.checks.frfs import CheckLayout, Frfs
 from livetpa.results.status import Check
 from livetpa.text import counted, some
@@ -105,65 +103,10 @@ def reciprocity(frfs: Frfs, dead: Collection[int]) -> Check:
     return Check(name, False, message, worst_db)
 
 
-def impact_figures(frfs: Frfs) -> Real:
-    """K: each impact's consistency with the others on its virtual point; NaN where that is unknown."""
-    layout = frfs.layout
-    figures = np.full(len(layout.points), np.nan)
-    for foot in layout.virtual_feet:
-        points = [k for k, point in enumerate(layout.points) if point.foot == foot]
-        if frfs.ready[points].all() and layout.plan.indicators:
-            forces = [n for n, force in enumerate(layout.forces) if force.foot == foot]
-            columns = frfs.columns[:, : len(layout.plan.indicators), points]
-            figures[points] = checks.median(
-                impact_consistency(columns, layout.transform[np.ix_(points, forces)])
-            )
-    return figures
-
-
-def _sensor_figures(frfs: Frfs, dead: Collection[int]) -> Real:
-    """M: the same of each indicator on a virtual point, over the points that have been hit."""
-    layout = frfs.layout
-    indicators = layout.plan.indicators
-    figures = np.full(len(indicators), np.nan)
-    for foot, virtual in layout.virtual_feet.items():
-        on_foot = {
-            row: (sensor.position_mm, sensor.axis)
-            for row, sensor in enumerate(indicators)
-            if sensor.foot == foot and sensor.quantity in MOTION_ORDER and sensor.position_mm and sensor.axis
-            if row not in dead
-        }
-        own = [k for k, point in enumerate(layout.points) if point.foot == foot]
-        if len(on_foot) <= len(virtual.dofs) or not frfs.ready[own].all():
-            continue
-        rows, (places, axes) = list(on_foot), zip(*on_foot.values(), strict=True)
-        centre_m = np.array(virtual.centre_mm) / 1000
-        loads = load_matrix(np.array(places) / 1000, axes, centre_m=centre_m, dofs=virtual.dofs)
-        velocities = frfs.columns[:, rows][:, :, frfs.ready] * layout.to_velocity[layout.lines][:, rows, None]
-        figures[rows] = checks.median(impact_consistency(velocities.mT, loads))
-    return figures
-
-
-def consistency(frfs: Frfs, impacts: Real, dead: Collection[int]) -> Check:
-    name, layout = "virtual points", frfs.layout
-    if not layout.virtual_feet:
-        return Check(name, None, "The plan has no virtual points.")
-    figures = np.concatenate([impacts, _sensor_figures(frfs, dead)])
-    if np.isnan(figures).all():
-        if frfs.ready.all():
-            return Check(name, None, "Add more impacts to a foot than it has degrees of freedom.")
-        return Check(name, None, f"Needs {layout.least_hits} hits at every point of a foot.")
-    worst, least = int(np.nanargmin(figures)), float(np.nanmin(figures))
-    is_impact = worst < len(impacts)
-    culprit = layout.points[worst] if is_impact else layout.sensors[worst - len(impacts)]
-    what = f"{'impact' if is_impact else 'sensor'} {culprit.name}"
-    limit = layout.plan.checks.consistency
-    if least >= limit:
-        return Check(name, True, f"Lowest consistency {least:.2f}, {what}.", least)
-    message = (
-        f"The {what} fits the rest of {culprit.foot} by {least:.2f}, against {limit:g}: "
-        f"check its position and {'direction' if is_impact else 'axes'}, and that the foot is rigid."
-    )
-    return Check(name, False, message, least)
+def sensor_scale(layout: CheckLayout, y: Complex) -> Real:
+    """F×M×1 factors on the indicators' rows: where the inverse ignores their units, so must the checks."""
+    weighted = layout.plan.method.inverse == "weighted"
+    return checks.unit_rows(y) if weighted else np.ones((len(y), y.shape[1], 1))
 
 
 def band_condition_numbers(frfs: Frfs) -> Real:
@@ -171,7 +114,8 @@ def band_condition_numbers(frfs: Frfs) -> Real:
     layout = frfs.layout
     if not frfs.ready.all():
         return np.full(len(layout.bands), np.nan)
-    return checks.band_medians(checks.condition_numbers(frfs.y * layout.levers_m), layout.bands)
+    y = frfs.y * layout.levers_m
+    return checks.band_medians(checks.condition_numbers(y * sensor_scale(layout, y)), layout.bands)
 
 
 def conditioning(frfs: Frfs, numbers: Real) -> Check:
@@ -192,6 +136,6 @@ def conditioning(frfs: Frfs, numbers: Real) -> Check:
         return Check(name, True, f"Highest {figure}{at_band(layout, band, ',')}.", worst)
     message = (
         f"{figure}{at_band(layout, band)}, against {limit:g}: add indicators near the feet, "
-        "or leave out forces that act alike."
+        "or leave out forces that act alike. `livetpa status --sensors` says where the set is weak."
     )
     return Check(name, False, message, worst)

@@ -25,7 +25,7 @@ def job_filter(estimate: Estimate, needed: Iterable[slice] = (slice(None),)) -> 
     unknown = ~np.isfinite(frf[:, : frfs.indicators]).all(axis=(1, 2))
     first = np.flatnonzero(unknown & (hz < band_hz[0])).max(initial=-1) + 1
     known = slice(first, np.flatnonzero(unknown & (hz > band_hz[1])).min(initial=len(hz)))
-    method, lines = estimate.inverse, np.arange(len(estimate.frequency_hz))
+    method, lines = estimate.inverse_of(None), np.arange(len(estimate.frequency_hz))
 
     def invert(y: Complex, at_hz: Real) -> Complex:
         nearest = np.rint(np.interp(at_hz, estimate.frequency_hz, lines)).astype(np.intp)

@@ -125,7 +125,14 @@ class Orders:
         job, looks = self._job, [look for each in self.takes for look in each.looks]
         through = job_filter(job, (look.lines for look in looks))
         return OrderEstimate(
-            looks, self.repeats, through, job.frfs, job.frequency_hz, job.inverse, job.background, job.stated
+            looks,
+            self.repeats,
+            through,
+            job.frfs,
+            job.frequency_hz,
+            job.inverse_of(None),
+            job.background,
+            job.stated,
         )
 
     @property

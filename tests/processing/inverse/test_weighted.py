@@ -19,6 +19,7 @@ from livetpa.processing import (
 )
 from livetpa.processing.inverse.weights import indicator_power, indicator_weights
 from livetpa.processing.inverse.worth import sensor_worth
+from livetpa.processing.levels.calibration import calibration_floor
 from livetpa.processing.levels.kernel import chain
 from tests.support.band_reference import bands_of, noise, pseudo_inverse, random_case
 from tests.support.dense import assert_close
@@ -82,6 +83,21 @@ def test_nothing_depends_on_the_indicators_units(background):
     assert not np.allclose(
         other.levels().mean_square, case.levels().mean_square, rtol=0.1
     )  # as the plain one does
+
+
+def test_calibration_is_that_of_scaling_each_channel_and_weighing_again():
+    case = following_its_records(random_case())
+    slopes = []
+    for step in 1e-3 * np.eye(8):
+        ends = []
+        for gains in (np.exp(step), np.exp(-step)):
+            scaled = in_other_units(case, gains[:7])
+            scaled = replace(scaled, hits=[each / gains[7] for each in scaled.hits])
+            ends.append(following_its_records(scaled).mean_square())
+        slopes.append((ends[0] - ends[1]) / 2e-3)
+    relative, (sums, quiet) = np.array([0.3, 0.2, 0.1, 0.2, 0.3, 0.02, 0.03, 0.01]), case.sums()
+    floor = calibration_floor(case.frf_set(), sums, case.bands, relative, background=quiet, inverse=case.how)
+    np.testing.assert_allclose(floor, np.linalg.norm(np.stack(slopes, axis=2) * relative, axis=2), rtol=1e-3)
 
 
 def test_the_variance_is_the_background_the_scatter_and_the_floor():
