@@ -19,6 +19,7 @@ MAX_ROWS = 2000
 MAX_NAME = 200
 
 _PLACE = ("foot", "x_mm", "y_mm", "z_mm")
+_RECORDED_WITH = ("channels", "impacts")
 _CHANNEL_COLUMNS = (
     *("name", "input", "role", "sensitivity", "unit", "axes", *_PLACE),
     *("signal", "coupling", "range_v", "limit_v", "calibration_percent"),
@@ -69,13 +70,23 @@ class Cells:
         return None
 
 
+def unread_workbooks(folder: Path) -> list[Path]:
+    """Those that were saved after the CSV file that is read in their place."""
+    pairs = (files for stem in _RECORDED_WITH if len(files := table_files(folder, stem)) == 2)
+    return [book for table, book in pairs if book.stat().st_mtime > table.stat().st_mtime]
+
+
 def read_either(
     folder: Path, stem: str, read: Callable[[Path], list[tuple[Cells, Item]]]
 ) -> list[tuple[Cells, Item]]:
-    """The rows of `stem`.csv or `stem`.xlsx. A folder may have both only if they say the same."""
+    """The rows of `stem`.csv or `stem`.xlsx. A folder may have both only if they say the same.
+
+    A job with records opens whatever lies beside the CSV files that they were taken with.
+    """
     first, *others = table_files(folder, stem) or [folder / f"{stem}.csv"]
     rows = read(first)
-    for other in others:
+    settled = stem in _RECORDED_WITH and (folder / "data.zarr").is_dir()
+    for other in () if settled else others:
         try:
             agree = [item for _, item in read(other)] == [item for _, item in rows]
         except InputError:

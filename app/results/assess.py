@@ -10,6 +10,7 @@ from livetpa.daq.records.spectra import window_hop
 from livetpa.job import setups
 from livetpa.job.ledger import Hit, Window
 from livetpa.plan.model import Condition
+from livetpa.plan.tables import unread_workbooks
 from livetpa.processing.arrays import Real
 from livetpa.processing.combined.interval import calibration_db, combined_budget_db, combined_interval
 from livetpa.processing.stopping import progress as rule
@@ -210,6 +211,8 @@ def _warnings(estimate: Estimate) -> Iterator[str]:
             f"Journal entries are lost ({listed(map(str, lost))}), and any of them may have been a correction. "
             "Restore a backup, or check the corrections and use `livetpa fix --acknowledge`."
         )
+    for book in unread_workbooks(plan.folder):
+        yield f"{book.name} is newer than {book.stem}.csv, and is not read. Remove the one that is not in force."
     if edits := setups.history(estimate.view.setup, ledger):
         yield f"The plan or tables were edited after records were taken, and apply to them too: {listed(edits, 4)}."
     forces, indicators = len(plan.forces), len(plan.indicators)

@@ -1,5 +1,7 @@
 """Editing the plan and tables of a job that has records."""
 
+import os
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -84,3 +86,11 @@ def test_a_point_can_go_once_its_hits_are_reassigned(folder):
         assert job.status().hits["port"].accepted == 3
         with pytest.raises(livetpa.InputError, match="hits at left"):
             job.fix.undo(note, why="would orphan them")
+
+
+def test_a_workbook_beside_a_jobs_table_does_not_keep_it_from_opening(tmp_path):
+    fill(write_job(tmp_path))
+    (tmp_path / "channels.xlsx").write_bytes(b"last month's")
+    os.utime(tmp_path / "channels.csv", (0, 0))
+    with livetpa.open(tmp_path) as job:
+        assert any("channels.xlsx is newer" in warning for warning in job.status().warnings)
