@@ -1,7 +1,8 @@
-"""The first page: the three verdicts side by side, their checks, and the warnings."""
+"""The first page: the verdicts side by side, their checks, and the warnings."""
 
 from collections.abc import Iterator
 
+from livetpa.report.limit_tables import LIMIT_WORDS, limit_tables
 from livetpa.report.markup import Html, bullets, folded, message, paragraph, remark, table, tag
 from livetpa.report.subject import Subject
 from livetpa.results.status import Precision, Verdict
@@ -14,8 +15,12 @@ _FEW_EXEMPTIONS = 6
 
 def verdicts(subject: Subject) -> Iterator[Html]:
     status, precision = subject.status, subject.status.precision
+    limits, by_limits = status.limits, subject.plan.target.stop == "limits"
+    question = "Is every level under its limit, by more than its uncertainty?"
+    card = _card("Limits", limits.met, LIMIT_WORDS[limits.met], question, f"{limits.message}.")
     yield tag(
         "div",
+        *[card] * bool(limits.count),
         _card(
             "Precision",
             precision.met,
@@ -31,6 +36,8 @@ def verdicts(subject: Subject) -> Iterator[Html]:
         "Each verdict asks its own question, and none stands in for another: a result can repeat well and "
         "still be wrong. “Not checked” means that the test gave no data for the question, and is no pass."
     )
+    if by_limits:
+        yield remark("This test stops when its limits are decided, and so need not meet Precision.")
     if status.next.action != "stop":
         yield tag("p", tag("b", "The test is not finished."), f" Next: {status.next.message}.", kind="notice")
     elif status.next.reason == "fault":
@@ -40,6 +47,7 @@ def verdicts(subject: Subject) -> Iterator[Html]:
     if status.warnings:
         yield tag("h3", "Warnings")
         yield bullets(map(message, status.warnings))
+    yield from limit_tables(limits)
     yield from _precision(precision)
     for name, verdict in (("Validation", status.validation), ("Set-up", status.setup)):
         yield tag("h3", f"{name} checks")
@@ -81,7 +89,7 @@ def _worst(precision: Precision) -> str:
 def _precision(precision: Precision) -> Iterator[Html]:
     yield tag("h3", "Precision checks")
     yield remark(
-        "Judged in every third-octave band of every force and target, in every steady condition, together "
+        "Judged in every band of every force and target, in every steady condition, together "
         "with the least numbers of hits and windows that the plan asks for."
     )
     if precision.lacking:

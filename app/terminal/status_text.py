@@ -4,7 +4,8 @@ import textwrap
 
 import numpy as np
 
-from livetpa.results.status import LevelTable, Precision, Status, Verdict
+from livetpa.results.limit_text import by_curve, closest
+from livetpa.results.status import LevelTable, Limits, Precision, Status, Verdict
 from livetpa.terminal.console import table
 from livetpa.text import about, counted
 
@@ -20,11 +21,12 @@ def wrapped(text: str, start: str = "  ") -> str:
 
 
 def verdict_lines(status: Status, *, every_check: bool = False) -> list[str]:
-    """The three verdicts, with the checks that failed or, on request, all of them."""
+    """The verdicts, with the checks that failed or, on request, all of them."""
     return [
         *_precision(status.precision),
         *_verdict("Validation", status.validation, every_check),
         *_verdict("Set-up", status.setup, every_check),
+        *_limits(status.limits, every_check),
     ]
 
 
@@ -91,6 +93,19 @@ def _verdict(name: str, verdict: Verdict, every_check: bool) -> list[str]:
         lines.append(wrapped(f"{check.name}: {text}", f"  {VERDICT_WORDS[check.met]:<12}"))
         lines += [f"{'':14}{command}" for command in commands]
     return lines
+
+
+def _limits(limits: Limits, every_curve: bool) -> list[str]:
+    if not limits.count:
+        return []
+    lines = [wrapped(f"{limits.word}: {limits.message}", "Limits      ")]
+    lines += [wrapped(note, "  - ") for note in limits.notes]
+    rows = [["Curve", "Outcome", "Closest at", "Level", "Limit", "Margin", "Guard band"]]
+    for title, own in by_curve(limits.rows).items():
+        row = closest(own)
+        figures = (row.level_db, row.limit_db, row.margin_db, row.guard_db)
+        rows.append([title, row.outcome, row.label, *("-" if x is None else f"{x:.2f}" for x in figures)])
+    return [*lines, table(rows)] if every_curve and limits.rows else lines
 
 
 def _levels(condition: str, levels: LevelTable, noun: str) -> str:

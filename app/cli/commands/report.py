@@ -27,5 +27,7 @@ def run(args: argparse.Namespace) -> int:
     say(
         f"Precision: {precision}. Validation: {VERDICT_WORDS[status.validation.met]}. "
         f"Set-up: {VERDICT_WORDS[status.setup.met]}."
+        + f" Limits: {status.limits.word}."
+        * bool(status.limits.count)
     )
     return 0

@@ -7,6 +7,8 @@ import pytest
 
 from livetpa import Job
 from livetpa.daq.rig.truth import Truth
+from livetpa.report.subject import Subject
+from livetpa.report.verdicts import verdicts
 from livetpa.results.status import Status
 from livetpa.results.sums import cache
 from tests.support.commands import command
@@ -36,9 +38,13 @@ def limit_at(folder, truth, margin_db, name="FL-z"):
     (folder / "limits.csv").write_text(HEADER + "".join(f"{name},,,{hz:.5g},,{db}\n" for hz, db in rows))
 
 
-def status_of(folder):
+def results_of(folder):
     with Job(folder) as job:
-        return job.status()
+        return job.results()
+
+
+def status_of(folder):
+    return results_of(folder).status
 
 
 def set_target(folder, line):
@@ -141,3 +147,15 @@ def test_a_cached_status_ends_with_an_edit_of_the_limits(measured, folder):
             assert cache.load_status(view) is None
             cache.save_status(view, view.ledger.last_id, job.status())
             assert cache.load_status(view).limits.met is (margin_db > 0)
+
+
+def test_the_status_and_the_report_show_margins_and_the_rule(measured, folder):
+    limit_at(folder, measured[1], -10)
+    rows = status_of(folder).limits.rows
+    least = f"{min(row.margin_db for row in rows):.2f}"
+    words = command("status", folder).words
+    assert f"Limits FAIL: {len(rows)} failed" in words
+    assert least in words
+    page = "".join(verdicts(Subject(results_of(folder))))
+    assert "L + U ≤ T" in page
+    assert least.replace("-", "−") in page
