@@ -49,10 +49,11 @@ def _inverse(plan: Plan, lines: Lines) -> Iterator[Remark]:
         yield Remark(
             f"{channels}: with one spare indicator, the fit check can't always name a fault. Add another."
         )
-    if len(kinds := dict.fromkeys(channel.quantity for channel in plan.indicators)) > 1:
+    kinds = dict.fromkeys(channel.quantity for channel in plan.indicators)
+    if len(kinds) > 1 and plan.method.inverse != "weighted":
         yield Remark(
             f"{channels}: the indicators mix {listed(kinds)}. The inverse weighs them in SI units, so those "
-            "with the larger numbers decide."
+            'with the larger numbers decide. Set [method] inverse = "weighted", which ignores the units.'
         )
     bands = fractional_octaves(lines.frequency_hz, plan.band_hz, plan.target.fraction)
     if plan.conditions_of("steady") and not len(bands):

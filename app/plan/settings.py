@@ -96,10 +96,10 @@ def method(section: Section) -> Method:
     chosen = Method(
         tpa=section.word("tpa", ("blocked", "classical"), "blocked"),
         forward=section.word("forward", ("shared", "separate", "reciprocal"), "shared"),
-        inverse=section.word("inverse", ("plain", "tikhonov", "tsvd"), "plain"),
+        inverse=section.word("inverse", ("plain", "weighted", "tikhonov", "tsvd"), "plain"),
         regularisation=section.optional("regularisation", 1e-12, 0.999),
     )
-    if (chosen.inverse == "plain") != (chosen.regularisation is None):
+    if (chosen.inverse in ("plain", "weighted")) != (chosen.regularisation is None):
         raise section.fail(
             "regularisation",
             'this goes with inverse = "tikhonov" or "tsvd": give both or neither. '

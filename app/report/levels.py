@@ -42,7 +42,8 @@ def forces_and_predictions(subject: Subject) -> Iterator[Html]:
     doubtful = np.zeros(0, dtype=np.bool_)
     if subject.breakdowns:
         doubtful = ~(
-            inverse_perturbation(subject.results.frfs.uncertain_y, subject.results.inverse) <= LINEAR_LIMIT
+            inverse_perturbation(subject.results.frfs.uncertain_y, subject.results.inverse_of(None))
+            <= LINEAR_LIMIT
         )
         yield from _how_to_read(subject, doubtful)
     for condition in conditions:

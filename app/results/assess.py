@@ -221,6 +221,9 @@ def _warnings(estimate: Estimate) -> Iterator[str]:
             f"There are {forces} forces and only {counted(indicators, 'indicator')}, so the forces are not "
             "unique: these are the smallest that fit. Add indicators."
         )
+    kinds = list(dict.fromkeys(channel.quantity for channel in plan.indicators))
+    if len(kinds) > 1 and plan.method.inverse != "weighted" and plan.conditions:
+        yield f'The indicators mix {some(kinds)}, so their units decide. Set [method] inverse = "weighted".'
     if plan.method.regularisation:
         yield f"The {plan.method.inverse} inverse biases the forces low. Only the combined intervals allow for it."
     for condition, count in list(ledger.refused_windows.items()):

@@ -68,10 +68,6 @@ class Estimate:
     def frequency_hz(self) -> Real:
         return self.view.lines.frequency_hz
 
-    @property
-    def inverse(self) -> InverseMethod | None:
-        return self.inverse_of(None)
-
     def inverse_of(self, condition: str | None) -> InverseMethod | None:
         """Of a condition's band levels and lines or, for None, of waveforms and orders."""
         return inverse_method(self.plan, partial(self.weights, condition))

@@ -12,7 +12,7 @@ import numpy as np
 from livetpa.api import Job
 from livetpa.errors import InputError
 from livetpa.plan.toml_file import Section
-from livetpa.processing import InverseWarning, Part, couple, decouple
+from livetpa.processing import InverseWarning, Part, Regularisation, couple, decouple
 from livetpa.processing.arrays import Real
 from livetpa.processing.tpa.measurement import Prediction
 from livetpa.processing.tpa.parts import lines_within, places
@@ -100,7 +100,7 @@ def run_study(study: Study) -> StudyResult:
         source, notes = built.source, list(built.notes)
         with _within(study.section):
             prediction = source.predict(built.in_job_sense)
-    if source.regularisation is not None:
+    if isinstance(source.regularisation, Regularisation):
         notes.append("The forces are regularised, and the intervals leave out that bias.")
     if not prediction.bands.has_background:
         notes.append("The forces' job has no background recording, so noise may make these levels read high.")

@@ -26,6 +26,7 @@ from livetpa.results.arrays.limits import limit_arrays
 from livetpa.results.arrays.measurement import JobMeasurement
 from livetpa.results.arrays.orders import order_arrays
 from livetpa.results.arrays.runup import runup_arrays
+from livetpa.results.arrays.sensors import sensor_arrays
 from livetpa.results.ensembles import Windows, forward_columns, hit_columns, stacked
 from livetpa.results.frf_quality import frf_quality
 from livetpa.results.method import forward_points
@@ -71,6 +72,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
         self._add_setup(plan, results)
         self._add_hits(results)
         named = [*hit_curves(results), *limit_arrays(self.status.limits, self.condition)]
+        named += sensor_arrays(results, self.condition)
         if chosen is not None and chosen.name in results.conditions:
             named += condition_curves(results, chosen)
         if chosen is not None and results.window_ids(chosen.name):
@@ -218,7 +220,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
                 "force_cov": force.covariance(),
                 "response": measured.response.value if responses else np.empty((lines, 0), complex),
                 "response_cov": measured.response.covariance() if responses else np.empty((lines, 0, 0)),
-                "inverse_perturbation": inverse_perturbation(measured.frf, results.inverse),
+                "inverse_perturbation": inverse_perturbation(measured.frf, measured.regularisation),
             }
 
         def result(name: str) -> NDArray[Any]:

@@ -52,7 +52,7 @@ def sample_of(estimate: Estimate, run: Run, bands: Bands) -> FitSample | None:
     if run.condition in estimate.windows:
         return estimate.fit_sample(run.condition, bands)
     return fit_sample(
-        estimate.frfs, run.sums, bands, background=estimate.background, inverse=estimate.inverse
+        estimate.frfs, run.sums, bands, background=estimate.background, inverse=estimate.inverse_of(None)
     )
 
 
