@@ -4,6 +4,7 @@ Batch means take the batches to be independent. A machine whose level wanders ov
 that, and a short, calm stretch then gives a narrow interval around the wrong level. Here the windows' band
 powers are modelled as white scatter plus a first-order autoregression. The variance of their mean is
 averaged over all memories and strengths of that drift, each weighted by its likelihood.
+A short record that drifts may show only a piece of a far longer swing, so longer memories then count too.
 """
 
 from dataclasses import dataclass, replace
@@ -23,6 +24,9 @@ _SURE = 300.0  # how much likelier than white scatter a drift must be, to be bel
 _LIKELY = 1.0  # the same for all bands together, where a false alarm widens the intervals very little
 _MEMORIES = 12
 _LONGEST = 0.5  # memory, as a share of the record: a longer one can't be told from it
+_OUTLASTING = 2.0 ** np.arange(5)  # further memories, in records, for a drift that is plain
+_PLAIN = 5.0
+_SLOWEST = 1024  # windows: the longest of those, so that a drift doesn't keep a test going for ever
 _STRENGTHS = np.geomspace(0.03, 3000, 11)  # variance of the drift's steps over that of the white scatter
 
 
@@ -57,6 +61,9 @@ def hidden_variance(history: Real, batches: int) -> Real:
         return hidden
     shown = _averaged(series, batch_edges(len(series), batches)).var(axis=0, ddof=1) / batches
     variance, evidence = _fit(series, batches)
+    if evidence[-1] > _PLAIN or evidence.max() > _SURE:
+        longer, _ = _fit(series, batches, int((_OUTLASTING * len(series) <= _SLOWEST).sum()))
+        variance = np.maximum(variance, longer)
     beyond = np.maximum(variance - shown, 0.0)
     hidden[live] = np.maximum(beyond[:-1] * (evidence[:-1] > _SURE), beyond[-1] * (evidence[-1] > _LIKELY))
     return hidden
@@ -92,10 +99,10 @@ def _averaged(series: Real, edges: NDArray[np.intp]) -> Real:
     return np.asarray(np.add.reduceat(series, edges[:-1]) / np.diff(edges)[:, None])
 
 
-def _fit(series: Real, batches: int = BATCHES) -> tuple[Real, Real]:
+def _fit(series: Real, batches: int = BATCHES, outlasting: int = 0) -> tuple[Real, Real]:
     """Each column's variance of the mean if it drifts, and how much likelier that is than white scatter."""
     steps = min(len(series), _MOST_STEPS)
-    cosines, spectra, of_mean = _models(steps, batches)
+    cosines, spectra, of_mean = _models(steps, batches, outlasting)
     power = (cosines @ _averaged(series, np.arange(steps + 1) * len(series) // steps)) ** 2
     scale = np.maximum((1 / spectra) @ power / (steps - 1), 1e-300)
     fit = -0.5 * ((steps - 1) * np.log(scale) + np.log(spectra).sum(axis=1, keepdims=True))
@@ -106,7 +113,7 @@ def _fit(series: Real, batches: int = BATCHES) -> tuple[Real, Real]:
 
 
 @lru_cache(maxsize=_MOST_STEPS)
-def _models(steps: int, batches: int) -> tuple[Real, Real, Real]:
+def _models(steps: int, batches: int, outlasting: int) -> tuple[Real, Real, Real]:
     """The cosine transform, which nearly decorrelates each model; the models' variances in it; and of the mean.
 
     The first model is white scatter of variance 1, and the others add a drift to it. One that is over
@@ -115,7 +122,7 @@ def _models(steps: int, batches: int) -> tuple[Real, Real, Real]:
     time = np.arange(steps)
     cosines = np.sqrt(2 / steps) * np.cos(np.pi * np.outer(time[1:], time + 0.5) / steps)
     spectra, of_mean = [np.ones(steps - 1)], [1 / steps]
-    for memory in np.geomspace(1, steps * _LONGEST, _MEMORIES):
+    for memory in (*np.geomspace(1, steps * _LONGEST, _MEMORIES), *steps * _OUTLASTING[:outlasting]):
         kept = np.exp(-1 / memory)
         covariance = kept ** np.abs(time[:, None] - time) / (1 - kept**2)
         spectrum = ((cosines @ covariance) * cosines).sum(axis=1)

@@ -36,7 +36,9 @@ def test_a_long_record_of_a_quick_drift_is_not_widened_twice():
 @pytest.mark.parametrize("windows", [32, 400])
 def test_a_steady_source_keeps_its_intervals(windows):
     hidden = np.array([hidden_variance(powers(seed, windows), 8) for seed in range(100)])
-    assert np.mean(hidden * LINES * windows) < 0.15  # against the true variance of the mean
+    share = hidden * LINES * windows  # of the true variance of the mean
+    plain = share.min(axis=1) > 1  # chance can look like a plain drift, and such a test is told to go on
+    assert plain.mean() <= 0.04 and share[~plain].mean() < 0.15
 
 
 def test_a_drift_in_one_band_is_found_there():
