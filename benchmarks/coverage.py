@@ -20,13 +20,15 @@ from benchmarks.simulated_test import Case, SimulatedTest, over_seeds, true_mean
 from livetpa.cli.runs import run_simulated
 from livetpa.daq.rig import RigOptions
 from livetpa.processing.arrays import Real
+from livetpa.processing.levels.levels import Scatter
 from livetpa.processing.stopping.caveats import caveats
+from livetpa.processing.stopping.edges import joined
 from livetpa.processing.stopping.progress import Progress
 from livetpa.processing.stopping.rule import Mask, columns, precision
 from livetpa.results import assess
 from livetpa.simulation import DEMO_OPTIONS, build_rig, write_demo_job
 
-CASES = (
+CASES: tuple[Case, ...] = (
     Case("1.3 mm, 40 dB"),
     Case("4 mm", RigOptions(scatter_mm=4.0)),
     Case("15 dB", RigOptions(snr_db=15.0)),
@@ -38,7 +40,21 @@ CASES = (
     Case("second structure", RigOptions(structure="generic")),
     Case("4 mm, 15 dB", RigOptions(scatter_mm=4.0, snr_db=15.0)),
     Case("the demo, from samples", DEMO_OPTIONS, from_samples=True),
-    Case("drifting slowly", RigOptions(source="slow")),  # often too slow to show in the recording
+    Case("drifting slowly", RigOptions(source="slow")),  # the first 32 windows last under half its memory
+)
+STRUCTURES = (
+    Case("plates", hurried=True),
+    Case("lightly damped", RigOptions(damping=0.2), block=8192, hurried=True),
+    Case("six-degree-of-freedom feet", variant="six_dof", block=2048, hurried=True),
+)
+CASES += tuple(
+    case
+    for on in STRUCTURES
+    for case in (
+        replace(on, name=f"{on.name}, 4 mm", options=replace(on.options, scatter_mm=4.0)),
+        replace(on, name=f"{on.name}, any tones", options=replace(on.options, source="random"), tones=4),
+        replace(on, name=f"{on.name}, slow drift", options=replace(on.options, source="slow"), cut_off=256),
+    )
 )
 
 
@@ -50,7 +66,8 @@ class Stop:
     hits: int
     seconds: float
     notices: frozenset[str]
-    mean_square: Real
+    mean_square: Real  # with the sum of two bands in the place of each, where that is judged
+    true: Real
     half_width_db: Real
     judged: Mask
 
@@ -70,44 +87,52 @@ class Coverage:
     stops: Sequence[Stop]
 
 
-def from_spectra(case: Case, seed: int) -> tuple[Progress, str | None]:
-    progress, advice = deque(SimulatedTest(case, seed).steps(), maxlen=1).pop()
-    return progress, advice.reason
+def from_spectra(case: Case, seed: int) -> tuple[Progress, str | None, Real | float]:
+    """The last state, the reason for the stop, and the true mean squares of any added tones."""
+    test = SimulatedTest(case, seed)
+    progress, advice = deque(test.steps(), maxlen=1).pop()
+    return progress, advice.reason, test.tones.mean_square if test.tones else 0.0
 
 
-def from_samples(case: Case, seed: int) -> tuple[Progress, str | None]:
+def from_samples(case: Case, seed: int) -> tuple[Progress, str | None, Real | float]:
     """As `livetpa run --simulate --fast` does it."""
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
         write_demo_job(Path(folder), case.variant, block=case.block)
         with livetpa.open(folder, "a") as job:
             rig = build_rig(job.plan, replace(case.options, seed=seed))
             outcome = run_simulated(job, rig, speed=None, sounds=False)
-            return assess.progress(job.results()), outcome.status.next.reason
+            results = job.results()
+            return assess.progress(results, results.orders), outcome.status.next.reason, 0.0
 
 
-def run_to_stop(case: Case, seed: int) -> Stop:
-    progress, reason = (from_samples if case.from_samples else from_spectra)(case, seed)
+def run_to_stop(case: Case, true: Real, seed: int) -> Stop:
+    progress, reason, tones = (from_samples if case.from_samples else from_spectra)(case, seed)
     verdict, (running,) = precision(progress), progress.of_kind("steady")
     assert running.levels is not None
+    # The truth goes along as one more source, so that it is summed over the same bands.
+    along = Scatter("resolution", "truth", 1, 1, (true + tones)[None], np.ones(1))
+    levels = joined(replace(running.levels, sources=(along,)), progress.target_db(running))
     return Stop(
         reason,
         sum(point.hits for point in progress.points if point.source is not None),
         sum(condition.windows for condition in progress.conditions) * progress.window_s,
         frozenset(caveat.kind for caveat in caveats(progress, verdict)),
-        running.levels.mean_square,
+        levels.mean_square,
+        levels.sources[0].influence[0],
         verdict.half_width_db[running.name],
         verdict.judged[running.name],
     )
 
 
 def measure(case: Case, seeds: range, workers: int = 1) -> Coverage:
-    stops = over_seeds(partial(run_to_stop, case), seeds, workers)
+    stops = over_seeds(partial(run_to_stop, case, true_mean_square(case)), seeds, workers)
     test = SimulatedTest(case, 0)
     layout = test.progress()
     power = np.array([stop.mean_square for stop in stops])
     width_db = np.array([stop.half_width_db for stop in stops])
     judged = np.array([stop.judged for stop in stops])
-    held = np.abs(10 * np.log10(np.where(power > 0, power, np.nan) / true_mean_square(case))) <= width_db
+    true = np.array([stop.true for stop in stops])
+    held = np.abs(10 * np.log10(np.where(power > 0, power, np.nan) / true)) <= width_db
     is_force, is_target = columns(layout, "force", "moment"), columns(layout, "target")
 
     def share(among: Mask) -> float:
@@ -146,6 +171,7 @@ def row(case: Case, found: Coverage) -> str:
         percent(found.judged, 0),
         percent(found.exempt),
         f"{sum(stop.reason == 'met' for stop in stops)}/{len(stops)}",
+        str(sum(stop.reason is None for stop in stops)),
         f"{np.mean([stop.hits for stop in stops]):.0f}",
         f"{np.mean([stop.seconds for stop in stops]):.0f}",
         ", ".join(f"{kind} {count}" for kind, count in sorted(said.items())) or "–",
@@ -156,17 +182,17 @@ def row(case: Case, found: Coverage) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=300, help="per case")
-    parser.add_argument("--seed", type=int, default=600_000, help="of the first test")
+    parser.add_argument("--seed", type=int, default=700_000, help="of the first test")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--case", action="append", choices=[case.name for case in CASES])
     args = parser.parse_args()
     print(
-        "| Case | Held | Forces | Targets | Worst band | Bands judged | Exempt bands held | Met | Hits | "
-        f"Seconds | Tests with a notice |\n{'|---' * 11}|"
+        "| Case | Held | Forces | Targets | Worst band | Bands judged | Exempt bands held | Met | "
+        f"Told to go on | Hits | Seconds | Tests with a notice |\n{'|---' * 12}|"
     )
     for number, case in enumerate(CASES):
         if not args.case or case.name in args.case:
-            first = args.seed + number * args.tests
+            first = args.seed + number * 1000
             print(row(case, measure(case, range(first, first + args.tests), args.workers)), flush=True)
 
 

@@ -14,6 +14,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from benchmarks.added_tones import AddedTones
 from livetpa.daq.rig import RigOptions
 from livetpa.daq.rig.truth import Truth
 from livetpa.plan.geometry import transform
@@ -31,6 +32,7 @@ from livetpa.simulation import build_rig, write_demo_job
 Result = TypeVar("Result")
 
 LOOK_EVERY = 0.1  # while recording, ask again when the windows have grown by this share
+HURRIED_LOOK_EVERY = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Case:
     half_width_db: float = 1.0
     block: int | None = None  # the demo's
     from_samples: bool = False  # through the trigger, the refusals, the store and the live loop as well
+    tones: int = 0  # added to the source, at frequencies that each test draws anew
+    hurried: bool = False  # take all the advised hits at once, and look less often while recording
+    cut_off: float = math.inf  # windows at which the test ends, even if the advice is to go on
 
 
 @cache
@@ -68,6 +73,7 @@ class SimulatedTest:
 
     def __init__(self, case: Case, seed: int) -> None:
         plan = plan_of(case.variant, case.block)
+        self.case = case
         self.goal = Goal(half_width_db=case.half_width_db)
         self.rig = build_rig(plan, replace(case.options, seed=seed))
         self.points = plan.points_of("interface")
@@ -83,6 +89,7 @@ class SimulatedTest:
             *(Quantity(force.name, "moment" if force.is_moment else "force") for force in plan.forces),
             *(Quantity(c.name, "target" if c.role == "target" else "validation") for c in plan.responses),
         )
+        self.tones = AddedTones(self.rig, self.bands, case.tones, seed) if case.tones else None
         self.visits: list[str] = []  # the foot of each hit, or the condition of each recording
         self.last: str | None = None
         self.recording: str | None = None
@@ -107,6 +114,8 @@ class SimulatedTest:
 
     def record(self, condition: str, count: int) -> None:
         windows = self.rig.windows(condition, count)  # levels need no phase reference
+        if self.tones and condition == "running":
+            windows += self.tones.windows(self.sums[condition].count, count)
         self.sums[condition].extend(windows)
         self.visits.append(condition)
         self.recording = condition
@@ -133,13 +142,14 @@ class SimulatedTest:
             if advice.point:
                 # Until a point has its minimum, the advice stays with it.
                 point = next(point for point in progress.points if point.name == advice.point)
-                for _ in range(max(progress.lacking(point), 1)):
+                for _ in range(advice.hits if self.case.hurried else max(progress.lacking(point), 1)):
                     self.hit(advice.point)
-            elif advice.condition:
+            elif advice.condition and self.sums[advice.condition].count < self.case.cut_off:
                 self.record_some(advice.condition, advice.windows)
             else:
                 return
 
     def record_some(self, condition: str, wanted: int) -> None:
         count = self.sums[condition].count
-        self.record(condition, min(wanted, max(self.goal.min_windows - count, math.ceil(LOOK_EVERY * count))))
+        more = math.ceil((HURRIED_LOOK_EVERY if self.case.hurried else LOOK_EVERY) * count)
+        self.record(condition, min(wanted, max(self.goal.min_windows - count, more)))

@@ -12,7 +12,6 @@ from livetpa.processing.stopping.outlook import OutOfReach
 from livetpa.processing.stopping.progress import HitSeries, Progress, WindowSeries
 from livetpa.processing.stopping.rule import (
     EMPTY_DB,
-    LEAKAGE_DB,
     MARGIN_DB,
     WEAK_DB,
     BlindSpot,
@@ -27,7 +26,8 @@ _EXEMPT = {
     "background": f"less than {MARGIN_DB:g} dB above the background",
     "weak": f"more than {WEAK_DB:g} dB below the strongest of its kind",
     "empty": f"more than {EMPTY_DB:g} dB below its own strongest band",
-    "leakage": f"leakage from a neighbouring band that is over {LEAKAGE_DB:g} dB stronger",
+    "edge": "judged together with the next band, for a tone on their edge,",
+    "leakage": f"less than {MARGIN_DB:g} dB above the spectral leakage of a tone or of a far stronger band",
 }
 
 
@@ -113,6 +113,17 @@ class Wording:
                 "No background has been recorded, so noise counts as force and levels may read high. "
                 "Record a condition of kind background, with the machine off."
             )
+        if caveat.kind == "edge":
+            labels = self.labels[name]
+            tones = [
+                f"{tone.frequency_hz:.1f} Hz (between the {labels[tone.band]} and {labels[tone.band + 1]} bands)"
+                for tone in caveat.tones
+            ]
+            return (
+                f"{name} has a tone on a band edge, at {some(tones)}. The window splits such a tone between "
+                "the two bands, so the stop rule judges their sum: add their mean squares, and don't rely on "
+                "either alone. A longer block can separate them, if the speed is steady."
+            )
         if caveat.kind == "knock":
             times = dict.fromkeys(f"{round(w * self.progress.window_s)} s" for w in np.flatnonzero(where))
             return (
@@ -129,7 +140,7 @@ class Wording:
             )
         return (
             f"In {name}, single hits scatter by more than {LINEAR_DB:g} dB in {bands}. That also biases the "
-            "averaged FRFs. The confidence intervals cover the bias only in part, and more averages won't "
+            "averaged FRFs. The confidence intervals allow for the bias, and more averages won't "
             "remove it: mark the impact points or use a guide for the hammer."
         )
 

@@ -95,6 +95,14 @@ class Truth:
             phasors.append(self._force_transfer(hz) @ size * filtered[:, None])
         return np.array(phasors)
 
+    def tones(self, frequency_hz: Real) -> tuple[Complex, Complex]:
+        """T×N forces and T×(M+L) readings, for a unit force at the machine's first internal site."""
+        model, rows = self._model, self._spec.sensor_rows
+        sites = [site for row in rows if (site := self._spec.channels[row].site)]
+        motion = receptance(model.assembly, model.damping, frequency_hz, sites, model.excitation[:1])
+        scale = [np.interp(frequency_hz, model.frequency_hz, model.per_displacement[:, row]) for row in rows]
+        return self._force_transfer(frequency_hz)[:, :, 0], motion[:, :, 0] * np.transpose(scale)
+
     def _readings(self, structure: Structure, rows: list[int], inputs: Sequence[Site]) -> Complex:
         sites = [site for row in rows if (site := self._spec.channels[row].site)]
         motion = receptance(structure, self._model.damping, self.frequency_hz, sites, inputs)

@@ -22,7 +22,7 @@ class Scatter:
 
     `influence` (S×B×Q) is how far each sample alone would move the band's mean square. A source with
     fewer than two samples has one row, which is NaN for the outputs that it reaches and 0 for the rest.
-    The "resolution" source is no scatter, and repeats don't lower it: its one row is the estimated bias
+    A "resolution" source is no scatter, and repeats don't lower it: its one row is the estimated bias
     from the taper's leakage, which is counted as a standard uncertainty.
     """
 
@@ -33,7 +33,7 @@ class Scatter:
     influence: Real
     weight: Real
     forward: Real | None = None  # the part of `influence` that comes through the same hits' forward FRFs
-    lasting: Real | float = 0.0  # B×1: the share of `variance` that more samples don't lower
+    lasting: Real | float = 0.0  # B×1 or B×Q: the share of `variance` that more samples don't lower
 
     @property
     def variance(self) -> Real:
@@ -43,6 +43,15 @@ class Scatter:
     def mean_product(self, first: Real, second: Real) -> Real:
         """The covariance of the means of two sets of S×B×Q influences."""
         return np.asarray(np.einsum("s,sbq,sbq->bq", self.weight, first, second))
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeTone:
+    """A tone that the taper splits between a band and the next."""
+
+    band: int  # the lower
+    frequency_hz: float
+    crossing: Real  # Q: the mean square that is on the wrong side of the edge
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,7 @@ class Levels:
     coherent: Real  # of the phase-referenced mean
     sources: tuple[Scatter, ...]
     systematics: tuple[Systematic, ...] = field(default=(), kw_only=True)
+    edge_tones: tuple[EdgeTone, ...] = field(default=(), kw_only=True)  # a selection has none
 
     @cached_property
     def variances(self) -> Real:
@@ -149,12 +159,20 @@ class Levels:
     def _each(
         self, change: Callable[[Real], Real], bands: slice | NDArray[np.intp] = slice(None)
     ) -> "Levels":
+        def lasting(s: Scatter) -> Real | float:
+            if not isinstance(s.lasting, np.ndarray):
+                return s.lasting
+            if s.lasting.shape[1] == 1:
+                return s.lasting[bands]
+            variance = s.variance
+            return change(s.lasting * variance) / np.maximum(change(variance), np.finfo(float).tiny)
+
         sources = tuple(
             replace(
                 s,
                 influence=change(s.influence),
                 forward=None if s.forward is None else change(s.forward),
-                lasting=s.lasting[bands] if isinstance(s.lasting, np.ndarray) else s.lasting,
+                lasting=lasting(s),
             )
             for s in self.sources
         )

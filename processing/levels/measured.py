@@ -8,6 +8,7 @@ import numpy as np
 from livetpa.processing.arrays import Real
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.drift import allow_for_drift
+from livetpa.processing.levels.leakage import tone_leaks
 from livetpa.processing.levels.levels import Levels, Scatter
 from livetpa.processing.levels.windows import WindowSums, squared
 
@@ -48,4 +49,7 @@ def measured_levels(bands: Bands, sums: WindowSums, background: WindowSums | Non
         levels = Levels(
             own.mean_square - noise.mean_square, noise.mean_square, coherent, (own.scatter, noise.scatter)
         )
+    if leaks := tone_leaks(sums, background, bands):
+        tones = sums.power[leaks.peaks.line] * leaks.peaks.share[:, None] / sums.noise_bandwidth
+        levels = leaks.allow(levels, tones[leaks.tone] * weights[leaks.line, None], bands)
     return allow_for_drift(levels, sums.history_in(bands))

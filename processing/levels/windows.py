@@ -128,8 +128,8 @@ class WindowSums:
         return cast(Kept, entry[1])
 
     def line_moments(self) -> tuple[Real, Real]:
-        """On each line, the mean of the indicators' summed power and its relative variance. 0 if unknown."""
-        mean, square = np.where(np.isfinite(self._moments[1]), self._moments, 0.0) * self._share
+        """On each line, the mean of the indicators' summed power and its relative variance."""
+        mean, square = self._moments * self._share
         return mean, np.maximum(square / np.maximum(mean**2, np.finfo(float).tiny) - 1, 0.0)
 
     @property

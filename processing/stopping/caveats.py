@@ -8,7 +8,8 @@ import numpy as np
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.levels.drift import LEAST_WINDOWS, Drift, find_drift
-from livetpa.processing.levels.levels import Levels
+from livetpa.processing.levels.levels import EdgeTone, Levels
+from livetpa.processing.stopping.edges import split_by
 from livetpa.processing.stopping.progress import Progress
 from livetpa.processing.stopping.rule import Mask, StopVerdict, exempt_rows
 from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER
@@ -20,10 +21,11 @@ DRIFT_DB = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Caveat:
-    kind: Literal["drift", "knock", "scatter", "margin", "no_background"]
+    kind: Literal["drift", "knock", "scatter", "margin", "edge", "no_background"]
     condition: str = ""
-    where: Mask | None = None  # the W windows of a knock; the R×Q levels for scatter and margin
+    where: Mask | None = None  # the W windows of a knock; the R×Q levels for scatter, margin and edge
     drift: Drift | None = None
+    tones: tuple[EdgeTone, ...] = ()
 
 
 def caveats(progress: Progress, verdict: StopVerdict) -> Iterator[Caveat]:
@@ -38,9 +40,17 @@ def caveats(progress: Progress, verdict: StopVerdict) -> Iterator[Caveat]:
             if (drift := find_drift(power)) and drift.range_db > DRIFT_DB:
                 yield Caveat("drift", name, drift=drift)
         if condition.kind != "background" and condition.levels is not None:
-            if (buried := exempt_rows(progress, condition)["background"]).any():
-                yield Caveat("margin", name, buried)
-            wide = verdict.judged[name] & (one_hit_db(condition.levels) > LINEAR_DB)
+            exempt, target = exempt_rows(progress, condition), progress.target_db(condition)
+            if exempt["background"].any():
+                yield Caveat("margin", name, exempt["background"])
+            if exempt["edge"].any():
+                tones = tuple(
+                    tone
+                    for tone in condition.levels.edge_tones
+                    if (split_by(tone, condition.levels, target) & exempt["edge"][tone.band :][:2]).any()
+                )
+                yield Caveat("edge", name, exempt["edge"], tones=tones)
+            wide = verdict.judged[name] & (one_hit_db(verdict.levels[name]) > LINEAR_DB)
             if wide.any() and not any(map(progress.lacking, progress.points)):
                 yield Caveat("scatter", name, wide)
 

@@ -127,13 +127,12 @@ def _work(
     fixed = np.zeros(len(failing))
     start = 0
     for condition in progress.judged:
-        levels, mask = condition.levels, masks[condition.name]
-        assert levels is not None
+        levels, mask = verdict.levels[condition.name], masks[condition.name]
         relative = levels.variances[:, mask] / levels.mean_square[mask] ** 2
         own = slice(start, start + relative.shape[1])
         for index, source in enumerate(levels.sources):
             if source.kind == "resolution":
-                fixed[own] = relative[index]
+                fixed[own] += relative[index]
                 continue
             activity = {"windows": condition, "background": background}.get(
                 source.kind, points.get(source.key)

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.levels.levels import Levels
+from livetpa.processing.stopping.edges import joined, split_levels
 from livetpa.processing.stopping.progress import Activity, Progress, WindowSeries
 from livetpa.processing.uncertainty.intervals import half_width_db
 
 Mask = NDArray[np.bool_]
-ExemptReason = Literal["background", "weak", "empty", "leakage"]
+ExemptReason = Literal["background", "weak", "empty", "edge", "leakage"]
 
 MARGIN_DB = 10.0
 WEAK_DB = 20.0
@@ -56,6 +57,7 @@ class StopVerdict:
     blind_spots: tuple[BlindSpot, ...]
     exempt: tuple[Exemption, ...]
     judged: Mapping[str, Mask]  # R×Q for each judged condition that has an estimate
+    levels: Mapping[str, Levels]  # as judged: bands with a tone on their edge stand as their sum
     half_width_db: Mapping[str, Real]
     confidence: float  # of each of those intervals
 
@@ -77,7 +79,10 @@ def columns(progress: Progress, *kinds: str) -> Mask:
 
 
 def exempt_rows(progress: Progress, condition: WindowSeries) -> dict[ExemptReason, Mask]:
-    """R×Q masks that don't overlap. An unknown level and a validation channel are never exempt."""
+    """R×Q masks that don't overlap. An unknown level and a validation channel are never exempt.
+
+    A level that is exempt for a tone on its band's edge is still judged, together with its neighbour.
+    """
     levels = condition.levels
     assert levels is not None
     power = levels.mean_square
@@ -94,6 +99,7 @@ def exempt_rows(progress: Progress, condition: WindowSeries) -> dict[ExemptReaso
         "empty": empty,
         "background": buried,
         "weak": weak,
+        "edge": split_levels(levels, progress.target_db(condition)),
         "leakage": _leakage(levels, len(power) - condition.orders),
     }
     left = np.broadcast_to(~columns(progress, "validation"), power.shape)
@@ -103,23 +109,30 @@ def exempt_rows(progress: Progress, condition: WindowSeries) -> dict[ExemptReaso
 
 
 def _leakage(levels: Levels, bands: int) -> Mask:
-    """Bands far below the next one, whose interval is mostly due to the taper."""
+    """Bands too near the leakage of a tone, or far below the next band with an interval due to the taper."""
     power = levels.mean_square[:bands]
     padded = np.pad(power, ((1, 1), (0, 0)))
     dwarfed = np.zeros(levels.mean_square.shape, dtype=bool)
     dwarfed[:bands] = power < np.maximum(padded[:-2], padded[2:]) * 10 ** (-LEAKAGE_DB / 10)
-    resolution = sum(source.variance for source in levels.sources if source.kind == "resolution")
-    return np.asarray(dwarfed & (resolution > levels.variance / 2))
+    taper = [source for source in levels.sources if source.kind == "resolution"]
+    leaked = sum(np.abs(source.influence[0]) for source in taper if source.key == "tones")
+    swamped = (leaked > 10 ** (-MARGIN_DB / 10) * levels.mean_square) & (leaked > 0)
+    swamped[bands:] = False
+    return np.asarray(swamped | (dwarfed & (sum(source.variance for source in taper) > levels.variance / 2)))
 
 
 def precision(progress: Progress) -> StopVerdict:
     """Apply the stop rule to every steady condition, and every run-up with orders."""
     exempted = {c.name: exempt_rows(progress, c) for c in progress.judged if c.levels is not None}
     counts = ~columns(progress, "validation")
-    judged = {name: counts & ~np.any(list(masks.values()), axis=0) for name, masks in exempted.items()}
+    judged = {
+        name: counts & (masks["edge"] | ~np.any(list(masks.values()), axis=0))
+        for name, masks in exempted.items()
+    }
     confidence = progress.goal.confidence
     if progress.goal.simultaneous:  # Bonferroni's share, which holds however the levels go together
         confidence = 1 - (1 - confidence) / max(sum(int(mask.sum()) for mask in judged.values()), 1)
+    together: dict[str, Levels] = {}
     widths: dict[str, Real] = {}
     exempt: list[Exemption] = []
     widest: list[JudgedLevel] = []
@@ -138,6 +151,7 @@ def precision(progress: Progress) -> StopVerdict:
             for quantity, rows in zip(progress.quantities, mask.T, strict=True)
             if rows.any()
         ]
+        levels = together[name] = joined(levels, progress.target_db(condition))
         width = half_width_db(levels.mean_square, levels.variances, levels.dof, confidence)
         widths[name] = width
         if not judged[name].any():
@@ -155,6 +169,7 @@ def precision(progress: Progress) -> StopVerdict:
         blind_spots=tuple(spots),
         exempt=tuple(exempt),
         judged=judged,
+        levels=together,
         half_width_db=widths,
         confidence=confidence,
     )

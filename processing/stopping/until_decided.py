@@ -34,7 +34,7 @@ def advise_on_limits(
     rows = [each.undecided & np.isfinite(each.levels.half_width_db()) for _, each in every]
     aimed, verdict, in_steps = (
         progress,
-        StopVerdict(None, short, blind, (), {}, {}, progress.goal.confidence),
+        StopVerdict(None, short, blind, (), {}, {}, {}, progress.goal.confidence),
         False,
     )
     if not blind:
@@ -110,7 +110,8 @@ def _as_rule(
         conditions.append(condition)
     aimed = replace(progress, conditions=tuple(conditions))
     judged = {name: ~np.isnan(width) for name, width in width_db.items()}
-    return aimed, StopVerdict(None, short, (), (), judged, width_db, progress.goal.confidence)
+    columns = {c.name: c.levels for c in conditions if c.levels is not None}
+    return aimed, StopVerdict(None, short, (), (), judged, columns, width_db, progress.goal.confidence)
 
 
 def _column(tables: Sequence[tuple[Levels, Mask]]) -> Levels:

@@ -10,11 +10,11 @@ from livetpa.processing.levels.kernel.chain import Chain, Outputs, gradient_term
 from livetpa.processing.levels.kernel.influences import HitInfluences
 from livetpa.processing.levels.kernel.power import PowerSums
 from livetpa.processing.levels.kernel.scratch import Scratch, Segments
+from livetpa.processing.levels.leakage import EXACT_DOF, tone_leaks
 from livetpa.processing.levels.levels import Levels, Scatter
 from livetpa.processing.levels.windows import WindowSums, net_csd
 
 _SINGLE_CANCELLATION = 3e3  # up to here, float32's rounding moves a half-width by less than 0.002 dB
-_EXACT_DOF = 10**6
 
 
 class Tally:
@@ -35,6 +35,8 @@ class Tally:
         self._hits = HitInfluences(frfs, forward, len(bands), outputs)
         self._own = np.full((frfs.lines, len(outputs)), np.nan)  # A S Aᴴ
         self._beside = np.full_like(self._own, np.nan)  # the same with the sum of the neighbours' S
+        self._leaks = tone_leaks(sums, background, bands)
+        self._leaked = np.zeros((len(self._leaks.line) if self._leaks else 0, len(outputs)))
 
     def add(self, chain: Chain, lines: slice, segments: Segments, scratch: Scratch) -> bool:
         """Returns whether so little cancelled on this run that float32 will do for its batches."""
@@ -45,6 +47,8 @@ class Tally:
         csd = wide[lines.start - first : lines.stop - first]
         a_s, a = chain.a @ csd, chain.a.view(np.float64)
         self._own[lines] = own = np.vecdot(a, a_s.view(np.float64))
+        if self._leaks:
+            self._leaks.fill(self._leaked, chain.a, lines)
         if not segments:
             return True
         self._hits.add(chain, gradient_terms(chain, a_s), lines, segments, scratch)
@@ -67,8 +71,9 @@ class Tally:
             background = np.maximum(subtracted.mean_square, 0)
             sources.append(subtracted.scatter)
         if self._tapered:
-            sources.append(Scatter("resolution", "", 1, _EXACT_DOF, self._leakage()[None], np.ones(1)))
-        return Levels(mean_square, background, self.power.coherent, tuple(sources))
+            sources.append(Scatter("resolution", "", 1, EXACT_DOF, self._leakage()[None], np.ones(1)))
+        levels = Levels(mean_square, background, self.power.coherent, tuple(sources))
+        return self._leaks.allow(levels, self._leaked, self._bands) if self._leaks else levels
 
     def _leakage(self) -> Real:
         """The bias, B×Q, from power that the taper moves to the next line, where another inverse meets it.

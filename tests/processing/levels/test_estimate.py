@@ -130,7 +130,9 @@ def test_the_variance_is_that_of_repeated_tests():
         hits = [y[:, :, k, None] + slip[:, :, k, None] * rng.normal(size=5) for k in range(3)]
         windows = y @ (tone + 0.2 * noise(rng, 24, 3, 21)) + 0.2 * noise(rng, 24, 6, 21)
         levels = Case(hits, windows, 0.2 * noise(rng, 24, 6, 9), np.eye(3), 5).levels()
-        results.append((levels.mean_square, levels.variances[:-1].sum(axis=0)))
+        results.append(
+            (levels.mean_square, sum(s.variance for s in levels.sources if s.kind != "resolution"))
+        )
     mean_square, variance = np.swapaxes(results, 0, 1)
     ratio = variance.mean(axis=0) / mean_square.var(axis=0, ddof=1)
     assert abs(ratio.mean() - 1) < 0.08 and np.abs(np.log(ratio)).max() < 0.3
@@ -187,8 +189,9 @@ def test_the_resolution_term_is_the_bias_of_a_tapered_tone():
     levels = case.levels()
     bias = levels.mean_square[1, 0] - 1
     assert bias > 0.01
-    assert levels.sources[-1].kind == "resolution"
-    assert levels.sources[-1].influence[0, 1, 0] == pytest.approx(bias, rel=0.15)
+    assert sum(s.influence[0, 1, 0] for s in levels.sources if s.kind == "resolution") == pytest.approx(
+        bias, rel=0.15
+    )
 
 
 def test_an_untapered_blow_gives_its_force_less_a_tapered_background():

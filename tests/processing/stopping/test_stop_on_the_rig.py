@@ -33,15 +33,15 @@ def test_intervals_hold_through_the_trigger_the_store_and_the_live_loop():
 
 
 def test_a_drifting_source_is_noticed_and_recorded_for_longer():
-    stops = [coverage.run_to_stop(CASES["drifting"], seed) for seed in range(3)]
+    stops = coverage.measure(CASES["drifting"], range(3)).stops
     assert all("drift" in stop.notices for stop in stops)
     assert np.mean([stop.seconds for stop in stops]) > 60  # a steady one takes under 30
 
 
 def test_lines_too_far_apart_widen_the_interval_to_hold_the_truth():
     case = Case("coarse", RigOptions(source="tonal", scatter_mm=0.1), block=2048)
-    stop = coverage.run_to_stop(case, 0)
-    error_db = np.abs(10 * np.log10(stop.mean_square / true_mean_square(case)))
+    stop = coverage.run_to_stop(case, true_mean_square(case), 0)
+    error_db = np.abs(10 * np.log10(stop.mean_square / stop.true))
     assert error_db.max() > 1
     assert stop.half_width_db.flat[error_db.argmax()] > error_db.max()
     assert stop.reason == "unreachable"
