@@ -94,7 +94,9 @@ def main() -> None:
     if seeds := range(args.first_seed, args.first_seed + args.pairs):
         decided, precise = map(list, zip(*over_seeds(with_a_margin, seeds, args.workers), strict=True))
         for name, endings in ((WITH_A_MARGIN.name, decided), ("To ±0.5 dB", precise)):
-            print(f"{name}: {sum(bool(each.met) for each in endings)} of {len(seeds)} met; {_effort(endings)}.")
+            print(
+                f"{name}: {sum(bool(each.met) for each in endings)} of {len(seeds)} met; {_effort(endings)}."
+            )
 
 
 if __name__ == "__main__":

@@ -133,11 +133,11 @@ class SimulatedTest:
         )
         return Progress(self.goal, points, conditions, self.quantities, self.window_s)
 
-    def steps(self) -> Iterator[tuple[Progress, Advice]]:
+    def steps(self, rule: Callable[..., Advice] = advise) -> Iterator[tuple[Progress, Advice]]:
         """Each state and its advice, up to and with the stop. The advice is followed in between."""
         while True:
             progress = self.progress()
-            advice = advise(progress, last=self.last, recording=self.recording)
+            advice = rule(progress, last=self.last, recording=self.recording)
             yield progress, advice
             if advice.point:
                 # Until a point has its minimum, the advice stays with it.

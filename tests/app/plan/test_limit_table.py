@@ -9,7 +9,7 @@ from livetpa.processing.limits.curves import LimitCurve
 from livetpa.simulation import write_demo_job
 
 HEADER = "name,condition,order,frequency_hz,rpm,level_db"
-MORE = '\n[conditions.idle]\n\n[conditions.load]\norders = [2]\nrpm = [3000]\n'
+MORE = "\n[conditions.idle]\n\n[conditions.load]\norders = [2]\nrpm = [3000]\n"
 
 
 @pytest.fixture
@@ -26,7 +26,9 @@ def curves(folder, *rows, header=HEADER):
 
 
 def test_rows_form_curves_in_any_order_and_case(folder):
-    found = curves(folder, "SEAT,,,1000,,80", "front-left,Sweep,2,,1500,110", "seat,,,50,,95", "seat,,,50,,95")
+    found = curves(
+        folder, "SEAT,,,1000,,80", "front-left,Sweep,2,,1500,110", "seat,,,50,,95", "seat,,,50,,95"
+    )
     assert found == (
         LimitCurve("seat", "idle", None, (50, 1000), (95, 80)),
         LimitCurve("seat", "load", None, (50, 1000), (95, 80)),
@@ -36,11 +38,16 @@ def test_rows_form_curves_in_any_order_and_case(folder):
 
 def test_an_order_without_a_condition_or_a_speed_applies_wherever_it_is_tracked(folder):
     found = curves(folder, "front-left:z;2;110,5", header="Name;Order;Level (dB)")
-    assert [(c.condition, c.places, c.level_db) for c in found] == [("sweep", (), (110.5,)), ("load", (), (110.5,))]
+    assert [(c.condition, c.places, c.level_db) for c in found] == [
+        ("sweep", (), (110.5,)),
+        ("load", (), (110.5,)),
+    ]
 
 
 def test_a_step_keeps_its_sides_in_a_descending_table(folder):
-    (curve,) = curves(folder, *(f"seat,idle,,{hz},,{db}" for hz, db in ((800, 70), (200, 70), (200, 90), (50, 90))))
+    (curve,) = curves(
+        folder, *(f"seat,idle,,{hz},,{db}" for hz, db in ((800, 70), (200, 70), (200, 90), (50, 90)))
+    )
     assert (curve.places, curve.level_db) == ((50, 200, 200, 800), (90, 90, 70, 70))
 
 

@@ -16,7 +16,9 @@ DB = 10 / np.log(10)
 
 
 def in_thirds(places, levels):
-    return dict(zip(THIRDS.nominal_hz, LimitCurve("f", "c", None, places, levels).in_bands(THIRDS), strict=True))
+    return dict(
+        zip(THIRDS.nominal_hz, LimitCurve("f", "c", None, places, levels).in_bands(THIRDS), strict=True)
+    )
 
 
 def test_a_curve_is_straight_against_log_frequency_and_ends_at_its_points():
@@ -49,7 +51,12 @@ def table(margins_db, *, u_db=0.1, gain_db=0.0, background=0.0, hits=10, kind="w
 def test_the_guard_band_has_students_factor_and_the_systematic_terms(watched):
     risk = 0.025 / (LOOKS if watched else 1)
     guard = np.hypot(0.1 * stats.t.isf(risk, 9), 0.2 * stats.norm.isf(0.025))
-    for share, outcome in ((1.001, "passed"), (0.999, "undecided"), (-0.999, "undecided"), (-1.001, "failed")):
+    for share, outcome in (
+        (1.001, "passed"),
+        (0.999, "undecided"),
+        (-0.999, "undecided"),
+        (-1.001, "failed"),
+    ):
         (found,) = decide([table([share * guard], gain_db=0.2)], watched=watched)
         assert getattr(found, outcome).all(), share
 
