@@ -124,10 +124,14 @@ def _causes(plan: Plan, sheet: LimitSheet, decision: Decision) -> Iterator[str]:
     r, q = divmod(int(margins.argmin()), margins.shape[1])
     where = f"{sheet.names[q]} at {sheet.labels[r]} in {sheet.condition}"
     margin, low, high = abs(decision.margin_db[r, q]), decision.low_db(0)[r, q], decision.high_db(0)[r, q]
+    levels = decision.levels
+    taper = sum(source.variance[r, q] for source in levels.sources if source.kind == "resolution")
     if np.isnan(margin + decision.half_width_db[r, q]):
         yield f"{where} has no confidence interval. Look for a dead channel"
     elif decision.lost[r, q]:
         yield f"{where} is lost in the background, and doesn't pass with it. Reduce the background noise"
+    elif taper > levels.variance[r, q] / 2 and not low <= decision.table.limit_db[r, q] < high:
+        yield f"{where} is blurred by leakage, or by a tone on the band's edge. Use a longer block or other bands"
     elif low <= decision.table.limit_db[r, q] < high:
         yield (
             f"{where} is {margin:.2f} dB from its limit, which is within the uncertainty that averaging doesn't "
