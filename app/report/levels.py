@@ -1,4 +1,4 @@
-"""Forces and predictions in each steady or impact condition: totals, third octaves and lines."""
+"""Forces and predictions in each steady or impact condition: totals, bands and lines."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -133,7 +133,7 @@ def _condition(subject: Subject, condition: Condition, doubtful: Mask) -> Iterat
             return [tag("span", words, " *", kind="exempt") if levels.exempt[band, q] else words, beside]
 
         yield folded(
-            "Third-octave levels as numbers",
+            f"{subject.results.bands.name.capitalize()} levels as numbers",
             remark(
                 "In dB, with the references above and the combined interval in brackets. * marks an exempt band."
             ),
@@ -141,7 +141,7 @@ def _condition(subject: Subject, condition: Condition, doubtful: Mask) -> Iterat
             shown=len(levels.names) <= 2 * _COLUMNS_TO_A_TABLE,
         )
     else:
-        yield paragraph("No whole third-octave band lies inside the plan's frequency range.")
+        yield paragraph("No whole band lies inside the plan's frequency range.")
     yield _key(subject, levels, condition, doubtful)
     narrow = narrow_band(subject.arrays(name))
     for q, output in enumerate(subject.outputs):
@@ -233,4 +233,4 @@ def _plot(
     plots.rug(axes, lines, doubtful)
     plots.fit_levels(axes, narrow.level_db[:, q], np.fmax(narrow.mean_db[:, q], narrow.level_db[:, q] - 10))
     plots.against_lines([axes], lines)
-    return plots.picture(sheet, f"Third-octave and narrow-band levels of {output.name} in {condition.name}")
+    return plots.picture(sheet, f"Band and narrow-band levels of {output.name} in {condition.name}")

@@ -20,7 +20,7 @@ def runups(subject: Subject) -> Iterator[Html]:
     if conditions:
         yield paragraph(
             "A run-up has no meaningful mean, so each window stands alone: there are no intervals, no background "
-            "is taken off, and the Precision verdict leaves it out. The curve is the sum of the third-octave bands "
+            "is taken off, and the Precision verdict leaves it out. The curve is the sum of the bands "
             "below it. Each plot has its own colour scale."
         )
     for condition in conditions:
@@ -30,7 +30,7 @@ def runups(subject: Subject) -> Iterator[Html]:
             yield paragraph(why_unknown(subject, name))
             continue
         if not len(subject.centre_hz):
-            yield paragraph("No whole third-octave band lies inside the plan's frequency range.")
+            yield paragraph("No whole band lies inside the plan's frequency range.")
             continue
         arrays = subject.arrays(name)
         time_s = arrays["window_time_s"]
