@@ -7,6 +7,7 @@ averaged over all memories and strengths of that drift, each weighted by its lik
 A short record that drifts may show only a piece of a far longer swing, so longer memories then count too.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -15,13 +16,14 @@ from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.levels.batches import batch_edges
-from livetpa.processing.levels.levels import Levels
+from livetpa.processing.levels.levels import EdgeTone, Levels
 from livetpa.processing.levels.windows import BATCHES
 
 LEAST_WINDOWS = 16
 _MOST_STEPS = 96  # longer records are averaged down to this many steps
 _SURE = 300.0  # how much likelier than white scatter a drift must be, to be believed of one band or told
 _LIKELY = 1.0  # the same for all bands together, where a false alarm widens the intervals very little
+_EXCHANGE = -0.5  # the correlation of two bands' powers under which one gains what the other loses
 _MEMORIES = 12
 _LONGEST = 0.5  # memory, as a share of the record: a longer one can't be told from it
 _OUTLASTING = 2.0 ** np.arange(5)  # further memories, in records, for a drift that is plain
@@ -41,7 +43,7 @@ def allow_for_drift(levels: Levels, history: Real) -> Levels:
 
     A steady source changes nothing.
     """
-    sources = list(levels.sources)
+    sources, history = list(levels.sources), across_edges(history, levels.edge_tones)
     for index, source in enumerate(sources):
         if source.kind == "windows" and (hidden := hidden_variance(history, int(source.dof) + 1)).any():
             shift = np.sqrt(hidden)[:, None] * levels.mean_square
@@ -49,6 +51,18 @@ def allow_for_drift(levels: Levels, history: Real) -> Levels:
             sources[index] = replace(source, influence=influence, weight=np.append(source.weight, 1.0))
             return replace(levels, sources=tuple(sources))
     return levels
+
+
+def across_edges(history: Real, tones: Sequence[EdgeTone]) -> Real:
+    """W×B band powers, with their sum for each of the bands that a tone wanders between: that is no drift."""
+    if not tones or len(history) < LEAST_WINDOWS:
+        return history
+    apart = history - history.mean(axis=0)
+    size, together = np.sqrt((apart**2).sum(axis=0)), (apart[:, :-1] * apart[:, 1:]).sum(axis=0)
+    starts = np.ones(history.shape[1], dtype=np.bool_)
+    for band in (tone.band for tone in tones):
+        starts[band + 1] = not together[band] < _EXCHANGE * size[band] * size[band + 1]
+    return np.add.reduceat(history, np.flatnonzero(starts), axis=1)[:, np.cumsum(starts) - 1]
 
 
 def hidden_variance(history: Real, batches: int) -> Real:

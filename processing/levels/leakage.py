@@ -46,7 +46,8 @@ class TonePeaks:
 class Leaks:
     """P leaks in the order of their lines. Each adds `ratio` · |A v|² to a band, with that line's A.
 
-    What a tone's own band loses is a leak with a negative ratio, on the tone's strongest line.
+    What a tone's own band loses is a leak with a negative ratio. What it loses to the next band is
+    just what that gains, so that the two cancel in their sum.
     """
 
     peaks: TonePeaks
@@ -126,17 +127,18 @@ def _leaks(peaks: TonePeaks, power: Real, sums: WindowSums, bands: Bands) -> Lea
     tone, line, ratio, main = _kernels(peaks, power)
     band = bands.holding(line)
     away = band != home[tone]
-    lost = np.bincount(tone[away], ratio[away], len(home))
+    crosses = main & (band >= 0) & (home[tone] >= 0) & (np.abs(band - home[tone]) == 1)
+    lost = np.bincount(tone[away & ~crosses], ratio[away & ~crosses], len(home))
     losing = np.flatnonzero((home >= 0) & (lost > 0))
     known = power.take(line, mode="clip")
-    kept = away & (band >= 0) & (ratio * power[peaks.line[tone]] > _FAINT * known)
+    kept = crosses | (away & (band >= 0) & (ratio * power[peaks.line[tone]] > _FAINT * known))
     if not kept.any() and not len(losing):
         return None
-    lower = np.minimum(band, home[tone])
-    edge = np.where(main & (np.abs(band - home[tone]) == 1), lower, -1)
+    edge = np.where(crosses, np.minimum(band, home[tone]), -1)
     gains = tone[kept], line[kept], band[kept], ratio[kept], edge[kept]
+    over = tone[crosses], line[crosses], home[tone[crosses]], -ratio[crosses], np.full(crosses.sum(), -1)
     losses = losing, peaks.line[losing], home[losing], -lost[losing], np.full(len(losing), -1)
-    tone, line, band, ratio, edge = (np.concatenate(both) for both in zip(gains, losses, strict=True))
+    tone, line, band, ratio, edge = (np.concatenate(each) for each in zip(gains, over, losses, strict=True))
     order = np.argsort(line, kind="stable")
     return Leaks(
         peaks, _vectors(peaks, sums), tone[order], line[order], band[order], ratio[order], edge[order]

@@ -20,12 +20,13 @@ from livetpa.processing.levels.levels import Levels, Scatter
 
 _CURVATURE = 0.5  # bias over (a band's scatter × the typical scatter); chosen on the simulated plates
 _WIDEST = 0.25  # typical relative variance past which the scatter is mostly noise, not position
-_FEWEST_HITS, _FULL_QUADRATIC = 7, 10  # with fewer than the second, both directions share one curvature
-_WORTH_FITTING = 0.1  # hits × the typical relative variance, in the band where that is largest
+_FULL_QUADRATIC = 10  # with fewer hits, both directions share one curvature, and the fit has four terms
+_WORTH_FITTING = 0.05  # hits beyond four × the typical relative variance, in the band where that is largest
 _CLEAR = 8.0  # how far two components must stand out of the others, to be places and not noise
 _MOST_LEVERAGE = 1.5
 _ALONG_A_LINE = 0.9  # the share of the second component that is a quadratic in the first
 _SHRINKAGE = 1.5  # the components take up some of the curvature, so the fit finds too little by this factor
+_MOST = 0.5  # of one hit's variance: a curvature that biases the mean scatters the hits as well
 _HARMLESS = 0.4  # a bias of this many standard uncertainties leaves a 95% interval at 93%
 
 
@@ -39,13 +40,13 @@ def allow_for_spread(levels: Levels, forces: int) -> Levels:
     typical = np.minimum(_row_medians(relative), _WIDEST)[:, None]
     bias = _CURVATURE**2 * typical  # its square, as a share of one hit's variance
 
-    fewest = max(_FEWEST_HITS, _WORTH_FITTING / max(typical.max(initial=0.0), 1e-12))
+    fewest = 4 + _WORTH_FITTING / max(typical.max(initial=0.0), 1e-12)
     if fitted := [point for point in points if len(point.influence) >= fewest]:
         telling = np.zeros_like(clear)
         telling[:, :forces] = relative > 0
         found, noise = np.sum([curvature_bias(point.influence, telling) for point in fitted], axis=0)
         square = _SHRINKAGE**2 * (found**2 - 2 * noise) - _HARMLESS**2 * levels.variance
-        bias = np.fmax(bias, square / np.where(one_hit > 0, one_hit, np.nan))
+        bias = np.fmax(bias, np.minimum(square / np.where(one_hit > 0, one_hit, np.nan), _MOST))
 
     def widened(point: Scatter) -> Scatter:
         growth = 1 + point.count * bias

@@ -145,9 +145,13 @@ class WindowSums:
     @property
     def history(self) -> Real:
         """W×B band powers, with 0 in the bands that hold only rounding: that wanders, and is no drift."""
-        history = np.array(self._history[: self.count]).reshape(self.count, len(self.bands or ()))
-        total = history.sum(axis=0)
-        return np.where(total < _ROUNDING * total.max(initial=0.0), 0.0, history)
+
+        def make() -> Real:
+            history = np.array(self._history[: self.count]).reshape(self.count, len(self.bands or ()))
+            total = history.sum(axis=0)
+            return np.where(total < _ROUNDING * total.max(initial=0.0), 0.0, history)
+
+        return self.kept("history", self.bands, make)
 
     def history_in(self, bands: Bands) -> Real:
         """The same in other bands. Untapered windows are hammer blows, which don't drift: they give none."""

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from livetpa.processing.arrays import Real
-from livetpa.processing.levels.drift import LEAST_WINDOWS, Drift, find_drift
+from livetpa.processing.levels.drift import LEAST_WINDOWS, Drift, across_edges, find_drift
 from livetpa.processing.levels.levels import EdgeTone, Levels
 from livetpa.processing.stopping.edges import split_by
 from livetpa.processing.stopping.progress import Progress
@@ -35,6 +35,7 @@ def caveats(progress: Progress, verdict: StopVerdict) -> Iterator[Caveat]:
     for condition in (c for c in progress.conditions if c.kind == "background" or c in progress.judged):
         power, name = condition.history, condition.name
         if power is not None and len(power) >= LEAST_WINDOWS and power.size:
+            power = across_edges(power, condition.levels.edge_tones if condition.levels else ())
             if (knocked := np.asarray(knocks(power).any(axis=1))).any():
                 yield Caveat("knock", name, knocked)
             if (drift := find_drift(power)) and drift.range_db > DRIFT_DB:

@@ -65,3 +65,10 @@ def test_a_history_that_shows_nothing_changes_nothing(history):
     levels = state().conditions[0].levels
     assert allow_for_drift(levels, history) is levels
     assert find_drift(history) is None
+
+
+def test_a_short_record_of_a_far_slower_drift_holds_or_asks_for_more():
+    histories = [powers(seed, 64, drift_db=2.0, memory=100) for seed in range(200)]
+    allowed = [hidden_variance(history, 8) for history in histories]
+    too_wide = 4.343 * 2.365 * np.sqrt(allowed) > 1
+    assert np.mean([held(*each) for each in zip(histories, allowed, strict=True)] | too_wide) > 0.9
