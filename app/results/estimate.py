@@ -13,6 +13,7 @@ from livetpa.job.records import View
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.checks.sample import FitSample, fit_sample
+from livetpa.processing.combined.misfit import unpredicted_variance, with_unpredicted
 from livetpa.processing.combined.terms import StatedErrors, with_systematics
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
@@ -21,6 +22,7 @@ from livetpa.processing.inverse.weights import indicator_power, indicator_weight
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.estimate import band_levels, force_csd
 from livetpa.processing.levels.levels import Levels
+from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.windows import WindowSums
 from livetpa.results.cores import side_by_side
 from livetpa.results.memo import Memo
@@ -170,9 +172,9 @@ class Estimate:
                 paths=paths,
                 each=side_by_side,
             )
-        return [
-            with_systematics(
-                levels,
+        for index, name in enumerate(conditions):
+            found[index] = levels = with_systematics(
+                found[index],
                 self.frfs,
                 self.windows[name],
                 bands,
@@ -183,8 +185,16 @@ class Estimate:
                 forward=forward,
                 paths=paths,
             )
-            for name, levels in zip(conditions, found, strict=True)
-        ]
+            if self.stated.validation:  # it is judged in the job's own bands, with its own forward FRFs
+                own = levels if bands is self.bands and forward is None else self.levels[name]
+                missed = unpredicted_variance(own, self.measured(name), self.frfs, self.stated.validation)
+                found[index] = with_unpredicted(levels, self.frfs.forces, missed)
+        return found
+
+    def measured(self, condition: str) -> Levels:
+        """What the M + L sensors read."""
+        make = partial(measured_levels, self.bands, self.windows[condition], self.background)
+        return self.memo.get(("measured", condition), self.windows_stamp(condition), make)
 
     def force_csd(self, condition: str) -> Complex:
         return force_csd(self.frfs, self.windows[condition], self.background, self.inverse_of(condition))

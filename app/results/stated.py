@@ -28,7 +28,8 @@ def stated_errors(plan: Plan) -> StatedErrors:
         by_scatter = offsets is None and given.aim_mm and given.hand_scatter_mm
         ratio = (given.aim_mm or 0) / (given.hand_scatter_mm or 1) if by_scatter else 0.0
         aims[point.name] = Aim(np.concatenate(loads), ratio)
-    return StatedErrors(calibration if calibration.any() else None, aims)
+    validation = tuple(row for row, channel in enumerate(plan.responses) if channel.role == "validation")
+    return StatedErrors(calibration if calibration.any() else None, aims, validation)
 
 
 def left_out(plan: Plan) -> dict[str, str]:
@@ -37,7 +38,9 @@ def left_out(plan: Plan) -> dict[str, str]:
         return {}
     reasons = {}
     if len(plan.indicators) <= len(plan.forces):
-        reasons["misfit"] = "there is no spare indicator"
+        reasons["misfit"] = "there is no spare indicator" + ", so only the validation sensors' counts" * bool(
+            plan.rows("validation")
+        )
     channels = [plan.channels[row] for row in (plan.hammer_row, *plan.sensor_rows)]
     if unstated := [channel.name for channel in channels if not channel.calibration]:
         whose = "" if len(unstated) == len(channels) else f" for {some(unstated)}"

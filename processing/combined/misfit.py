@@ -1,17 +1,76 @@
-"""The uncertainty that the indicators' misfit implies, as a residual does in any least-squares fit."""
+"""The uncertainty that a misfit implies, as the residual does in any least-squares fit.
+
+There are two witnesses. Spare indicators see each line. But where all of them sit on rigid feet, they see only
+their own faults: any change of the structure still fits. A validation sensor shows that, less sharply.
+The two factors marked as chosen come from simulated structures; `benchmarks/combined.py` tries them on others.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from livetpa.processing.arrays import Complex
 from livetpa.processing.checks.misfit import Misfit
+from livetpa.processing.checks.validation import compare
+from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.levels import Levels, Systematic
+from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER
+
+_FLOORS = 0.5  # chosen: the floor is an estimate, and taking all of it off would hide a misfit of its size
+_IN_A_FORCE = 0.5  # chosen: the share of a validation sensor's relative variance that a force has
+_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_VALIDATION_DOF = 10.0
+_MARGIN_DB = 10.0
+_LOUD_DB = 20.0  # with no background, bands further below a sensor's loudest may be just noise
 
 
 def misfit_term(levels: Levels, misfit: Misfit, rows: Complex) -> Systematic:
-    """`rows` (F×Q×M) make the outputs of the indicators, on the misfit's lines."""
-    error = misfit.implied_error(rows)
-    sampled = misfit.band_sum(np.vecdot(rows, rows @ misfit.data.csd).real)
-    measured = levels.mean_square + levels.background
-    scale = measured / np.where(sampled > 0, sampled, np.inf)
-    variance = 4 * np.maximum(levels.mean_square, 0) * error.coherent * scale
-    return Systematic.of("misfit", variance, dof=2.0 * misfit.spare, excess=error.power * scale)
+    """`rows` (F×Q×M) make the outputs of the indicators, on the misfit's lines. The forces come first.
+
+    The part of the error that follows an output is taken to be in phase with it, throughout the band. One
+    band's few spare directions may show little of a fault by chance, so none counts as fitting better than
+    the forces' median does, relative to what equal shares of every indicator's signal would do to it.
+    """
+    data, error = misfit.data, misfit.implied_error(rows, floors=_FLOORS)
+    sampled = misfit.band_sum(np.vecdot(rows, rows @ data.csd).real)
+    signals = np.maximum(np.einsum("fmm->fm", data.net_csd).real, 0)
+    exposed = misfit.band_sum(np.vecdot(rows, rows * signals[:, None]).real)
+    clear = (levels.mean_square > levels.background) & (exposed > 0)
+    clear[:, data.frf.shape[2] :] = False
+    usual = np.median(error.coherent[clear] / exposed[clear]) if clear.any() else 0.0
+    to_all_lines = (levels.mean_square + levels.background) / np.where(sampled > 0, sampled, np.inf)
+    coherent = np.maximum(error.coherent, usual * exposed) * to_all_lines
+    return Systematic.of(
+        "misfit",
+        4 * np.maximum(levels.mean_square, 0) * np.maximum(coherent, 0),
+        dof=2.0 * misfit.spare + 2,
+        excess=error.power * to_all_lines,
+    )
+
+
+def unpredicted_variance(levels: Levels, sensors: Levels, frfs: FrfSet, responses: Sequence[int]) -> float:
+    """The relative variance by which those `responses` are typically missed, beyond their scatter.
+
+    `levels` start with the N forces and the L responses, and `sensors` are the M + L as measured.
+    """
+    predicted, measured = (
+        levels.select(np.add(responses, frfs.forces)),
+        sensors.select(np.add(responses, frfs.indicators)),
+    )
+    found = compare(predicted, measured, _MARGIN_DB, shared=True)
+    beyond = found.error_db**2 / _MEDIAN_SQUARE - found.variances.sum(axis=0)
+    counts = found.judged & np.isfinite(beyond)
+    if not measured.has_background:
+        loudest = np.max(measured.mean_square, axis=0, where=counts, initial=0)
+        counts &= measured.mean_square > loudest * 10 ** (-_LOUD_DB / 10)
+    return max(float(np.median(beyond[counts])), 0) / DB_PER_RELATIVE_POWER**2 if counts.any() else 0.0
+
+
+def with_unpredicted(levels: Levels, forces: int, relative: float) -> Levels:
+    """With the term for that `unpredicted_variance`. The first `forces` outputs are the forces."""
+    share = np.where(np.arange(levels.mean_square.shape[1]) < forces, _IN_A_FORCE, 1.0)
+    variance = relative * share * np.maximum(levels.mean_square, 0) ** 2
+    return replace(
+        levels, systematics=(*levels.systematics, Systematic.of("misfit", variance, dof=_VALIDATION_DOF))
+    )

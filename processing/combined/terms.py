@@ -23,10 +23,11 @@ from livetpa.processing.uncertainty.intervals import effective_dof
 
 @dataclass(frozen=True)
 class StatedErrors:
-    """The standard uncertainties that only the user knows."""
+    """What only the user knows: standard uncertainties, and which sensors to believe."""
 
     calibration: Real | None = None  # relative, of the M + L sensors and the hammer
     aims: Mapping[str, Aim] = field(default_factory=dict)  # by point
+    validation: tuple[int, ...] = ()  # the responses that the forces alone should account for
 
 
 def with_systematics(

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.combined.misfit import unpredicted_variance, with_unpredicted
 from livetpa.processing.combined.terms import StatedErrors
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
@@ -69,8 +70,12 @@ class OrderEstimate:
         steady = self.tones.levels(self.inverse, paths, self.stated)
         # A swept response is not quite what a steady one would be, and an influence goes with its amplitude.
         scale = np.sqrt(ratio(running.mean_square + running.background, steady))
-        terms = tuple(term.times(ratio(running.mean_square, steady)) for term in steady.systematics)
-        return replace(running, sources=(*hit_sources(steady, scale), *running.sources), systematics=terms)
+        terms = tuple(term.times(np.abs(ratio(running.mean_square, steady))) for term in steady.systematics)
+        levels = replace(running, sources=(*hit_sources(steady, scale), *running.sources), systematics=terms)
+        if not self.stated.validation:
+            return levels
+        missed = unpredicted_variance(levels, self.measured(), self.frfs, self.stated.validation)
+        return with_unpredicted(levels, self.frfs.forces, missed)
 
     def measured(self) -> Levels:
         """What each of the M + L sensors read."""

@@ -142,9 +142,7 @@ class Measurement:
         (sums, background), frfs, bands, first = self._sums, self._frfs, self._bands, int(index[0])
         # Lines beyond the assembly's range borrow its last ones, and the bands that hold them are dropped.
         padded = forward.on_lines(np.clip(np.arange(frfs.lines) - first, 0, len(index) - 1))
-        (found,) = band_levels(
-            frfs, [sums], bands, background=background, inverse=self.regularisation, forward=padded
-        )
+        found = self._levels_through(padded)
         whole = np.flatnonzero(bands.inside(first, first + len(index)))
         found, kept = found.select(slice(frfs.forces, None)).in_bands(whole), bands.take(whole, -first)
         csd = force_csd(frfs, sums, background, self.regularisation)[index]
@@ -153,7 +151,18 @@ class Measurement:
         )
         return Prediction(lines, forward, predict(forward, self.force.on_lines(index)), levels)
 
-    # An open job has the next four at hand, and gives them in place of these.
+    # An open job has the next five at hand, and gives them in place of these.
+
+    def _levels_through(self, forward: Frf) -> Levels:
+        sums, background = self._sums
+        return band_levels(
+            self._frfs,
+            [sums],
+            self._bands,
+            background=background,
+            inverse=self.regularisation,
+            forward=forward,
+        )[0]
 
     @cached_property
     def _frfs(self) -> FrfSet:

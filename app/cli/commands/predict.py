@@ -14,6 +14,7 @@ from livetpa.errors import InputError
 from livetpa.exchange.guard import check_output
 from livetpa.plan.units import DB_REFERENCE, SI_UNIT
 from livetpa.processing import LINEAR_LIMIT, nonlinearity
+from livetpa.processing.combined.interval import combined_interval
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.stopping.rule import MARGIN_DB
 from livetpa.results.status import WIDE_DB
@@ -103,6 +104,10 @@ def _arrays(outcome: StudyResult, confidence: float) -> _Named:
         "band_centre_hz": bands.centre_hz,
         "response_level_db": bands.level_db(np.array(references)),
         "response_half_width_db": bands.half_width_db(confidence),
+        **{
+            f"response_combined_{name}": table
+            for name, table in vars(combined_interval(bands, np.array(references), confidence)).items()
+        },
         "response_margin_db": bands.margin_db,
         "db_reference": np.array(references),
         "confidence": np.array(confidence),

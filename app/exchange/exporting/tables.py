@@ -8,11 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from livetpa.plan.units import DB_REFERENCE, SI_UNIT
+from livetpa.processing.arrays import Real
+from livetpa.processing.combined.interval import COMBINED_TERMS
 from livetpa.results.arrays import CONVENTIONS, Arrays
 from livetpa.storage.writers.spreadsheet import Cell, write_csv
 from livetpa.storage.writers.workbook import Sheet, sheet_titles, write_xlsx
 
 _LEVELS = "kind,name,band_centre_hz,level_db,half_width_db,low_db,high_db,exempt,db_reference,unit"
+_COMBINED = [
+    *("combined_half_width_db", "combined_low_db", "combined_high_db"),
+    *(f"u_{term}_db" for term in COMBINED_TERMS),
+]
 _RUNUP = "kind,name,band_centre_hz,level_db,time_s,db_reference,unit,half_width_db"
 _FRFS = "frequency_hz,response,force,real,imaginary,unit,coherence,std_of_one_hit"
 _REFERENCES = {SI_UNIT[quantity]: value for quantity, value in DB_REFERENCE.items()} | {
@@ -63,7 +69,10 @@ def write_workbook(path: Path, results: Sequence[Arrays]) -> str:
 def _tables(arrays: Arrays) -> Iterator[tuple[str, Sheet]]:
     name = str(arrays.condition)
     if "force_level_db" in arrays:
-        yield "band levels with their intervals", Sheet(name, _LEVELS.split(","), _levels(arrays))
+        yield (
+            "band levels with their intervals",
+            Sheet(name, [*_LEVELS.split(","), *_COMBINED], _levels(arrays)),
+        )
     if arrays.condition in arrays.status.orders:
         yield "order levels with their intervals", _orders(arrays)
     elif "runup_force_level_db" in arrays:
@@ -77,21 +86,38 @@ def verdict_words(arrays: Arrays) -> list[tuple[str, str]]:
 
 
 def _about(results: Sequence[Arrays]) -> list[tuple[str, str]]:
-    names = ("software", "job", "condition", "simulated", "forces", "confidence", *CONVENTIONS)
+    names = (
+        "software",
+        "job",
+        "condition",
+        "simulated",
+        "forces",
+        "confidence",
+        "simultaneous",
+        *CONVENTIONS,
+    )
     values = [(name, arrays.metadata[name]) for name in names for arrays in results]
     pairs = [(name, str(value)) for name, value in values if value is not None]
     warnings = [("warning", text) for arrays in results for text in arrays.metadata["warnings"]]
-    return list(dict.fromkeys([*pairs, *verdict_words(results[0]), *warnings]))
+    left_out = [(f"left out: {term}", why) for term, why in results[0].metadata["left_out"].items()]
+    return list(dict.fromkeys([*pairs, *verdict_words(results[0]), *left_out, *warnings]))
+
+
+def _combined(arrays: Arrays, prefix: str) -> Real:
+    """The `_COMBINED` columns, on a last axis."""
+    bounds = np.stack([arrays[f"{prefix}_{name}"] for name in _COMBINED[:3]], axis=-1)
+    return np.concatenate([bounds, arrays[f"{prefix}_combined_budget_db"]], axis=-1)
 
 
 def _levels(arrays: Arrays) -> Iterator[Sequence[Cell]]:
     centres = arrays["band_centre_hz"]
     for kind in ("force", "response"):
         tables = [arrays[f"{kind}_{name}"].T for name in ("level_db", "half_width_db", "exempt")]
+        tables.append(_combined(arrays, kind).swapaxes(0, 1))
         for name, unit, *columns in zip(
             arrays[f"{kind}_names"], arrays[f"{kind}_units"], *tables, strict=True
         ):
-            for centre, level, half_width, exempt in zip(centres, *columns, strict=True):
+            for centre, level, half_width, exempt, combined in zip(centres, *columns, strict=True):
                 bounds = float(level) - float(half_width), float(level) + float(half_width)
                 yield [
                     kind,
@@ -103,13 +129,13 @@ def _levels(arrays: Arrays) -> Iterator[Sequence[Cell]]:
                     "yes" if exempt else "no",
                     _REFERENCES[unit],
                     unit,
+                    *combined.tolist(),
                 ]
 
 
 def _orders(arrays: Arrays) -> Sheet:
     """A row for each order at each speed that is inside the band and was reached."""
-    figures = ["level_db", "half_width_db", "combined_half_width_db"]
-    figures = [figure for figure in figures if f"order_force_{figure}" in arrays]
+    figures = ["level_db", "half_width_db"]
 
     def rows() -> Iterator[Sequence[Cell]]:
         orders, rpm, hz, repeats = (
@@ -117,18 +143,29 @@ def _orders(arrays: Arrays) -> Sheet:
         )
         for kind in ("force", "response"):
             tables = [arrays[f"order_{kind}_{figure}"] for figure in figures]
+            combined = _combined(arrays, f"order_{kind}")
             phase, exempt = np.angle(arrays[f"order_{kind}"], deg=True), arrays[f"order_{kind}_exempt"]
             for n, (name, unit) in enumerate(
                 zip(arrays[f"{kind}_names"], arrays[f"{kind}_units"], strict=True)
             ):
                 for o, r in np.argwhere(repeats):
-                    level, width, *others = (float(table[o, r, n]) for table in tables)
+                    level, width = (float(table[o, r, n]) for table in tables)
                     place = [kind, name, orders[o], rpm[r], hz[o, r]]
                     rest = [phase[o, r, n], "yes" if exempt[o, r, n] else "no", _REFERENCES[unit], unit]
-                    yield [*place, level, width, *others, level - width, level + width, *rest]
+                    yield [
+                        *place,
+                        level,
+                        width,
+                        level - width,
+                        level + width,
+                        *rest,
+                        *combined[o, r, n].tolist(),
+                    ]
 
     header = ["kind", "name", "order", "rpm", "frequency_hz", *figures, "low_db", "high_db"]
-    return Sheet(str(arrays.condition), [*header, "phase_deg", "exempt", "db_reference", "unit"], rows())
+    return Sheet(
+        str(arrays.condition), [*header, "phase_deg", "exempt", "db_reference", "unit", *_COMBINED], rows()
+    )
 
 
 def _runup(arrays: Arrays) -> Iterator[Sequence[Cell]]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from livetpa.processing.frfs.frf import Frf
+from livetpa.processing.levels.levels import Levels
 from livetpa.processing.tpa.measurement import Measurement
 from livetpa.processing.uncertainty.uncertain import Uncertain
 from livetpa.results.ensembles import Windows
@@ -20,6 +22,10 @@ class JobMeasurement(Measurement):
         )
         if condition in results.conditions:
             self._sums = results.windows[condition], results.background
+
+    def _levels_through(self, forward: Frf) -> Levels:
+        assert self.condition is not None
+        return self.results.levels_of([self.condition], self._bands, forward=forward)[0]
 
     def _indicators(self) -> Uncertain:
         if self.condition not in self.results.conditions:

@@ -6,9 +6,7 @@ from functools import partial
 
 from livetpa.processing.checks.validation import Comparison
 from livetpa.processing.levels.levels import Levels
-from livetpa.processing.levels.measured import measured_levels
 from livetpa.results.checks import channels, completeness, feet, journal, predictions, structure
-from livetpa.results.checks.channels import Dead
 from livetpa.results.checks.fit import verdict as fit
 from livetpa.results.checks.frfs import CheckLayout, Frfs
 from livetpa.results.checks.transfer import Transferred, transferability
@@ -57,9 +55,10 @@ def judge(estimate: Estimate, orders: Mapping[str, Orders], counts: Mapping[str,
     hits = memo.get("checks of the hits", estimate.hits_stamp, lambda: OfHits(estimate, layout))
     measured, dead = {}, list(hits.dead)
     for name in estimate.conditions:
-        make = partial(_of_windows, estimate, layout, name)
-        measured[name], more = memo.get(("measured", name), estimate.windows_stamp(name), make)
-        dead += more
+        measured[name], sums = estimate.measured(name), estimate.windows[name]
+        if sums.count:
+            make = partial(channels.dead_in_windows, layout, name, sums, measured[name])
+            dead += memo.get(("dead", name), estimate.windows_stamp(name), make)
     judged = [
         c
         for c in plan.conditions_of("steady", "impact")
@@ -111,9 +110,3 @@ def judge(estimate: Estimate, orders: Mapping[str, Orders], counts: Mapping[str,
         known_forces,
         transferred,
     )
-
-
-def _of_windows(estimate: Estimate, layout: CheckLayout, name: str) -> tuple[Levels, list[Dead]]:
-    sums = estimate.windows[name]
-    measured = measured_levels(estimate.bands, sums, estimate.background)
-    return measured, channels.dead_in_windows(layout, name, sums, measured) if sums.count else []
