@@ -127,7 +127,8 @@ def _advice(estimate: Estimate, condition: str) -> SensorAdvice:
     if useful := {name: db for name, db in spares.items() if db >= _WORTHWHILE_DB}:
         best = max(useful, key=useful.__getitem__)
         messages.append(
-            f"Give {best} the role indicator: it would take {useful[best]:.1f} dB of noise from the forces. "
+            f"Give {best} the role indicator, unless it is on the machine's side of the interface: it would "
+            f"take {useful[best]:.1f} dB of noise from the forces. "
             "Its records are stored, so nothing need be measured again."
         )
     elif np.isfinite(list(spares.values())).any():

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, as_complex, hermitian
 from livetpa.processing.inverse.methods import invert
+from livetpa.processing.levels.kernel.chain import factorise
 from livetpa.processing.levels.levels import Levels, difference
 from livetpa.processing.levels.windows import squared
 from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER, half_width
@@ -67,17 +68,20 @@ def completeness_without(
     figures = np.full((len(y), len(groups)), np.nan)
     if y.shape[1] < y.shape[2]:
         return figures
-    inverse = invert(y)
+    inverse, _ = factorise(y, None)
     known = ~inverse.failed
     y, y_a, p, g = y[known], y_a[known], inverse.p[known], inverse.g[known]
     rows, measured = (y, y_a) if remote is None else (remote[0][known], remote[1][known])
     forces = p @ y_a
-    implied, spare = rows @ forces, 1 - np.einsum("fmn,fnm->fm", y, p).real
+    implied, spare, reaches = (
+        rows @ forces,
+        1 - np.einsum("fmn,fnm->fm", y, p).real,
+        rows @ g if remote else hermitian(p),
+    )
     for column, group in enumerate(map(list, groups)):
         if len(group) == y.shape[2]:
             continue
-        reach = rows @ g[:, :, group] if remote else hermitian(p[:, group])
-        own = g[:, group][:, :, group]
+        reach, own = reaches[:, :, group], g[:, np.array(group)[:, None], group]
         moved = reach * (1 / own.real) if len(group) == 1 else reach @ np.linalg.inv(own)
         rest = implied - moved @ forces[:, group]
         figures[known, column] = (

@@ -104,4 +104,6 @@ def check(frfs: Frfs, sources: list[Complex], dead: Collection[int], figures: Re
         f"ICC {least:.2f}{at_band(layout, band)}, and under {limit:g} in {below}: "
         "look for a foot, hose, direction or moment that the plan leaves out."
     )
+    if layout.plan.method.tpa == "classical":
+        message += " The source points must have been hit with the machine mounted."
     return Check(name, False, message, least)

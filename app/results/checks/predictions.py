@@ -78,19 +78,18 @@ def agreement(name: str, layout: CheckLayout, compared: Compared, columns: Seque
     condition, labels, comparison = compared[largest]
     band, column = divmod(int(sizes[largest].argmax()), len(columns))
     error = float(comparison.error_db[band, column])
-    worst = (
-        f"{columns[column]} comes out {abs(error):.1f} dB {'high' if error > 0 else 'low'} "
-        f"at {labels[band]} in {condition}"
-    )
+    where = f"{columns[column]} at {labels[band]} in {condition}"
+    worst = f"Largest error of {counted(bands, row)}: {error:+.1f} dB, {where}"
     if failures:
-        message = f"{worst}, with {failures} of {counted(bands, row)} past {tolerance:g} dB: {cure}."
+        message = f"{worst}. The tolerance of {tolerance:g} dB is exceeded in {failures}: {cure}."
         return Check(name, False, message, abs(error))
-    excuse = ", which its wide interval allows" if abs(error) > tolerance else ""
-    return Check(name, True, f"Largest error of {counted(bands, row)}: {worst}{excuse}.", abs(error))
+    excuse = ", which is within its confidence interval" if abs(error) > tolerance else ""
+    return Check(name, True, f"{worst}{excuse}.", abs(error))
 
 
 def waiting(layout: CheckLayout) -> str:
-    return f"Needs {layout.least_hits} hits at every point and {counted(layout.least_windows, 'window')} of running."
+    windows = counted(layout.least_windows, "window")
+    return f"Needs {layout.least_hits} hits at every point and {windows} of operational data."
 
 
 def on_board_check(layout: CheckLayout, found: Compared, *, has_background: bool) -> Check:

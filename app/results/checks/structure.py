@@ -51,7 +51,7 @@ def passivity(frfs: Frfs, dead: Collection[int]) -> Check:
     pair = f"{layout.sensor_at(worst)} at {layout.points[worst].name}"
     if share >= _PASSIVE:
         judged = counted(int(np.count_nonzero(~np.isnan(shares))), "driving point")
-        return Check(name, True, f"{judged}; the least passive is {share:.0%}.", share)
+        return Check(name, True, f"{judged}; lowest passivity {share:.0%}.", share)
     others = [
         layout.points[k].name for k, s in zip(points, shares, strict=True) if s < _PASSIVE and k != worst
     ]
@@ -61,7 +61,7 @@ def passivity(frfs: Frfs, dead: Collection[int]) -> Check:
         if share < _REVERSED
         else "check its axes, its unit, that it sits at the impact, and any delay between it and the hammer"
     )
-    return Check(name, False, f"{pair} is only {share:.0%} passive{also}: {cure}.", share)
+    return Check(name, False, f"{pair} has a passivity of only {share:.0%}{also}: {cure}.", share)
 
 
 def reciprocity(frfs: Frfs, dead: Collection[int]) -> Check:
@@ -136,6 +136,6 @@ def conditioning(frfs: Frfs, numbers: Real) -> Check:
         return Check(name, True, f"Highest {figure}{at_band(layout, band, ',')}.", worst)
     message = (
         f"{figure}{at_band(layout, band)}, against {limit:g}: add indicators near the feet, "
-        "or leave out forces that act alike. `livetpa status --sensors` says where the set is weak."
+        "or leave out forces whose FRFs are alike. `livetpa status --sensors` says where the set is weak."
     )
     return Check(name, False, message, worst)

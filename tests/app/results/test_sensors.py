@@ -62,8 +62,8 @@ def test_a_noisy_sensor_is_named_and_the_weighted_inverse_cures_it(noisy, weight
     assert not any("bias" in warning for warning in status.warnings)
     truth = Truth(build_rig(load_plan(weighted))).force_mean_square("running")
     table = status.levels["running"]
-    held = np.abs(table.level_db[:, :4] - 10 * np.log10(truth / 1e-12)) <= table.half_width_db[:, :4]
-    assert held.mean() >= 0.85 and np.median(table.half_width_db) < 1
+    error = np.abs(table.level_db[:, :4] - 10 * np.log10(truth / 1e-12))
+    assert (error <= table.half_width_db[:, :4]).mean() >= 0.85 and np.median(error) < 0.5
 
 
 def test_a_spare_is_worth_what_it_is_once_it_is_an_indicator(weighted):
@@ -71,6 +71,20 @@ def test_a_spare_is_worth_what_it_is_once_it_is_an_indicator(weighted):
     assert "Give a-spare1 the role indicator" in before.messages[0]
     edit(weighted / "channels.csv", "spare,+Z,,35,20", "indicator,+Z,,35,20")
     assert advice_of(weighted).indicators["a-spare1"] == pytest.approx(before.spares["a-spare1"], abs=1e-3)
+
+
+def test_with_no_indicator_to_spare_each_is_essential_and_a_weak_force_is_named(weighted):
+    for name in ("a-RR", "a-spare3", "a-spare4"):
+        edit(weighted / "channels.csv", *_as_spare(weighted, name))
+    found = command("status", weighted, "--sensors", "--json").json["sensors"]["running"]
+    assert found["essential"] == ["a-FL", "a-FR", "a-RL", "a-spare2"]
+    assert max(found["spare_worth_db"].values()) > 6 and "The set is weakest for" in found["advice"][-1]
+
+
+def _as_spare(folder, name):
+    rows = (folder / "channels.csv").read_text(encoding="utf-8").splitlines()
+    (row,) = (row for row in rows if row.startswith(f"{name},"))
+    return row, row.replace("indicator", "spare")
 
 
 def test_status_report_and_export_have_the_same_worth_and_the_export_gives_the_jobs_forces(
@@ -86,6 +100,9 @@ def test_status_report_and_export_have_the_same_worth_and_the_export_gives_the_j
         expected = np.linalg.solve(y.conj().mT @ (w * y), y.conj().mT @ (w * v[:, :, None]))[:, :, 0]
         np.testing.assert_allclose(saved["force"], expected, rtol=1e-5)
         np.testing.assert_allclose(Measurement(saved).force.value, expected, rtol=1e-5)
+        exported = Measurement(saved)
+        predicted = exported.predict(exported.part().take(outputs=exported.response_names)).bands
+        np.testing.assert_allclose(predicted.level_db(1e-6), saved["response_level_db"], atol=1e-3)
     assert command("report", weighted, tmp_path / "out.html").code == 0
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
     assert figure in page and "Without each foot" in page and "trades scatter for bias" not in page

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -53,7 +54,7 @@ def test_wrong_forces_fail_as_soon_as_the_other_job_changes(jobs):
         with livetpa.open(bench, "a") as other:
             other.fix.sensitivity("hammer", 4.5, why="test")
         assert list(failed(job.status())) == ["transferability"]
-        assert "low" in failed(job.status())["transferability"]
+        assert "bands: -" in failed(job.status())["transferability"]
 
 
 def test_a_force_with_the_wrong_sign_fails(jobs):
@@ -138,7 +139,7 @@ def test_a_path_to_the_validation_sensor_alone_fails_on_board_validation(tmp_pat
 
     status = status_of(measured(planned(tmp_path), spoil=hum))
     assert list(failed(status)) == ["on-board validation"]
-    assert "low at 400 Hz" in failed(status)["on-board validation"]
+    assert re.search(r": -[\d.]+ dB, check at 400 Hz", failed(status)["on-board validation"])
 
 
 def test_spare_indicators_show_a_left_out_foot_when_there_is_no_other_sensor(tmp_path):
