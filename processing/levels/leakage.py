@@ -27,6 +27,7 @@ _PROMINENT, _STEEP, _TALL = 2.5, 1e2, 1e3  # over the floor: close by, close by,
 _ROUNDING = 1e-12  # of the strongest line
 _MOST_TONES = 256
 _FAINT = 1e-5  # leakage is followed until it is this far below what the line holds
+_GENTLEST = 0.6  # such a fall in power from line to line is that of a tone ten lines away
 _MAIN_LOBE = 2.0  # lines
 _WANDERING = 0.07  # the mean of (e (1 − e²))² for a tone that doesn't stay put
 
@@ -98,11 +99,11 @@ def tone_leaks(sums: WindowSums, background: WindowSums | None, bands: Bands) ->
 
 def find_tones(power: Real, unsteady: Real, quiet: Real) -> TonePeaks:
     """From each line's mean power, its relative variance over the windows, and the background's power."""
-    least = np.maximum(_ROUNDING * power.max(), 2 * quiet[1:-1])
-    middle = power[1:-1]
-    line = 1 + np.flatnonzero((middle > power[:-2]) & (middle >= power[2:]) & (middle > least))
+    least, padded = np.maximum(_ROUNDING * power.max(), 2 * quiet), np.concatenate([[0], power, [0]])
+    line = np.flatnonzero((power > padded[:-2]) & (power >= padded[2:]) & (power > least))
     steps = np.arange(1, _AROUND + 1)
-    sides = power.take(line + np.array([-steps, steps])[:, :, None], mode="clip")  # 2×_AROUND×T
+    around = line + np.array([-steps, steps])[:, :, None]  # 2×_AROUND×T
+    sides = power.take(np.where((around < 0) | (around >= len(power)), around[::-1], around), mode="clip")
     close = sides[:, :_CLOSE].min(axis=1).max(axis=0)
     wide = sides.min(axis=1).max(axis=0)
     top = power[line]
@@ -111,11 +112,15 @@ def find_tones(power: Real, unsteady: Real, quiet: Real) -> TonePeaks:
     found = found[np.argsort(-top[found])[:_MOST_TONES]]
 
     line, sides, top = line[found], sides[:, :, found], top[found]
-    floor = np.where(steady, close, wide)[found]
+    outermost = (line == 0) | (line == len(power) - 1)
+    floor = np.where(steady[found] & ~outermost, close[found], wide[found])
     relative = np.maximum(sides - floor, 0) / (top - floor)
     below, above = relative[:, 0]
     second = np.sqrt(np.maximum(below, above))  # its amplitude tells where the tone is (Grandke, 1983)
     offset = np.clip((2 * second - 1) / (1 + second), 1e-3, 0.5) * np.where(above >= below, 1, -1)
+    # A tone past the first or last line shows its flank alone, whose fall tells how far off it is.
+    fall = np.sqrt(np.minimum(relative[0, 1] / np.maximum(below, _ROUNDING), _GENTLEST))
+    offset = np.where(outermost, (3 * fall / (1 - fall) + 1e-3) * np.where(line, 1, -1), offset)
     falling = np.diff(relative, axis=1, prepend=1.0) <= 0
     relative *= np.logical_and.accumulate(falling & (sides > 10 * floor), axis=1)
     skirt = np.vstack([relative[0, ::-1], np.ones(len(line)), relative[1]]).T
@@ -148,13 +153,14 @@ def _leaks(peaks: TonePeaks, power: Real, sums: WindowSums, bands: Bands) -> Lea
 def _kernels(peaks: TonePeaks, power: Real) -> tuple[Index, Index, Real, NDArray[np.bool_]]:
     """For each line that a tone reaches: the tone, the line, its share, and whether it is in the main lobe."""
     faintest = _FAINT * max(power.min(), _ROUNDING * power.max())
-    reach = np.maximum((power[peaks.line] / faintest / 7) ** (1 / 6), _AROUND).astype(np.intp)
+    size = (peaks.offset * (1 - peaks.offset**2)) ** 2
+    sidelobes = np.maximum(size, np.fmin(peaks.unsteady, _WANDERING))
+    reach = np.clip((power[peaks.line] * sidelobes / faintest) ** (1 / 6), _AROUND, len(power) + _AROUND)
+    reach = reach.astype(np.intp)
     tone = np.arange(len(reach)).repeat(2 * reach + 1)
     step = np.arange(len(tone)) - (np.cumsum(2 * reach + 1) - reach - 1)[tone]
     distance = step - peaks.offset[tone]
     main = np.abs(distance) < _MAIN_LOBE
-    size = (peaks.offset * (1 - peaks.offset**2)) ** 2
-    sidelobes = np.maximum(size, np.fmin(peaks.unsteady, _WANDERING))
     ratio = np.where(main, size[tone], sidelobes[tone]) / (distance * (1 - distance**2)) ** 2
     seen = peaks.skirt[tone, np.clip(step + _AROUND, 0, 2 * _AROUND)] * (np.abs(step) <= _AROUND)
     return tone, peaks.line[tone] + step, np.maximum(ratio, seen), main | (seen > 2 * ratio)

@@ -71,6 +71,14 @@ def test_the_tones_term_is_what_far_bands_read_too_high(hz):
     np.testing.assert_allclose(tones_term(levels)[:4, 0], excess, rtol=0.15)
 
 
+@pytest.mark.parametrize("hz", [15.5, 17.3, 18.6, 19.5, 20.4, 21.3])
+def test_a_tone_at_or_below_the_first_line_is_known_by_its_flank(hz):
+    levels = levels_of(windows(force(hz, 100.0)))
+    excess = levels.mean_square[0, 0] - true(hz)[0]
+    assert excess > true(hz)[0]
+    assert tones_term(levels)[0, 0] == pytest.approx(excess, rel=0.3)
+
+
 def test_bands_that_are_not_exempt_hold_the_truth_wherever_the_tone_is():
     rng, held = np.random.default_rng(0), []
     for seed in range(60):
