@@ -62,6 +62,11 @@ def _dead_in_block(layout: CheckLayout, block: FrfBlock) -> list[Dead]:
     ]
 
 
+def _fewest_windows(measured: Levels) -> int:
+    """Of the condition and its background. An allowance is a source too, but counts no windows."""
+    return min(source.count for source in measured.sources if source.kind in ("windows", "background"))
+
+
 def dead_in_windows(layout: CheckLayout, name: str, sums: WindowSums, measured: Levels) -> list[Dead]:
     """The sensors that don't show the machine while most of the others do."""
     power = sums.power
@@ -71,7 +76,7 @@ def dead_in_windows(layout: CheckLayout, name: str, sums: WindowSums, measured: 
         if measured.has_background and layout.has_bands:
             # A rise of 3 dB in one band is no proof of life by itself: narrow ones do that by chance.
             rise = np.nan_to_num(measured.mean_square / measured.background, posinf=1e30)
-            if min(measured.counts) >= layout.least_windows and np.median(rise.max(axis=0)) > 10:
+            if _fewest_windows(measured) >= layout.least_windows and np.median(rise.max(axis=0)) > 10:
                 noise = (rise < 1 + 4 * np.sqrt(measured.variance) / measured.background).all(axis=0)
                 noise &= median(rise) < 0.5
         elif sums.count >= 16 and (reference := layout.plan.condition(name).reference):
@@ -117,7 +122,7 @@ def background_margin(
         if (
             own is None
             or not own.has_background
-            or min(own.counts) < layout.least_windows
+            or _fewest_windows(own) < layout.least_windows
             or not layout.has_bands
         ):
             continue
