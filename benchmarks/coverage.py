@@ -28,6 +28,7 @@ from livetpa.processing.stopping.rule import Mask, columns, precision
 from livetpa.results import assess
 from livetpa.simulation import DEMO_OPTIONS, build_rig, write_demo_job
 
+TESTS = 300
 CASES: tuple[Case, ...] = (
     Case("1.3 mm, 40 dB"),
     Case("4 mm", RigOptions(scatter_mm=4.0)),
@@ -181,8 +182,8 @@ def row(case: Case, found: Coverage) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tests", type=int, default=300, help="per case")
-    parser.add_argument("--seed", type=int, default=700_000, help="of the first test")
+    parser.add_argument("--tests", type=int, default=TESTS, help="per case")
+    parser.add_argument("--seed", type=int, default=600_000, help="of the first test")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--case", action="append", choices=[case.name for case in CASES])
     args = parser.parse_args()
@@ -192,7 +193,7 @@ def main() -> None:
     )
     for number, case in enumerate(CASES):
         if not args.case or case.name in args.case:
-            first = args.seed + number * 1000
+            first = args.seed + number * TESTS
             print(row(case, measure(case, range(first, first + args.tests), args.workers)), flush=True)
 
 
