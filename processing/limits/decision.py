@@ -78,11 +78,11 @@ class Decision:
 
     def high_db(self, share: Real | float = 1.0) -> Real:
         """What must not exceed the limit for a pass, if the repeatability were this `share` of what it is."""
-        return self._widened(self.pass_risk, share).high_db
+        return self._widened(share * self._factors[0]).high_db
 
     def low_db(self, share: Real | float = 1.0) -> Real:
         """What must exceed the limit for a fail."""
-        return np.where(self.lost, -np.inf, self._widened(self.fail_risk, share).low_db)
+        return np.where(self.lost, -np.inf, self._widened(share * self._factors[1]).low_db)
 
     @cached_property
     def passed(self) -> Mask:
@@ -96,9 +96,17 @@ class Decision:
     def undecided(self) -> Mask:
         return np.asarray(np.isfinite(self.table.limit_db) & ~self.passed & ~self.failed)
 
-    def _widened(self, risk: float, share: Real | float) -> CombinedInterval:
+    @cached_property
+    def _factors(self) -> list[Real]:
+        """By which the allowances widen the repeatability, for a pass and for a fail."""
         dof = effective_dof(self.levels.variances, self.levels.dof)
-        factor = share * np.nan_to_num(student(dof, 1 - risk) / student(dof, self.confidence), nan=1.0)
+        plain = student(dof, self.confidence)
+        return [
+            np.nan_to_num(student(dof, 1 - risk) / plain, nan=1.0)
+            for risk in (self.pass_risk, self.fail_risk)
+        ]
+
+    def _widened(self, factor: Real) -> CombinedInterval:
         sources = tuple(
             replace(source, influence=source.influence * factor) for source in self.levels.sources
         )

@@ -1,14 +1,17 @@
 """The Limits verdict of a job, against the rig's true forces."""
 
+import csv
 import shutil
 
 import numpy as np
+import openpyxl
 import pytest
 
 from livetpa import Job
 from livetpa.daq.rig.truth import Truth
 from livetpa.report.subject import Subject
 from livetpa.report.verdicts import verdicts
+from livetpa.results.limits import hold_against_limits
 from livetpa.results.status import Status
 from livetpa.results.sums import cache
 from tests.support.commands import command
@@ -159,3 +162,45 @@ def test_the_status_and_the_report_show_margins_and_the_rule(measured, folder):
     page = "".join(verdicts(Subject(results_of(folder))))
     assert "L + U ≤ T" in page
     assert least.replace("-", "−") in page
+
+
+def test_exports_carry_each_limit_with_its_margin(measured, folder, tmp_path):
+    limit_at(folder, measured[1], 10)
+    margins = [row.margin_db for row in status_of(folder).limits.rows]
+    for suffix in ("csv", "xlsx", "npz", "mat", "zarr"):
+        assert command("export", folder, tmp_path / f"out.{suffix}").code == 0
+    with (tmp_path / "out.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["margin_db"]) for row in rows if row["kind"] == "limit"] == pytest.approx(
+        margins, abs=1e-3
+    )
+    assert ("limits", "met") in [(row["about"], row["about_value"]) for row in rows]
+    assert "running limits" in openpyxl.load_workbook(tmp_path / "out.xlsx").sheetnames
+    with np.load(tmp_path / "out.npz") as saved:
+        assert saved["limit_db"] - saved["limit_level_db"] == pytest.approx(margins)
+        assert set(saved["limit_outcome"]) == {"pass"}
+
+
+def test_a_tone_on_a_bands_edge_neither_passes_nor_fails_falsely(tmp_path):
+    """The tone of 146.5 dB belongs to the 125 Hz band, and the taper moves over a third of it to the one below."""
+    rate, rng = 1024, np.random.default_rng(0)
+    (tmp_path / "plan.toml").write_text(
+        "band_hz = [70, 200]\n[acquisition]\nblock = 1024\n[conditions.run]\n"
+    )
+    (tmp_path / "channels.csv").write_text("name,role,unit\nF,hammer,N\na,indicator,m/s2\n")
+    (tmp_path / "impacts.csv").write_text("name\np\n")
+    (tmp_path / "limits.csv").write_text(f"{HEADER}p,,,100,,130\np,,,125,,146\n")
+    pulse = np.zeros(2 * rate)
+    pulse[300:303] = 30, 100, 30
+    force = 30 * np.sin(2 * np.pi * 112.3 * np.arange(20 * rate) / rate) + rng.normal(0, 0.15, 20 * rate)
+    with Job(tmp_path, "a") as job:
+        for _ in range(5):
+            job.add_hit(
+                "p", np.array([pulse, pulse]) + rng.normal(0, 1e-4, (2, pulse.size)), sample_rate_hz=rate
+            )
+        job.add_recording("run", np.array([0 * force, force]), sample_rate_hz=rate)
+        results = job.results()
+    ((_, decision),) = hold_against_limits(results, results.orders).sheets
+    below, own = results.status.limits.rows
+    assert below.margin_db < 0 < own.margin_db
+    assert decision.undecided.sum() == 2
