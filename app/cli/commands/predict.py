@@ -102,6 +102,8 @@ def _arrays(outcome: StudyResult, confidence: float) -> _Named:
         "response_power": bands.line_power,
         "linear": nonlinearity(prediction.response, draws=16) <= LINEAR_LIMIT,
         "band_centre_hz": bands.centre_hz,
+        "band_edges_hz": bands.bands.edges_hz,
+        "band_fraction": np.array(bands.bands.fraction),
         "response_level_db": bands.level_db(np.array(references)),
         "response_half_width_db": bands.half_width_db(confidence),
         **{
@@ -122,7 +124,7 @@ def _levels_text(arrays: _Named, bands: Bands) -> str:
     for band, lines in bands.within(slice(0, len(arrays["frequency_hz"]))):
         power = np.abs(arrays["response_power"][lines])
         doubted = (power * ~arrays["linear"][lines]).sum(axis=0) > _NONLINEAR_SHARE * power.sum(axis=0)
-        rows.append([bands.labels[band].removesuffix(" Hz")])
+        rows.append([f"{bands.nominal_hz[band]:g}"])
         for column, level in enumerate(arrays["response_level_db"][band]):
             width = arrays["response_half_width_db"][band, column]
             mark = "*" * bool(arrays["response_margin_db"][band, column] < MARGIN_DB) + "~" * bool(

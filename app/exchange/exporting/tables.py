@@ -19,6 +19,7 @@ _COMBINED = [
     *("combined_half_width_db", "combined_low_db", "combined_high_db"),
     *(f"u_{term}_db" for term in COMBINED_TERMS),
 ]
+_EDGES = ["band_from_hz", "band_to_hz"]
 _RUNUP = "kind,name,band_centre_hz,level_db,time_s,db_reference,unit,half_width_db"
 _FRFS = "frequency_hz,response,force,real,imaginary,unit,coherence,std_of_one_hit"
 _REFERENCES = {SI_UNIT[quantity]: value for quantity, value in DB_REFERENCE.items()} | {
@@ -56,9 +57,9 @@ def write_table(path: Path, results: Sequence[Arrays], *, named: bool) -> str:
 def write_workbook(path: Path, results: Sequence[Arrays]) -> str:
     """Write a sheet for each condition and one for the metadata, and say what they are."""
     whats, sheets = zip(*itertools.chain(*map(_tables, results)), strict=True)
-    names = [sheet.name for sheet in sheets]  # a steady condition's orders follow its bands
+    names = [sheet.name for sheet in sheets]  # a condition's orders and limits follow its first sheet
     sheets = tuple(
-        replace(s, name=f"{s.name} orders") if s.name in names[:k] else s for k, s in enumerate(sheets)
+        replace(s, name=f"{s.name} {'limits' if 'limit_db' in s.header else 'orders'}") if s.name in names[:k] else s for k, s in enumerate(sheets)
     )
     titles = zip(sheet_titles(sheet.name for sheet in sheets), sheets, strict=True)
     renamed = [(f"sheet {title}", sheet.name) for title, sheet in titles if title != sheet.name]
@@ -71,7 +72,7 @@ def _tables(arrays: Arrays) -> Iterator[tuple[str, Sheet]]:
     if "force_level_db" in arrays:
         yield (
             "band levels with their intervals",
-            Sheet(name, [*_LEVELS.split(","), *_COMBINED], _levels(arrays)),
+            Sheet(name, [*_LEVELS.split(","), *_COMBINED, *_EDGES], _levels(arrays)),
         )
     if arrays.condition in arrays.status.orders:
         yield "order levels with their intervals", _orders(arrays)
@@ -79,10 +80,15 @@ def _tables(arrays: Arrays) -> Iterator[tuple[str, Sheet]]:
         yield "band levels against time", Sheet(name, _RUNUP.split(","), _runup(arrays))
     elif "force_level_db" not in arrays:
         yield "FRFs", Sheet("FRFs", _FRFS.split(","), _frfs(arrays))
+    if "limit_db" in arrays:
+        yield "limits with their margins", _limits(arrays)
 
 
 def verdict_words(arrays: Arrays) -> list[tuple[str, str]]:
-    return [(name, _VERDICT_WORDS[verdict["met"]]) for name, verdict in arrays.metadata["verdicts"].items()]
+    return [
+        (name, "undecided" if name == "limits" and verdict["met"] is None else _VERDICT_WORDS[verdict["met"]])
+        for name, verdict in arrays.metadata["verdicts"].items()
+    ]
 
 
 def _about(results: Sequence[Arrays]) -> list[tuple[str, str]]:
@@ -100,7 +106,10 @@ def _about(results: Sequence[Arrays]) -> list[tuple[str, str]]:
     pairs = [(name, str(value)) for name, value in values if value is not None]
     warnings = [("warning", text) for arrays in results for text in arrays.metadata["warnings"]]
     left_out = [(f"left out: {term}", why) for term, why in results[0].metadata["left_out"].items()]
-    return list(dict.fromkeys([*pairs, *verdict_words(results[0]), *left_out, *warnings]))
+    pairs.append(("bands", results[0].results.bands.name))
+    limits = results[0].status.limits
+    rule = [("limits_rule", limits.rule), *(("limits_note", note) for note in limits.notes)] * bool(limits.count)
+    return list(dict.fromkeys([*pairs, *verdict_words(results[0]), *rule, *left_out, *warnings]))
 
 
 def _combined(arrays: Arrays, prefix: str) -> Real:
@@ -110,14 +119,14 @@ def _combined(arrays: Arrays, prefix: str) -> Real:
 
 
 def _levels(arrays: Arrays) -> Iterator[Sequence[Cell]]:
-    centres = arrays["band_centre_hz"]
+    centres, edges = arrays["band_centre_hz"], arrays["band_edges_hz"]
     for kind in ("force", "response"):
         tables = [arrays[f"{kind}_{name}"].T for name in ("level_db", "half_width_db", "exempt")]
         tables.append(_combined(arrays, kind).swapaxes(0, 1))
         for name, unit, *columns in zip(
             arrays[f"{kind}_names"], arrays[f"{kind}_units"], *tables, strict=True
         ):
-            for centre, level, half_width, exempt, combined in zip(centres, *columns, strict=True):
+            for centre, both, level, half_width, exempt, combined in zip(centres, edges, *columns, strict=True):
                 bounds = float(level) - float(half_width), float(level) + float(half_width)
                 yield [
                     kind,
@@ -130,6 +139,7 @@ def _levels(arrays: Arrays) -> Iterator[Sequence[Cell]]:
                     _REFERENCES[unit],
                     unit,
                     *combined.tolist(),
+                    *both,
                 ]
 
 
@@ -166,6 +176,17 @@ def _orders(arrays: Arrays) -> Sheet:
     return Sheet(
         str(arrays.condition), [*header, "phase_deg", "exempt", "db_reference", "unit", *_COMBINED], rows()
     )
+
+
+def _limits(arrays: Arrays) -> Sheet:
+    """Rows of the kind "limit". Their level may be a foot's resultant, or have the background in it."""
+    keys = ["name", "order", "rpm", "frequency_hz", "level_db", "limit_db", "margin_db", "guard_db", "outcome"]
+    rows: Iterator[Sequence[Cell]] = (
+        ["limit", *(getattr(row, key) for key in keys), row.half_width_db, "yes" if row.lost_in_background else "no"]
+        for row in arrays.status.limits.rows
+        if row.condition == arrays.condition
+    )
+    return Sheet(str(arrays.condition), ["kind", *keys, "combined_half_width_db", "lost_in_background"], rows)
 
 
 def _runup(arrays: Arrays) -> Iterator[Sequence[Cell]]:
