@@ -19,7 +19,9 @@ from livetpa.processing.uncertainty.intervals import effective_dof, student
 
 Mask = NDArray[np.bool_]
 
-LOOKS = 5  # looking after every hit and window risks about as much as this many independent looks
+# A test that looks after every hit divides the risk of each look by this. The tails of few hits are longer than
+# Student's, so it was chosen on the simulated plates: see benchmarks/limits.py.
+LOOKS = 50
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,14 +84,14 @@ def advice_for(margins_db, **options):
 
 
 def test_a_wide_interval_is_enough_for_a_wide_margin():
-    assert advice_for([10, -30], u_db=1.0).reason == "decided"
+    assert advice_for([10, -10], u_db=1.0).reason == "decided"
 
 
 def test_the_smaller_margin_asks_for_more_hits():
-    assert 0 < advice_for([0.31]).hits < advice_for([0.25]).hits <= 30
+    assert 0 < advice_for([0.46]).hits < advice_for([0.35]).hits <= 30
 
 
 def test_work_ends_when_it_cannot_decide_and_not_while_another_limit_can_be():
     assert advice_for([0.1], gain_db=1).reason == "unreachable"
     assert advice_for([0], hits=39).reason == "unreachable"
-    assert advice_for([0.1, 1.98], gain_db=1).action == "hit"
+    assert advice_for([0.1, 2.0], gain_db=1).action == "hit"
