@@ -59,7 +59,10 @@ def write_workbook(path: Path, results: Sequence[Arrays]) -> str:
     whats, sheets = zip(*itertools.chain(*map(_tables, results)), strict=True)
     names = [sheet.name for sheet in sheets]  # a condition's orders and limits follow its first sheet
     sheets = tuple(
-        replace(s, name=f"{s.name} {'limits' if 'limit_db' in s.header else 'orders'}") if s.name in names[:k] else s for k, s in enumerate(sheets)
+        replace(s, name=f"{s.name} {'limits' if 'limit_db' in s.header else 'orders'}")
+        if s.name in names[:k]
+        else s
+        for k, s in enumerate(sheets)
     )
     titles = zip(sheet_titles(sheet.name for sheet in sheets), sheets, strict=True)
     renamed = [(f"sheet {title}", sheet.name) for title, sheet in titles if title != sheet.name]
@@ -108,7 +111,9 @@ def _about(results: Sequence[Arrays]) -> list[tuple[str, str]]:
     left_out = [(f"left out: {term}", why) for term, why in results[0].metadata["left_out"].items()]
     pairs.append(("bands", results[0].results.bands.name))
     limits = results[0].status.limits
-    rule = [("limits_rule", limits.rule), *(("limits_note", note) for note in limits.notes)] * bool(limits.count)
+    rule = [("limits_rule", limits.rule), *(("limits_note", note) for note in limits.notes)] * bool(
+        limits.count
+    )
     return list(dict.fromkeys([*pairs, *verdict_words(results[0]), *rule, *left_out, *warnings]))
 
 
@@ -126,7 +131,9 @@ def _levels(arrays: Arrays) -> Iterator[Sequence[Cell]]:
         for name, unit, *columns in zip(
             arrays[f"{kind}_names"], arrays[f"{kind}_units"], *tables, strict=True
         ):
-            for centre, both, level, half_width, exempt, combined in zip(centres, edges, *columns, strict=True):
+            for centre, both, level, half_width, exempt, combined in zip(
+                centres, edges, *columns, strict=True
+            ):
                 bounds = float(level) - float(half_width), float(level) + float(half_width)
                 yield [
                     kind,
@@ -180,9 +187,24 @@ def _orders(arrays: Arrays) -> Sheet:
 
 def _limits(arrays: Arrays) -> Sheet:
     """Rows of the kind "limit". Their level may be a foot's resultant, or have the background in it."""
-    keys = ["name", "order", "rpm", "frequency_hz", "level_db", "limit_db", "margin_db", "guard_db", "outcome"]
+    keys = [
+        "name",
+        "order",
+        "rpm",
+        "frequency_hz",
+        "level_db",
+        "limit_db",
+        "margin_db",
+        "guard_db",
+        "outcome",
+    ]
     rows: Iterator[Sequence[Cell]] = (
-        ["limit", *(getattr(row, key) for key in keys), row.half_width_db, "yes" if row.lost_in_background else "no"]
+        [
+            "limit",
+            *(getattr(row, key) for key in keys),
+            row.half_width_db,
+            "yes" if row.lost_in_background else "no",
+        ]
         for row in arrays.status.limits.rows
         if row.condition == arrays.condition
     )
