@@ -87,7 +87,9 @@ def run(names: tuple[str, str, str], prepared: Path, options: RigOptions, extra:
     truth, table = Truth(rig), status.levels["running"]
     true = np.hstack([truth.force_mean_square("running"), truth.response_mean_square("running")])
     true_db = 10 * np.log10(true / references(plan) ** 2)
-    judged = ~table.exempt & np.array([True] * len(plan.forces) + [c.role == "target" for c in plan.responses])
+    judged = ~table.exempt & np.array(
+        [True] * len(plan.forces) + [c.role == "target" for c in plan.responses]
+    )
     return Tried(
         *names,
         status.validation.met is not False and status.setup.met is not False,
@@ -112,7 +114,9 @@ def tests(structure: Structure, seed: int, root: Path) -> Iterator[Tried]:
 
     def options(faults: Faults, source: str | None = None) -> RigOptions:
         number = next(numbers)
-        return replace(base, seed=number, faults=faults, source=source or SOURCES[(number + seed) % len(SOURCES)])
+        return replace(
+            base, seed=number, faults=faults, source=source or SOURCES[(number + seed) % len(SOURCES)]
+        )
 
     name, hits = structure.name, root / "hits"
     prepare(structure, hits, base)
@@ -138,16 +142,24 @@ def coverage(structures: list[Structure], seeds: range) -> None:
         with tempfile.TemporaryDirectory() as root:
             for test in tests(structure, seed, Path(root)):
                 if test.passes or not test.group.startswith("faulty"):
-                    for key in ((0, test.group, test.structure), (0, test.group, "all"), (1, test.kind, "all")):
+                    for key in (
+                        (0, test.group, test.structure),
+                        (0, test.group, "all"),
+                        (1, test.kind, "all"),
+                    ):
                         groups[key].append(test)
-    print("| Tests | On | Count | Levels | Repeatability holds | Combined holds | Median, dB | Median ratio |")
+    print(
+        "| Tests | On | Count | Levels | Repeatability holds | Combined holds | Median, dB | Median ratio |"
+    )
     print("|---" * 8 + "|")
     for (_, what, where), group in sorted(groups.items()):
         repeats, holds, width, ratio = (
             np.concatenate([getattr(test, name) for test in group])
             for name in ("repeatability_holds", "holds", "half_width_db", "ratio")
         )
-        shares = f"{repeats.mean():.1%} | {holds.mean():.1%} | {np.median(width):.2f} | {np.median(ratio):.2f}"
+        shares = (
+            f"{repeats.mean():.1%} | {holds.mean():.1%} | {np.median(width):.2f} | {np.median(ratio):.2f}"
+        )
         print(f"| {what} | {where} | {len(group)} | {len(holds)} | {shares} |", flush=True)
 
 
@@ -166,11 +178,17 @@ def together(structures: list[Structure], seeds: range) -> None:
             test.record("background", WINDOWS // 2)
             test.record("running", WINDOWS)
             state = test.progress()
-            both = [precision(replace(state, goal=replace(state.goal, simultaneous=on))) for on in (False, True)]
+            both = [
+                precision(replace(state, goal=replace(state.goal, simultaneous=on))) for on in (False, True)
+            ]
             judged = both[0].judged["running"] & ~exempt_rows(state, state.conditions[1])["edge"]
-            error = np.abs(10 * np.log10((state.conditions[1].levels.mean_square / true_mean_square(case))[judged]))
+            error = np.abs(
+                10 * np.log10((state.conditions[1].levels.mean_square / true_mean_square(case))[judged])
+            )
             each, joint = (verdict.half_width_db["running"][judged] for verdict in both)
-            rows.append([judged.sum(), (error <= each).all(), (error <= joint).all(), np.median(joint / each)])
+            rows.append(
+                [judged.sum(), (error <= each).all(), (error <= joint).all(), np.median(joint / each)]
+            )
         count, each, joint, wider = np.mean(rows, axis=0)
         name = structure.name.split(",")[0]
         print(f"| {name} | {len(rows)} | {count:.0f} | {each:.0%} | {joint:.1%} | {wider:.1f} |", flush=True)

@@ -39,8 +39,7 @@ def fit_sample(
     if frfs.indicators <= frfs.forces or not len(bands) or not can_estimate(frfs, sums):
         return None
     background = background if background and background.count else None
-    most = max(_LINES_PER_BAND, _FEWEST_LINES // len(bands))
-    lines, band, weight = telling_lines(sums.power[:, : frfs.indicators], bands.start, bands.stop, most)
+    lines, band, weight = sample_lines(sums, bands)
     y = frfs.y(np.clip(lines + np.array([[0], [-1], [1]]), 0, frfs.lines - 1).ravel())
     y = y.reshape(3, len(lines), *y.shape[1:])
     deviations, loads = _scatter(frfs, lines)
@@ -59,6 +58,12 @@ def fit_sample(
         beside=y[1:] if sums.noise_bandwidth == HANN_BANDWIDTH else None,
     )
     return FitSample(bands, lines, Misfit(data, len(bands)), invert(y[0], inverse, lines).p)
+
+
+def sample_lines(sums: WindowSums, bands: Bands) -> tuple[Indices, Indices, Real]:
+    """The lines, their bands and their weights. There must be a band."""
+    most = max(_LINES_PER_BAND, _FEWEST_LINES // len(bands))
+    return telling_lines(sums.power[:, : sums.indicators], bands.start, bands.stop, most)
 
 
 def _scatter(frfs: FrfSet, lines: Indices) -> tuple[NDArray[np.complex64], Real]:

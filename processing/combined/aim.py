@@ -10,14 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from livetpa.processing.arrays import Real
-from livetpa.processing.frfs.frf import Frf
+from livetpa.processing.arrays import Real, hermitian
+from livetpa.processing.combined.sampled import SampledOutputs
 from livetpa.processing.frfs.frf_set import FrfSet
-from livetpa.processing.inverse.methods import InverseMethod
-from livetpa.processing.levels.bands import Bands
-from livetpa.processing.levels.kernel.chain import Outputs, chains
+from livetpa.processing.levels.kernel.chain import Outputs
 from livetpa.processing.levels.levels import Levels, Systematic
-from livetpa.processing.levels.windows import WindowSums, net_csd
 from livetpa.processing.uncertainty.intervals import effective_dof
 
 
@@ -40,41 +37,26 @@ def aim_from_scatter(levels: Levels, frfs: FrfSet, aims: Mapping[str, Aim]) -> l
 
 
 def aim_through_transform(
-    frfs: FrfSet,
-    sums: WindowSums,
-    bands: Bands,
-    aims: Mapping[str, Aim],
-    outputs: Outputs,
-    background: WindowSums | None,
-    inverse: InverseMethod | None,
-    forward: Frf | None,
+    sampled: SampledOutputs, frfs: FrfSet, aims: Mapping[str, Aim], outputs: Outputs, *, own_forward: bool
 ) -> list[Systematic]:
+    """`own_forward` says that the responses go through the set's forward FRFs."""
     points = {point: aim.loads for point, aim in aims.items() if len(aim.loads)}
     if not points:
         return []
-    d = np.concatenate(list(points.values()))  # J×N
-    of_point = np.arange(len(points)).repeat([len(loads) for loads in points.values()])
-    inward, onward = np.zeros((2, len(points), frfs.forces))  # each point's t in Y, and in H
+    n, place = frfs.forces, {point: index for index, point in enumerate(points)}
+    inward, onward = np.zeros((2, len(points), n))  # each point's t in Y, and in H
     for block in frfs.blocks:
-        if block.point in points and (block.rows[0] < frfs.indicators or forward is None):
-            (inward if block.rows[0] < frfs.indicators else onward)[list(points).index(block.point)] = (
-                block.load
-            )
-    inward, onward = inward[of_point], onward[of_point]
+        if block.point in place and (own_forward or block.rows[0] < frfs.indicators):
+            (inward if block.rows[0] < frfs.indicators else onward)[place[block.point]] = block.load[0]
+    d, counts = np.concatenate(list(points.values())), [len(loads) for loads in points.values()]
+    inward, onward = inward.repeat(counts, axis=0), onward.repeat(counts, axis=0)  # J×N, as d
 
-    slopes = np.zeros((len(bands), len(outputs), len(d)))
+    # Every force's row is the same unit row on all lines, so its sums over the band can be taken first.
+    o, s_ff = sampled.o, sampled.p @ sampled.net_csd @ hermitian(sampled.p)
+    loaded = sampled.band_sum(np.abs(o[:, :1, :1]) ** 2 * s_ff.real) @ inward.T  # B×N×J
+    o_sff, along = (o[:, n:] @ s_ff).conj(), o[:, n:] @ d.T
+    moved = along[:, outputs.rows] * ((o_sff * outputs.masks) @ onward.T) - along * (o_sff @ inward.T)
+    slopes = 2 * np.concatenate([-loaded * d.T, sampled.band_sum(moved.real)], axis=1)
     excess = np.zeros(slopes.shape[:2])
-    for lines, chain in chains(frfs, inverse, outputs, forward, bands.weight):
-        p = chain.inverse.p
-        forces = p @ net_csd(sums, background, lines) @ p.conj().mT
-        o = chain.o
-        o_sff, along = (o @ forces).conj(), o @ d.T
-        moved = -(along * (o_sff @ inward.T)).real
-        added = np.abs(along[:, : frfs.forces]) ** 2 @ np.vecdot(inward @ forces.real, inward)[..., None]
-        if onward.any():
-            whole = along[:, frfs.forces + outputs.rows]  # a path's response comes before it
-            moved[:, frfs.forces :] += (whole * ((o_sff[:, frfs.forces :] * outputs.masks) @ onward.T)).real
-        for band, run in bands.within(lines):
-            slopes[band] += 2 * moved[run].sum(axis=0)
-            excess[band, : frfs.forces] += added[run, :, 0].sum(axis=0)
-    return [Systematic.of("aim", np.vecdot(slopes, slopes), excess=np.maximum(excess, 0))]
+    excess[:, :n] = np.maximum(np.vecdot(loaded.mT, inward), 0) @ d**2
+    return [Systematic.of("aim", np.vecdot(slopes, slopes), excess=excess).times(sampled.to_all_lines)]

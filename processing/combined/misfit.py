@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from livetpa.processing.arrays import Complex
 from livetpa.processing.checks.misfit import Misfit
 from livetpa.processing.checks.validation import compare
+from livetpa.processing.combined.sampled import SampledOutputs
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.levels import Levels, Systematic
 from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER
@@ -25,21 +25,20 @@ _MARGIN_DB = 10.0
 _LOUD_DB = 20.0  # with no background, bands further below a sensor's loudest may be just noise
 
 
-def misfit_term(levels: Levels, misfit: Misfit, rows: Complex) -> Systematic:
-    """`rows` (F×Q×M) make the outputs of the indicators, on the misfit's lines. The forces come first.
+def misfit_term(sampled: SampledOutputs, misfit: Misfit) -> Systematic:
+    """The two are on the same lines, and the forces come first among the outputs.
 
     The part of the error that follows an output is taken to be in phase with it, throughout the band. One
     band's few spare directions may show little of a fault by chance, so none counts as fitting better than
     the forces' median does, relative to what equal shares of every indicator's signal would do to it.
     """
-    data, error = misfit.data, misfit.implied_error(rows, floors=_FLOORS)
-    sampled = misfit.band_sum(np.vecdot(rows, rows @ data.csd).real)
-    signals = np.maximum(np.einsum("fmm->fm", data.net_csd).real, 0)
+    levels, rows, to_all_lines = sampled.levels, sampled.rows, sampled.to_all_lines
+    error = misfit.implied_error(rows, floors=_FLOORS)
+    signals = np.maximum(np.einsum("fmm->fm", sampled.net_csd).real, 0)
     exposed = misfit.band_sum(np.vecdot(rows, rows * signals[:, None]).real)
     clear = (levels.mean_square > levels.background) & (exposed > 0)
-    clear[:, data.frf.shape[2] :] = False
+    clear[:, sampled.p.shape[1] :] = False
     usual = np.median(error.coherent[clear] / exposed[clear]) if clear.any() else 0.0
-    to_all_lines = (levels.mean_square + levels.background) / np.where(sampled > 0, sampled, np.inf)
     coherent = np.maximum(error.coherent, usual * exposed) * to_all_lines
     return Systematic.of(
         "misfit",

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from livetpa.processing.arrays import Real
-from livetpa.processing.checks.sample import FitSample
+from livetpa.processing.checks.sample import FitSample, sample_lines
 from livetpa.processing.combined.aim import Aim, aim_from_scatter, aim_through_transform
 from livetpa.processing.combined.misfit import misfit_term
+from livetpa.processing.combined.sampled import SampledOutputs
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod, Regularisation, invert
@@ -17,7 +18,7 @@ from livetpa.processing.levels.calibration import calibration_floor
 from livetpa.processing.levels.estimate import band_levels, can_estimate
 from livetpa.processing.levels.kernel.chain import Outputs
 from livetpa.processing.levels.levels import Levels, Systematic
-from livetpa.processing.levels.windows import WindowSums
+from livetpa.processing.levels.windows import WindowSums, net_csd
 from livetpa.processing.uncertainty.intervals import effective_dof
 
 
@@ -70,15 +71,25 @@ def with_systematics(
         inverse = None
         (unbiased,) = band_levels(frfs, [sums], bands, background=background, forward=forward, paths=paths)
         terms.append(_regularisation(levels, unbiased, sum(term.variance for term in terms)))
-    if sample is not None:
-        p, lines = invert(sample.misfit.data.frf).p if biased else sample.inverse, sample.lines
-        h = frfs.h(lines) if forward is None else forward.value[lines]
-        rows = np.concatenate([p, (h[:, outputs.rows] * outputs.masks) @ p], axis=1)
-        terms.append(
-            misfit_term(unbiased, sample.misfit, rows * np.sqrt(bands.weights(frfs.lines)[lines, None, None]))
-        )
     terms += aim_from_scatter(unbiased, frfs, stated.aims)
-    terms += aim_through_transform(frfs, sums, bands, stated.aims, outputs, background, inverse, forward)
+    if sample is not None:
+        lines, data = sample.lines, sample.misfit.data
+        band, weight, csd, net = data.band, data.weight, data.csd, data.net_csd
+    elif len(bands) and any(len(aim.loads) for aim in stated.aims.values()):
+        lines, band, weight = sample_lines(sums, bands)
+        csd, net = sums.scaled_csd(lines), net_csd(sums, background, lines)
+    else:
+        return replace(levels, systematics=tuple(terms))
+    p = invert(frfs.y(lines), inverse, lines).p if biased or sample is None else sample.inverse
+    h = frfs.h(lines) if forward is None else forward.value[lines]
+    unit = np.broadcast_to(np.eye(frfs.forces), (len(lines), frfs.forces, frfs.forces))
+    o = np.hstack([unit, h[:, outputs.rows] * outputs.masks]) * np.sqrt(
+        bands.weights(frfs.lines)[lines, None, None]
+    )
+    sampled = SampledOutputs(unbiased, band, weight, o, p, csd, net)
+    if sample is not None:
+        terms.append(misfit_term(sampled, sample.misfit))
+    terms += aim_through_transform(sampled, frfs, stated.aims, outputs, own_forward=forward is None)
     return replace(levels, systematics=tuple(terms))
 
 

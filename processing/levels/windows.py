@@ -305,7 +305,7 @@ class WindowSums:
                 self._batch_power[batch, lines] += squared(windows).sum(axis=0)
 
 
-def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice) -> Complex:
+def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice | NDArray[np.intp]) -> Complex:
     """The indicators' cross-spectrum less the background's, each over its own noise bandwidth."""
     if background is None or not background.count:
         return sums.scaled_csd(lines)
