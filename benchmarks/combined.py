@@ -1,10 +1,10 @@
 """How often the combined intervals hold the truth, how wide they are, and whether simultaneous ones hold together.
 
-python -m benchmarks.combined [--only coverage|together|cost] [--seeds 2] [--first-seed 5000] [--structure 0]
+python -m benchmarks.combined [--only coverage|together|cost] [--seeds 2] [--first-seed 6000] [--structure 0]
 
 For `coverage`, samples go in through `add_hit` and `add_recording`, and the intervals and verdicts are `status`'s.
 Of the catalogue's faults it takes each kind at its smallest size, since the larger ones hardly ever pass.
-The misfit term's factors were chosen on seeds below 200.
+The misfit term's factors were chosen on seeds below 6000.
 """
 
 import argparse
@@ -233,7 +233,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("coverage", "together", "cost"))
     parser.add_argument("--seeds", type=int, default=2, help="`together` takes 40 times as many")
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--first-seed", type=int, default=6000)
     parser.add_argument("--structure", type=int, help="one alone, from 0")
     args = parser.parse_args()
     structures = list(STRUCTURES) if args.structure is None else [STRUCTURES[args.structure]]

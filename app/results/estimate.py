@@ -188,7 +188,7 @@ class Estimate:
             if self.stated.validation:  # it is judged in the job's own bands, with its own forward FRFs
                 own = levels if bands is self.bands and forward is None else self.levels[name]
                 missed = unpredicted_variance(own, self.measured(name), self.frfs, self.stated.validation)
-                found[index] = with_unpredicted(levels, self.frfs.forces, missed)
+                found[index] = with_unpredicted(levels, missed)
         return found
 
     def measured(self, condition: str) -> Levels:

@@ -59,6 +59,10 @@ def combined_interval(levels: Levels, reference: Real | float, confidence: float
     quiet = levels.background
     low = np.minimum(_moved(least, -whole, power, quiet), _moved(level, -repeats, own_power, quiet))
     high = np.maximum(_moved(centre, whole, power, quiet), _moved(level, repeats, own_power, quiet))
+    # Up to 3 dB, where the repeatability's ± is used as it stands, the interval holds all of it.
+    high = np.maximum(
+        high, np.where(level > 0, level * np.exp(np.minimum(_share(repeats, level), np.log(2))), level)
+    )
     level_db, high_db = decibels(level, reference), decibels(high, reference)
     low_db = np.where((low <= 0) & (high > 0), -np.inf, decibels(low, reference))
     return CombinedInterval(np.maximum(level_db - low_db, high_db - level_db), low_db, high_db)

@@ -2,7 +2,7 @@
 
 There are two witnesses. Spare indicators see each line. But where all of them sit on rigid feet, they see only
 their own faults: any change of the structure still fits. A validation sensor shows that, less sharply.
-The two factors marked as chosen come from simulated structures; `benchmarks/combined.py` tries them on others.
+The factors were chosen on simulated structures; `benchmarks/combined.py` tries them on other seeds.
 """
 
 from collections.abc import Sequence
@@ -17,8 +17,7 @@ from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.levels import Levels, Systematic
 from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER
 
-_FLOORS = 0.5  # chosen: the floor is an estimate, and taking all of it off would hide a misfit of its size
-_IN_A_FORCE = 0.5  # chosen: the share of a validation sensor's relative variance that a force has
+_FLOORS = 0.5  # the floor is an estimate, and taking all of it off would hide a misfit of its size
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 _VALIDATION_DOF = 10.0
 _MARGIN_DB = 10.0
@@ -66,10 +65,9 @@ def unpredicted_variance(levels: Levels, sensors: Levels, frfs: FrfSet, response
     return max(float(np.median(beyond[counts])), 0) / DB_PER_RELATIVE_POWER**2 if counts.any() else 0.0
 
 
-def with_unpredicted(levels: Levels, forces: int, relative: float) -> Levels:
-    """With the term for that `unpredicted_variance`. The first `forces` outputs are the forces."""
-    share = np.where(np.arange(levels.mean_square.shape[1]) < forces, _IN_A_FORCE, 1.0)
-    variance = relative * share * np.maximum(levels.mean_square, 0) ** 2
+def with_unpredicted(levels: Levels, relative: float) -> Levels:
+    """With the term for that `unpredicted_variance`. Every output is taken to be missed by as much."""
+    variance = relative * np.maximum(levels.mean_square, 0) ** 2
     return replace(
         levels, systematics=(*levels.systematics, Systematic.of("misfit", variance, dof=_VALIDATION_DOF))
     )

@@ -75,7 +75,7 @@ class OrderEstimate:
         if not self.stated.validation:
             return levels
         missed = unpredicted_variance(levels, self.measured(), self.frfs, self.stated.validation)
-        return with_unpredicted(levels, self.frfs.forces, missed)
+        return with_unpredicted(levels, missed)
 
     def measured(self) -> Levels:
         """What each of the M + L sensors read."""

@@ -88,6 +88,7 @@ def test_it_is_never_narrower_than_the_repeatability(kind, term, u, more, backgr
     assert combined_interval(levels, 1.0).half_width_db >= levels.half_width_db() * (1 - 1e-6)
     (low, high), (own_low, own_high) = bounds(levels), bounds(replace(levels, systematics=()))
     assert low <= own_low < 0 < own_high <= high
+    assert high >= min(levels.half_width_db(), 3) * (1 - 1e-6)
 
 
 def test_a_sum_of_outputs_keeps_a_gain_that_they_share():
