@@ -33,6 +33,7 @@ from livetpa.plan.load import load_plan
 from livetpa.processing.arrays import Real
 from livetpa.processing.combined.terms import StatedErrors
 from livetpa.processing.stopping.rule import exempt_rows, precision
+from livetpa.results import estimate
 from livetpa.results.checks.fit import verdict as fit
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
@@ -197,16 +198,21 @@ def together(structures: list[Structure], seeds: range) -> None:
 def cost() -> None:
     """The processor time of a status after a hit, by turns without and with the misfit and all that rests on it."""
     print("| An update | ms without | ms with `fit` and the combined intervals | Ratio |\n|---|---|---|---|")
-    stated = "[uncertainty]\naim_mm = 2\naim_deg = 2\nhand_scatter_mm = 1.3\n"
-    for name in ("plates", "six-degree-of-freedom feet, aim stated", "24 indicators, 4097 lines"):
+    aim = "\n[uncertainty]\naim_mm = 2\naim_deg = 2\n"
+    for name, variant, extra in (
+        ("plates", "plates", ""),
+        ("six-degree-of-freedom feet, aim stated", "six_dof", aim),
+        ("24 indicators, 4097 lines", None, ""),
+        ("plates, regularised", "plates", TIKHONOV),
+    ):
         with tempfile.TemporaryDirectory() as root:
             folder = Path(root, "job")
-            if name[0].isdigit():
-                write_wide_job(folder, "")
+            if variant is None:
+                write_wide_job(folder, extra)
             else:
-                Structure(name, "six_dof" if "six" in name else "plates", block=8192).write(folder)
+                Structure(name, variant, block=8192).write(folder)
                 with (folder / "plan.toml").open("a", encoding="utf-8") as file:
-                    file.write("\n" + stated * ("aim" in name))
+                    file.write(extra)
             with livetpa.open(folder, "a") as job:
                 rig = build_rig(job.plan, RigOptions())
                 fill(job, rig, HITS, WINDOWS)
@@ -223,6 +229,9 @@ def _update(job: Job, rig: Rig, *, bare: bool) -> float:
         if bare:
             stack.enter_context(mock.patch.object(Estimate, "fit_sample", return_value=None))
             stack.enter_context(mock.patch.object(Estimate, "stated", StatedErrors()))
+            stack.enter_context(
+                mock.patch.object(estimate, "with_systematics", lambda levels, *_, **__: levels)
+            )
             stack.enter_context(mock.patch.object(fit, "check", return_value=Check("fit", None, "")))
         start = time.process_time()
         job.status()
