@@ -1,0 +1,52 @@
+"""Limits on orders and on a foot's resultant, against the known forces of an independent rotating machine."""
+
+import numpy as np
+import pytest
+
+import livetpa
+from tests.support.rotor_job import SPEEDS, SWEEP, RotorTest
+
+HEADER = "name,condition,order,frequency_hz,rpm,level_db\n"
+PLAN = f'{SWEEP}[conditions.load]\norders = [2]\nrpm = [3000]\n[target]\nstop = "limits"\nmin_windows = 8\n'
+
+
+@pytest.fixture(scope="module")
+def machine(tmp_path_factory):
+    test, folder = RotorTest(scatter=0.01, noise=1e-4), tmp_path_factory.mktemp("job")
+    (folder / "limits.csv").write_text(f"{HEADER}p0,,2,,,200\n")
+    with test.job(folder, PLAN, hits=5) as job:
+        test.add(job)
+        test.add(job, "load", first=2980, last=2981, rpm_per_s=0.1)
+    return test, folder
+
+
+def status_with(folder, rows):
+    (folder / "limits.csv").write_text(HEADER + "".join(f"{row}\n" for row in rows))
+    with livetpa.open(folder) as job:
+        return job.status()
+
+
+def test_a_foots_resultant_is_the_sum_of_its_forces_mean_squares(machine):
+    test, folder = machine
+    true_db = 10 * np.log10((np.abs(test.true()[1, :, :2]) ** 2).sum(axis=1)) + 120
+    limit_db = true_db + np.where(SPEEDS == 4000, -5, 5)
+    status = status_with(
+        folder, (f"foot 0,sweep,2,,{rpm},{db}" for rpm, db in zip(SPEEDS, limit_db, strict=True))
+    )
+    rows = status.limits.rows
+    assert [row.level_db for row in rows] == pytest.approx(true_db, abs=0.5)
+    assert [(row.rpm, row.outcome) for row in rows if row.outcome != "pass"] == [(4000, "fail")]
+    assert (status.limits.met, status.next.reason) == (False, "decided")
+
+
+def test_a_steady_machine_a_little_off_its_speed_is_judged_in_orders_and_in_bands(machine):
+    status = status_with(machine[1], ["p0,load,2,,3000,200", "p0,load,,100,,210", "p0,,,100,,205"])
+    assert [(row.order, row.limit_db) for row in status.limits.rows] == [(2, 200), (None, 205)]
+    assert status.limits.met
+
+
+def test_a_limit_just_inside_the_guard_band_asks_for_more(machine):
+    band = "p0,load,,100,,200"
+    row = status_with(machine[1], ["p0,load,2,,3000,200"]).limits.rows[0]
+    status = status_with(machine[1], [band, f"p0,load,2,,3000,{row.level_db + 0.95 * row.guard_db}"])
+    assert (status.limits.passed, status.limits.undecided, status.next.action) == (1, 1, "hit")
