@@ -37,7 +37,8 @@ def hann_tracked(samples, turns, order, middles, length=8):
 
 def accuracy(folder):
     print("12 indicators, 6 forces, 1.5% damping, hits without scatter. Worst of 3 × 792 order levels, dB.")
-    print("rpm/s  invert, then track  track, then invert  no tacho less tacho (99%, worst)  waveform, dB")
+    print("rpm/s  invert, then track  track, then invert  no tacho less tacho (99%, worst)  waveform")
+    print(f"{'(but 0.1 s at each end, and whole)':>113}")
     for rpm_per_s in (40, 160, 300, 500):
         ours, usual, sealed, waves = [], [], [], []
         for seed, ends in enumerate([(1250, 6100), (6100, 1250), (1250, 6100)]):
@@ -52,7 +53,8 @@ def accuracy(folder):
             with test.job(place, hits=1) as job:
                 job.add_recording("sweep", samples, sample_rate_hz=test.rate)
                 ours.append(test.error_db(job.arrays()))
-                waves.append(np.sum((job.waveforms("sweep")[0].force - forces) ** 2) / np.sum(forces**2))
+                error = ((job.waveforms("sweep")[0].force - forces) ** 2).sum(axis=0) / np.sum(forces**2)
+                waves.append((error[test.rate // 10 : -test.rate // 10].sum(), error.sum()))
             with livetpa.open(test.write(place, SWEEP + NO_TACHO)) as job:
                 sealed.append(test.error_db(job.arrays()) - ours[-1])
             rising = np.argsort(shaft["rpm"])
@@ -61,9 +63,10 @@ def accuracy(folder):
                 tracked = hann_tracked(samples[1:13], shaft["turns"], order, middles)
                 force = np.linalg.pinv(test.structure.frf(order * SPEEDS / 60)[:, :12]) @ tracked[:, :, None]
                 usual.append(20 * np.log10(np.abs(force[:, :, 0] / true)))
+        inside, whole = 10 * np.log10(np.max(waves, axis=0))
         print(
             f"{rpm_per_s:5}  {np.abs(ours).max():18.2f}  {np.abs(usual).max():18.2f}  "
-            f"{np.percentile(np.abs(sealed), 99):25.2f} {np.abs(sealed).max():6.2f}  {10 * np.log10(max(waves)):12.1f}"
+            f"{np.percentile(np.abs(sealed), 99):25.2f} {np.abs(sealed).max():6.2f}  {inside:10.1f} {whole:6.1f}"
         )
 
 
