@@ -10,9 +10,11 @@ from livetpa.api import Job
 from livetpa.daq.rig import Rig
 from livetpa.daq.rig.truth import Truth
 from livetpa.errors import InputError
-from livetpa.plan.model import Plan
+from livetpa.plan.load import load_plan
+from livetpa.plan.model import Condition, Plan
 from livetpa.plan.units import DB_REFERENCE
 from livetpa.processing.levels.bands import short_label
+from livetpa.results.orders.takes import planned_speeds
 from livetpa.results.status import Status
 from livetpa.simulation import write_demo_job
 from livetpa.simulation.faults import DEMO_FAULTS, DemoFault
@@ -46,12 +48,14 @@ def chosen_fault(name: str | None) -> DemoFault | None:
     return DEMO_FAULTS[name.casefold()]
 
 
-def prepare(folder: Path, fault: DemoFault | None = None) -> bool:
+def prepare(folder: Path, fault: DemoFault | None = None, machine: str | None = None) -> bool:
     """Write the demo's tables, unless an earlier demo is there to carry on. Returns whether it is new."""
+    if fault and machine == "compressor":
+        raise InputError("--fault rehearses a fault on the plates. Leave out --machine, or --fault.")
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name a folder for the demo.")
     if not any((folder / name).exists() for name in (*_TABLES, "data.zarr")):
-        write_tables(folder, fault.variant if fault else "plates")
+        write_tables(folder, fault.variant if fault else machine or "plates")
         return True
     if fault:
         raise InputError(
@@ -62,6 +66,10 @@ def prepare(folder: Path, fault: DemoFault | None = None) -> bool:
         raise InputError(
             f"{folder} holds a job that is not a demo, and is left as it is. "
             "Name another folder, or try that job with `livetpa run --simulate`."
+        )
+    if machine and (machine == "compressor") != (load_plan(folder).tacho is not None):
+        raise InputError(
+            f"{folder} holds another machine's demo. Name a new folder, or leave --machine out to carry on."
         )
     return False
 
@@ -74,7 +82,7 @@ def _is_demo(folder: Path) -> bool:
     if records:
         return all(origin.get("source") == "simulated" for origin in records)
     with tempfile.TemporaryDirectory() as scratch:
-        write_tables(Path(scratch))
+        write_tables(Path(scratch), "compressor" if load_plan(folder).tacho else "plates")
         return all((folder / name).read_bytes() == Path(scratch, name).read_bytes() for name in _TABLES)
 
 
@@ -109,7 +117,42 @@ def comparison(plan: Plan, status: Status, rig: Rig) -> str:
                 f"Over many tests {plan.target.confidence:.0%} should; in any one, neighbours miss together."
             )
         lines.append("* the true level is outside the interval;  ~ exempt from the stop rule")
+    for name in status.orders:
+        lines += _order_comparison(plan, plan.condition(name), status, truth)
     return "\n".join(lines)
+
+
+def _order_comparison(plan: Plan, condition: Condition, status: Status, truth: Truth) -> list[str]:
+    """For each order, its loudest force. The table's rows run order by order, and up the speeds."""
+    found, forces = status.orders[condition.name], len(plan.forces)
+    speeds = planned_speeds(condition)
+    if speeds is None or len(found.bands) != len(speeds) * len(condition.orders):
+        return []
+    true = truth.order_force(condition.name, speeds).reshape(-1, forces)
+    true_db = 20 * np.log10(np.abs(true) / DB_REFERENCE["force"])
+    level, half, judged = (
+        found.level_db[:, :forces],
+        found.half_width_db[:, :forces],
+        ~found.exempt[:, :forces],
+    )
+    rows = [["Loudest force", "At", "Level", "True"]]
+    for own in np.split(np.arange(len(level)), len(condition.orders)):
+        row, n = divmod(own[0] * forces + int(np.nan_to_num(level[own]).argmax()), forces)
+        rows.append(
+            [
+                found.names[n],
+                found.bands[row],
+                f"{level[row, n]:.1f} ±{half[row, n]:.1f}",
+                f"{true_db[row, n]:.1f}",
+            ]
+        )
+    held = (np.abs(level - true_db) <= half) & judged
+    return [
+        "",
+        f"Blocked forces in {condition.name}, in dB re 1 µN",
+        table(rows, indent=""),
+        f"{held.sum()} of {judged.sum()} confidence intervals hold the true order level.",
+    ]
 
 
 def what_next(folder: Path, *, finished: bool) -> str:
@@ -118,6 +161,7 @@ def what_next(folder: Path, *, finished: bool) -> str:
         [f"livetpa status {job}", "where the test stands"],
         [f"livetpa report {job}", "the results as one HTML file"],
         [f"livetpa export {job} forces.npz", "forces and covariances"],
+        [f"livetpa listen {job} sounds", "the measured and predicted sound, and each path"],
         ["livetpa init my-test", "a plan for your own machine"],
     ]
     if not finished:

@@ -61,6 +61,13 @@ orders = [1, 2, 7]
 rpm = [1500, 5800]
 rpm_step = 100"""
 
+# By order: the limit on each foot's resultant force, as (rpm, dB re 1 µN).
+_LIMITS = {
+    1: ((1500, 80), (2500, 89), (3800, 96), (5800, 99)),
+    2: ((1500, 92), (5800, 96)),
+    7: ((1500, 94), (5800, 96)),
+}
+
 Row = tuple[object, ...]
 
 
@@ -75,6 +82,7 @@ class _Job:
     tables: list[str] = field(default_factory=list)
     running: str = '[conditions.running]\nkind = "steady"'
     has_tacho: bool = False
+    limits: list[Row] = field(default_factory=list)  # name, condition, order, rpm, level
 
     def add_virtual_point(self, foot: str, x: int, y: int, dofs: str) -> None:
         self.tables.append(f"[virtual_points.{foot}]\ncentre_mm = [{x}, {y}, 0]\ndofs = {dofs}")
@@ -85,7 +93,7 @@ def write_demo_job(
 ) -> None:
     """Write plan.toml, channels.csv and impacts.csv. The conditions are `background` and `running`.
 
-    The compressor has a run-up, `sweep`, in place of `running`.
+    The compressor has a run-up, `sweep`, in place of `running`, and a limits.csv.
     """
     if variant not in VARIANTS:
         raise InputError(f"there is no demo variant {variant!r}; choose from {', '.join(VARIANTS)}")
@@ -100,7 +108,7 @@ def write_demo_job(
     plan = [
         f'name = "{job.name}"\nband_hz = {list(job.band_hz)}',
         f"[acquisition]\nsample_rate_hz = {job.sample_rate_hz}\nblock = {block or job.block}",
-        f"[target]\nhalf_width_db = {half_width_db or 1.0}",
+        f"[target]\nhalf_width_db = {half_width_db or 1.0}" + '\nstop = "limits"\nmin_sweeps = 3' * bool(job.limits),
         '[conditions.background]\nkind = "background"',
         job.running,
         *job.tables,
@@ -115,6 +123,8 @@ def write_demo_job(
         folder / "channels.csv", ("name", "input", "sensitivity", "unit", "role", "axes", *_PLACE), channels
     )
     _write(folder / "impacts.csv", ("name", "role", "direction", *_PLACE, "hint", "paired_with"), job.points)
+    if job.limits:
+        _write(folder / "limits.csv", ("name", "condition", "order", "rpm", "level_db"), job.limits)
 
 
 def _on_plates(variant: str) -> _Job:
@@ -164,6 +174,9 @@ def _on_cubes(variant: str) -> _Job:
             job.sensors.append((f"a-{short}{number}", "indicator", f"+{axis}", *place))
             job.points.append((f"{short}-{number}", "interface", f"-{axis}", *place, f"mark {number}", ""))
     job.sensors += [(name, role, "+Z", "", x, y, 0) for name, role, x, y in _RESPONSES]
+    if variant == "compressor":
+        curves = itertools.product(itertools.islice(_FEET, feet), _LIMITS.items())
+        job.limits = [(foot, "sweep", order, *point) for foot, (order, curve) in curves for point in curve]
     if large:
         job.sensors.append(("floor", "target", "+Z", "", 600, 100, 0))
     return job

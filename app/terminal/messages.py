@@ -23,7 +23,7 @@ _REFUSALS = {"gap": "lost samples"}
 _MESSAGES: dict[Topic, Message] = {
     "move_on": Message("step", "", "", Sound.MOVE_ON),
     "skipped": Message("info", "Skipped {name}."),
-    "swept": Message("taken", "The sweep of {name} is recorded.", "swept", _GOOD),
+    "swept": Message("taken", "Run-up {name} is recorded.", "swept", _GOOD),
     "note": Message("info", "{detail}"),
     "fault": Message("warning", "{detail}", "", _BAD),
     "gap": Message("warning", "Samples were lost: {detail}. No record spans the gap."),

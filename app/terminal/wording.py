@@ -49,7 +49,7 @@ def task(plan: Plan, step: Step, prompt: Prompt | None, status: Status | None = 
         case "record" if plan.condition(name).kind == "runup" and not prompt:
             if (rpm := plan.condition(name).rpm) and plan.tacho and plan.tacho.channel:
                 return (
-                    f"Sweep {name} between {rpm[0]:g} and {rpm[1]:g} rpm{hint}. "
+                    f"Run-up {name}{hint}. Take the machine through {rpm[0]:g} to {rpm[1]:g} rpm. "
                     "It is recorded by itself; Enter ends it early."
                 )
             return f"Recording the run-up {name}{hint}. Press PageDown or Enter when it is over."

@@ -86,6 +86,19 @@ class OrderEstimate:
         beside = own.beside.sum(axis=2) + own.unexplained[..., EMPTY]
         return self.repeats.levels(self.repeats.with_quieter(own.measured, beside), quiet)
 
+    @property
+    def unexplained(self) -> Real:
+        """C: the share of the indicators' power that no force explains, less the noise, and at least its doubt.
+
+        Each indicator is first divided by its mean level, so that units don't enter.
+        """
+        m, own = self.frfs.indicators, self._phasors
+        whole = self.repeats.mean(np.abs(own.measured[:, :m, ORDER]) ** 2)
+        left = self.repeats.levels(own.unexplained[:, :m])
+        weight = np.divide(1, usual := whole.mean(axis=0), out=np.zeros(m), where=usual > 0)
+        doubt = left.background @ weight / np.sqrt(self.repeats.looks * max(m - self.frfs.forces, 1))
+        return np.asarray(np.clip(np.maximum(left.mean_square @ weight, doubt) / (whole @ weight), 1e-16, 1))
+
     @cached_property
     def tones(self) -> Tones:
         """The hits' influences are taken at the order's frequencies, for its forces and its residual."""

@@ -10,6 +10,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job", nargs="?", type=Path, metavar="JOB", help="its folder (default: livetpa-demo)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the hits and noise (default 0)")
     parser.add_argument(
+        "--machine",
+        choices=("plates", "compressor"),
+        type=str.lower,
+        help="plates that run steadily (the default), or a compressor whose orders are held against limits",
+    )
+    parser.add_argument(
         "--fault",
         metavar="NAME",
         help="rehearse a fault: reversed, gain, gain-step, falls-off, swapped, turned, loose, late, warm, "
@@ -28,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     runs.check_seed(args.seed)
     folder = args.job or demo.unused_folder()
     fault = demo.chosen_fault(args.fault)
-    is_new = demo.prepare(folder, fault)
+    is_new = demo.prepare(folder, fault, args.machine)
     with Job(folder, "a") as job:
         rig = runs.rig_for(job, args.seed, fault)
         say(f"A simulated test, stored in {folder}." if is_new else f"Carrying on with the demo in {folder}.")

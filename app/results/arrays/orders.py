@@ -59,6 +59,8 @@ def _levels(results: Results, orders: Orders) -> Iterator[_Rows]:
     n, name = len(results.plan.forces), orders.condition.name
     yield "force", "force_dof", lambda: orders.estimate.force
     yield "response", "response_dof", lambda: orders.estimate.paths.sum(axis=2)
+    if len(results.plan.indicators) > n:
+        yield "unexplained_db", "", lambda: 10 * np.log10(orders.estimate.unexplained)
     budget = functools.cache(lambda: level_budget(orders.known_levels))
     figures = [*level_figures(results), "exempt"]
     tables: list[_Rows] = [

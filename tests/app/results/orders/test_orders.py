@@ -227,3 +227,17 @@ def test_an_indicator_that_read_nothing_gives_no_orders_and_no_waveforms(tmp_pat
         assert np.isnan(job.arrays()["order_force"]).all()
         with pytest.raises(livetpa.InputError, match="a2 read nothing"):
             job.waveforms("sweep")
+
+
+@pytest.mark.parametrize(("gain", "fits"), [(1.0, True), (1.6, False)])
+def test_a_sensor_whose_gain_has_changed_shows_in_the_fit_of_every_order(tmp_path, gain, fits):
+    test = RotorTest(8, scatter=0.01, noise=0.003)
+    with test.job(tmp_path, hits=5) as job:
+        samples = test.run()[0]
+        samples[2] *= gain
+        job.add_recording("sweep", samples, sample_rate_hz=test.rate)
+        arrays = job.arrays()
+    assert arrays.status.setup.met is fits
+    assert (np.median(arrays["order_unexplained_db"], axis=1) < -30).tolist() == [fits] * 3
+    covered = np.abs(test.error_db(arrays)) <= arrays["order_force_combined_half_width_db"]
+    assert covered.mean() > 0.85

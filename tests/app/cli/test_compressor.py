@@ -1,0 +1,34 @@
+"""A rotating machine through the live loop: the sweeps end by themselves, and the limits are decided."""
+
+import numpy as np
+
+import livetpa
+from livetpa.daq.rig.truth import Truth
+from livetpa.simulation import build_rig, write_demo_job
+from tests.support.commands import command
+
+
+def test_the_compressor_on_one_foot_runs_to_decided_limits(tmp_path):
+    write_demo_job(tmp_path, "compressor")
+    for name in ("channels.csv", "impacts.csv", "limits.csv"):
+        lines = (tmp_path / name).read_text().splitlines()
+        (tmp_path / name).write_text("\n".join(s for s in lines if "front-right" not in s and "rear-left" not in s))
+    blocks = (tmp_path / "plan.toml").read_text().split("\n\n")
+    (tmp_path / "plan.toml").write_text("\n\n".join(s for s in blocks if "-right" not in s and "rear-" not in s))
+    (tmp_path / "limits.csv").write_text("name,order,rpm,level_db\nfront-left,2,1500,110\nfront-left,2,5800,110")
+    ran = command("run", tmp_path, "--simulate", "--fast")
+    assert ran.code == 0 and ran.words.count("Run-up sweep is recorded") == 3
+    with livetpa.open(tmp_path) as job:
+        arrays = job.arrays("sweep")
+        true = Truth(build_rig(job.plan)).order_force("sweep", arrays["rpm"])
+    assert arrays.status.next.reason == "decided" and (arrays["order_repeats"] == 3).all()
+    error = np.abs(arrays["order_force_level_db"] - 20 * np.log10(np.abs(true) / 1e-6))
+    assert np.mean(error <= arrays["order_force_half_width_db"]) > 0.85 and np.median(error) < 0.2
+    # Two pulses a turn leave only the even orders with a phase of their own.
+    assert np.median(np.abs(np.angle(arrays["order_force"][1] / true[1]))) < 0.05
+
+
+def test_the_demo_keeps_its_machines_apart(tmp_path):
+    assert "Leave out --machine" in command("demo", tmp_path, "--machine", "compressor", "--fault", "gain").words
+    write_demo_job(tmp_path, "compressor")
+    assert "another machine's demo" in command("demo", tmp_path, "--machine", "plates").words
