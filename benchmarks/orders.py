@@ -72,7 +72,7 @@ def accuracy(folder):
 
 def coverage(folder):
     print(f"\n12 × 6, five scattered hits a point, noise on every sensor; {TESTS} tests on six structures.")
-    print("case                          held  ± s.e.  combined  median half-width, dB  judged")
+    print("case                          held  ± s.e.  combined  median half-width, dB  judged  false alarms")
     cases = {
         "1 sweep, mostly the hits": (SWEEP, 1, 0.0, 0.03, 0.01),
         "1 sweep, mostly noise": (SWEEP, 1, 0.0, 0.003, 0.3),
@@ -80,7 +80,7 @@ def coverage(folder):
         "steady, 10 s": (STEADY, 1, 0.0, 0.02, 0.3),
     }
     for number, (case, (plan, sweeps, spread_db, scatter, noise)) in enumerate(cases.items()):
-        held, combined, widths, shares = [], [], [], []
+        held, combined, widths, shares, alarms = [], [], [], [], 0
         for seed in range(TESTS):
             test = RotorTest(12, Rotor(seed=seed % 6), damping=0.03, scatter=scatter, noise=noise, seed=seed)
             with test.job(folder / f"coverage-{number}-{seed}", plan, hits=5) as job:
@@ -98,10 +98,12 @@ def coverage(folder):
             held.append(np.mean((error <= arrays["order_force_half_width_db"])[judged]))
             combined.append(np.mean((error <= arrays["order_force_combined_half_width_db"])[judged]))
             widths.append(np.median(arrays["order_force_half_width_db"][judged]))
+            alarms += False in (arrays.status.setup.met, arrays.status.validation.met)
             shares.append(judged.mean())
         print(
             f"{case:30}{np.mean(held):5.1%} {np.std(held) / TESTS**0.5:5.1%} {np.mean(combined):9.1%}"
-            f"{np.median(widths):22.2f} {np.mean(shares):8.0%}"
+            f"{np.median(widths):22.2f} {np.mean(shares):8.0%} {alarms:13}",
+            flush=True,
         )
 
 

@@ -85,7 +85,7 @@ def counted_forces(estimate: Estimate, orders: Mapping[str, Orders]) -> dict[str
         if (series := _series(estimate, condition, own)).levels:
             exempt = np.logical_or.reduce(list(stopping.exempt_rows(state, series).values()))
             edges = np.tile(own.frequency_hz.reshape(-1, 1)[own.cells], 2) if own else estimate.bands.edges_hz
-            found[condition.name] = fit.Counted(edges, ~exempt[:, : estimate.frfs.forces])
+            found[condition.name] = fit.Counted(edges, ~exempt[:, : estimate.frfs.forces], own)
     return found
 
 

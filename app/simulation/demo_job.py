@@ -108,7 +108,8 @@ def write_demo_job(
     plan = [
         f'name = "{job.name}"\nband_hz = {list(job.band_hz)}',
         f"[acquisition]\nsample_rate_hz = {job.sample_rate_hz}\nblock = {block or job.block}",
-        f"[target]\nhalf_width_db = {half_width_db or 1.0}" + '\nstop = "limits"\nmin_sweeps = 3' * bool(job.limits),
+        f"[target]\nhalf_width_db = {half_width_db or 1.0}"
+        + '\nstop = "limits"\nmin_sweeps = 3' * bool(job.limits),
         '[conditions.background]\nkind = "background"',
         job.running,
         *job.tables,

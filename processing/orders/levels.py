@@ -6,21 +6,25 @@ from functools import cached_property
 
 import numpy as np
 
-from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.combined.misfit import unpredicted_variance, with_unpredicted
+from livetpa.processing.arrays import Complex, Real, hermitian
+from livetpa.processing.checks.misfit import Misfit
+from livetpa.processing.checks.sample import FitSample, fit_sample
 from livetpa.processing.combined.terms import StatedErrors
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
+from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.kernel.chain import Outputs, chains
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import WindowSums
-from livetpa.processing.orders.filters import InverseFilter
-from livetpa.processing.orders.looks import EMPTY, ORDER, Look, Phasors
+from livetpa.processing.orders.filters import PADDING, InverseFilter
+from livetpa.processing.orders.looks import EMPTY, GUESSED, ORDER, Look, Phasors
 from livetpa.processing.orders.repeats import QuietLooks, Repeats
 from livetpa.processing.orders.tones import Tones, hit_sources, ratio
 
-# Three points with the variance of the gate's frequencies.
-_QUADRATURE = np.array([-1.0, 0.0, 1.0]) * 1.5**0.5
+_FEW_LOOKS = 1 / 3  # with so few, a residual may be several times its noise by chance
+# The middles of five equal parts of a Hann taper, in its standard deviations.
+_QUINTILES = np.array([-1.33, -0.57, 0.0, 0.57, 1.33])
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,19 +103,39 @@ class OrderEstimate:
         doubt = left.background @ weight / np.sqrt(self.repeats.looks * max(m - self.frfs.forces, 1))
         return np.asarray(np.clip(np.maximum(left.mean_square @ weight, doubt) / (whole @ weight), 1e-16, 1))
 
+    def fit_sample(self, bands: Bands) -> FitSample | None:
+        """The orders' misfit, with each cell in the nearest of the `bands`.
+
+        A sweep's windows mix the lines of a sharp resonance, which can hide a fault. The orders don't.
+        """
+        tones, own, m = self.tones, self._phasors, self.frfs.indicators
+        sample = fit_sample(
+            tones.frfs, tones.windows, tones.bands, inverse=tones.own(self.inverse), windows=np.inf
+        )
+        if sample is None:
+            return None
+        empty = (own.beside.sum(axis=2) + own.unexplained[..., EMPTY])[:, :m] / np.sqrt(2)
+        noise = self.repeats.mean(empty @ hermitian(empty)) / self.repeats.looks[:, None, None]
+        guessed = self.repeats.mean(own.unexplained[:, :m, GUESSED, None])
+        noise = (noise + guessed @ hermitian(guessed)) / (tones.bands.stop - tones.bands.start)[:, None, None]
+        data, hz = sample.misfit.data, tones.bands.centre_hz
+        nearest = np.abs(np.log(hz[:, None] / bands.centre_hz)).argmin(axis=1)
+        data = replace(
+            data, band=nearest[data.band], background=noise[data.band], background_windows=_FEW_LOOKS
+        )
+        return FitSample(bands, tones.lines[sample.lines], Misfit(data, len(bands)), sample.inverse)
+
     @cached_property
     def tones(self) -> Tones:
         """The hits' influences are taken at the order's frequencies, for its forces and its residual."""
         mean = self.repeats.mean
         centre, spread = mean(np.array([(look.frequency_hz, look.spread_hz) for look in self.looks])).T
-        places = np.interp(
-            centre[:, None] + spread[:, None] * _QUADRATURE, self.frequency_hz, np.arange(self.frfs.lines)
-        )
-        lines = [np.unique(row) for row in np.rint(places).astype(np.intp)]
-        counts = np.array([len(row) for row in lines])
-        cell = np.arange(len(lines)).repeat(counts)
+        hz = self.frequency_hz
+        places = np.rint(np.interp(centre, hz, np.arange(len(hz))))[:, None] + np.rint(np.outer(spread, _QUINTILES) / self._line_hz)
+        lines, counts = zip(*(np.unique(row, return_counts=True) for row in np.clip(places, 0, len(hz) - 1).astype(np.intp)), strict=True)
+        cell = np.arange(len(lines)).repeat([len(row) for row in lines])
         left = mean(self._phasors.unexplained[..., ORDER])
-        share = 1 / np.sqrt(counts[cell, None])
+        share = np.sqrt(np.concatenate(counts) / len(_QUINTILES))[:, None]
         return Tones.of(
             self.frfs,
             self.frequency_hz,
@@ -120,6 +144,10 @@ class OrderEstimate:
             self.force[cell] * share,
             left[cell] * share,
         )
+
+    @property
+    def _line_hz(self) -> float:
+        return PADDING * self.through.framing.line_hz
 
     def _quiet(self, outputs: Outputs) -> QuietLooks | None:
         if self.background is None or not self.background.count:
@@ -133,7 +161,7 @@ class OrderEstimate:
         """From the background's mean square on each line, F×Q."""
         assert self.background is not None
         hz, fine_hz = self.frequency_hz, self.through.framing.line_hz
-        line_hz = hz[1] - hz[0] if len(hz) > 1 else 4 * fine_hz
+        line_hz = self._line_hz
         nearest = np.clip(
             np.rint((np.arange(self.through.lines.stop) * fine_hz - hz[0]) / line_hz), 0, len(hz) - 1
         )

@@ -12,10 +12,16 @@ def test_the_compressor_on_one_foot_runs_to_decided_limits(tmp_path):
     write_demo_job(tmp_path, "compressor")
     for name in ("channels.csv", "impacts.csv", "limits.csv"):
         lines = (tmp_path / name).read_text().splitlines()
-        (tmp_path / name).write_text("\n".join(s for s in lines if "front-right" not in s and "rear-left" not in s))
+        (tmp_path / name).write_text(
+            "\n".join(s for s in lines if "front-right" not in s and "rear-left" not in s)
+        )
     blocks = (tmp_path / "plan.toml").read_text().split("\n\n")
-    (tmp_path / "plan.toml").write_text("\n\n".join(s for s in blocks if "-right" not in s and "rear-" not in s))
-    (tmp_path / "limits.csv").write_text("name,order,rpm,level_db\nfront-left,2,1500,110\nfront-left,2,5800,110")
+    (tmp_path / "plan.toml").write_text(
+        "\n\n".join(s for s in blocks if "-right" not in s and "rear-" not in s)
+    )
+    (tmp_path / "limits.csv").write_text(
+        "name,order,rpm,level_db\nfront-left,2,1500,110\nfront-left,2,5800,110"
+    )
     ran = command("run", tmp_path, "--simulate", "--fast")
     assert ran.code == 0 and ran.words.count("Run-up sweep is recorded") == 3
     with livetpa.open(tmp_path) as job:
@@ -29,6 +35,8 @@ def test_the_compressor_on_one_foot_runs_to_decided_limits(tmp_path):
 
 
 def test_the_demo_keeps_its_machines_apart(tmp_path):
-    assert "Leave out --machine" in command("demo", tmp_path, "--machine", "compressor", "--fault", "gain").words
+    assert (
+        "Leave out --machine" in command("demo", tmp_path, "--machine", "compressor", "--fault", "gain").words
+    )
     write_demo_job(tmp_path, "compressor")
     assert "another machine's demo" in command("demo", tmp_path, "--machine", "plates").words

@@ -104,6 +104,15 @@ def diagnose(estimate: Estimate, sample: FitSample, run: Run, fits: Callable[[Fi
     return replace(found, cause=cause, in_source_hits=_in_source_hits(estimate, sample, suspects.misfit))
 
 
+def diagnose_orders(estimate: Estimate, sample: FitSample, run: Run) -> Diagnosis:
+    """For a misfit that only the orders show. They are a mean, so of several sweeps none can be mended."""
+    records = _recordings(_windows(estimate, run.ids))
+    cause = Suspects(sample.misfit).cause(wiring(estimate.plan), partial(_frf_at, estimate, sample.lines))
+    if len(records) > 1 and isinstance(cause, Miswired):
+        cause = OddSensor(cause.sensor) if isinstance(cause, WrongGain) else None
+    return Diagnosis(cause, records)
+
+
 def _restores(cause: Cause | None, sensor: int) -> bool:
     """Whether a sensor that has all but lost its signal is explained by a gain of its own, or by the cables."""
     return cause.sensor == sensor if isinstance(cause, WrongGain) else isinstance(cause, Miswired)

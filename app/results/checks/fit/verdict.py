@@ -13,12 +13,13 @@ from livetpa.processing.checks.causes import Miswired, Suspects, WrongGain, mend
 from livetpa.processing.checks.misfit import FitData, Misfit
 from livetpa.processing.checks.sample import FitSample
 from livetpa.processing.levels.bands import Bands, fractional_octaves, whole_band
-from livetpa.results.checks.fit.diagnosis import diagnose, wiring
+from livetpa.results.checks.fit.diagnosis import diagnose, diagnose_orders, wiring
 from livetpa.results.checks.fit.runs import Run, run_of, sample_of
 from livetpa.results.checks.fit.wording import cause_and_cure
 from livetpa.results.checks.frfs import CheckLayout
 from livetpa.results.checks.predictions import has_enough
 from livetpa.results.estimate import Estimate
+from livetpa.results.orders.table import Orders
 from livetpa.results.status import Check, Next, Verdict
 from livetpa.text import counted
 
@@ -40,6 +41,7 @@ class Counted:
 
     edges_hz: Real  # R×2
     mask: Mask
+    orders: Orders | None = None  # of a run-up
 
 
 @dataclass(frozen=True)
@@ -60,13 +62,16 @@ def check(estimate: Estimate, layout: CheckLayout, counts: Mapping[str, Counted]
         return Check(FIT, None, "Add a steady condition, or a run-up with orders.")
     if len(plan.indicators) <= len(plan.forces):
         return Check(FIT, None, "Add more indicators than forces: with no spare one, any reading fits.")
-    names = [name for name in counts if ready and has_enough(estimate, layout, plan.condition(name))]
+    enough = {name: has_enough(estimate, layout, plan.condition(name)) for name in counts}
+    names = [name for name in counts if ready and (enough[name] or counts[name].orders)]
     found = []
     for name in sorted(names, key=estimate.window_ids):  # a fault is sought where it first shows
         # A cure rests on every record, since it names those that it covers.
         stamp = estimate.stamp(name), estimate.ledger.last_id
         found.append(
-            estimate.memo.get((FIT, name), stamp, partial(_of_condition, estimate, name, counts[name]))
+            estimate.memo.get(
+                (FIT, name), stamp, partial(_of_condition, estimate, name, counts[name], enough[name])
+            )
         )
         if found[-1].met is False:
             return found[-1]
@@ -86,16 +91,21 @@ def advice(setup: Verdict) -> Next | None:
     return None
 
 
-def _of_condition(estimate: Estimate, name: str, counts: Counted) -> Check:
+def _of_condition(estimate: Estimate, name: str, counts: Counted, enough: bool) -> Check:
+    """A run-up is judged by its orders too, and by them alone without `enough` windows."""
     bands, run = (
         estimate.memo.get("bands of the fit", None, partial(_bands, estimate)),
         run_of(estimate, name),
     )
-    sample = sample_of(estimate, run, bands)
     low, high = bands.edges_hz.T[:, :, None]
     overlap = (low < counts.edges_hz[:, 1] * (1 - 1e-9)) & (high > counts.edges_hz[:, 0] * (1 + 1e-9))
     judged = overlap @ counts.mask if len(counts.mask) else np.ones((1, counts.mask.shape[1]), dtype=np.bool_)
-    if sample is None or (harm := _Gauge(estimate, run, sample, judged).harm()) is None:
+    sample = sample_of(estimate, run, bands) if enough else None
+    harm = _Gauge(estimate, run, sample, judged).harm() if sample else None
+    by_orders = counts.orders.estimate.fit_sample(bands) if counts.orders and (not harm or harm.met) else None
+    if by_orders and (own := _Gauge(estimate, run, by_orders, judged).harm()):
+        sample, harm = by_orders, harm if harm and own.met and harm.db > own.db else own
+    if sample is None or harm is None:
         return Check(FIT, None, f"{name} has no force to judge: none is known, or above the background.")
     if harm.met:
         message = f"What no force explains could move a force by {_amount(harm)} ({harm.where})."
@@ -105,7 +115,7 @@ def _of_condition(estimate: Estimate, name: str, counts: Counted) -> Check:
         other = _Gauge(estimate, run, replace(sample, misfit=Misfit(data, len(bands))), judged).harm()
         return other is None or other.met
 
-    found = diagnose(estimate, sample, run, fits)
+    found = diagnose_orders(estimate, sample, run) if by_orders else diagnose(estimate, sample, run, fits)
     cause, cure = cause_and_cure(estimate, found, is_noise=harm.is_noise)
     if isinstance(found.cause, Miswired) and not found.windows:
         harm = _Gauge(estimate, run, sample, judged).effect(found.cause)

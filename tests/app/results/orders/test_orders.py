@@ -198,7 +198,15 @@ def test_without_planned_speeds_the_recordings_set_them_and_a_knock_can_be_exclu
         job.fix.exclude([job.window_ids("sweep")[4]], why="a knock")
         arrays = job.arrays()
     assert (arrays["rpm"][0], arrays["rpm"][-1]) == (2200, 4500)
-    assert arrays["rpm"][arrays["order_repeats"][0] == 0].tolist() == [2900, 3000, 3700, 3800, 3900, 4000]
+    assert arrays["rpm"][arrays["order_repeats"][0] == 0].tolist() == [
+        2800,
+        2900,
+        3000,
+        3700,
+        3800,
+        3900,
+        4000,
+    ]
     # The lowest speed is at a recording's end, with a resonance still to ring.
     assert not (np.abs(test.error_db(arrays)) > np.maximum(arrays["order_force_half_width_db"], 0.3)).any()
 
@@ -237,7 +245,8 @@ def test_a_sensor_whose_gain_has_changed_shows_in_the_fit_of_every_order(tmp_pat
         samples[2] *= gain
         job.add_recording("sweep", samples, sample_rate_hz=test.rate)
         arrays = job.arrays()
-    assert arrays.status.setup.met is fits
+    (fit,) = (check for check in arrays.status.setup.checks if check.name == "fit")
+    assert fit.met is fits and (fits or fit.message.startswith("a1 reads 4."))
     assert (np.median(arrays["order_unexplained_db"], axis=1) < -30).tolist() == [fits] * 3
     covered = np.abs(test.error_db(arrays)) <= arrays["order_force_combined_half_width_db"]
     assert covered.mean() > 0.85
