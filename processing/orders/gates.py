@@ -16,6 +16,7 @@ WIDEST_SPAN = 0.3
 
 _FINE_SPAN = 0.01  # a slow sweep's gates grow to this share of the speed, which still resolves 1.5% damping
 _MOST_TURNS = 32  # longer gates would lose an order whose number is given to only a few digits
+_END_TURNS = 6
 _STEADY_LOOKS = 8
 _NEAR = 0.003  # speeds that differ by this share count as the same
 
@@ -34,10 +35,11 @@ def sweep_gates(
     band_hz: tuple[float, float],
     *,
     short: bool = False,
+    within_s: tuple[float, float] = (-math.inf, math.inf),
 ) -> Gating:
     """For one of `speed.sweeps()`. Speeds that it doesn't cover, and orders outside the band, get no gate.
 
-    Gates are kept `short` if the angle may wander.
+    Gates are kept `short` if the angle may wander. Their weighty middles lie `within_s`.
     """
     angles, speeds = (values[sweep] for values in speed.profile)
     if speeds[-1] < speeds[0]:
@@ -47,22 +49,26 @@ def sweep_gates(
     fine = np.abs(
         np.subtract(*(np.interp(rpm * (1 + end * _FINE_SPAN), speeds, angles) for end in (-0.5, 0.5)))
     )
+    reached = (rpm >= speeds[0] * (1 - _NEAR)) & (rpm <= speeds[-1] * (1 + _NEAR))
+    first, last = speed.turns[[0, -1]].tolist()
     gates, too_fast = [], []
     for row, order in enumerate(orders):
-        least = turns_to_part(order, orders)
-        for column in np.flatnonzero(in_band(order * rpm / 60, band_hz)).tolist():
-            # At the recording's ends the gate moves inwards, if that hardly changes its speed.
-            middle = float(np.clip(middles[column], speed.turns[0] + least / 2, speed.turns[-1] - least / 2))
-            room = 2 * min(middle - speed.turns[0], speed.turns[-1] - middle)
-            turns = max(least, int(min(fine[column], 0 if short else _MOST_TURNS, room)) // 2 * 2)
-            gate = Gate(row * len(rpm) + column, order, middle, turns)
+        usual = turns_to_part(order, orders)
+        least = turns_to_part(order, orders, _END_TURNS)
+        for column in np.flatnonzero(reached & in_band(order * rpm / 60, band_hz)).tolist():
+            # At the recording's ends the gate shrinks a little, and moves inwards if that hardly changes its speed.
+            middle = min(max(float(middles[column]), first + least / 2), last - least / 2)
+            room = 2 * min(middle - first, last - middle) + 1e-6
+            wanted = max(usual, 0 if short else min(fine[column], _MOST_TURNS))
+            gate = Gate(row * len(rpm) + column, order, middle, max(int(min(wanted, room)) // 2 * 2, least))
             is_there = (
-                abs(np.interp(middle, *speed.profile) / rpm[column] - 1) < _NEAR or middle == middles[column]
+                middle == middles[column] or abs(np.interp(middle, *speed.profile) / rpm[column] - 1) < _NEAR
             )
-            reached = speeds[0] * (1 - _NEAR) <= rpm[column] <= speeds[-1] * (1 + _NEAR)
-            if reached and _span(speed, gate) > WIDEST_SPAN:
+            start_s, stop_s = speed.time_at(middle + gate.turns * np.array([-0.3, 0.3]))
+            is_there &= within_s[0] <= start_s and stop_s <= within_s[1]
+            if _span(speed, gate) > WIDEST_SPAN:
                 too_fast.append(gate.cell)
-            elif reached and is_there and turns <= room + 1e-6 and _is_sure(speed, gate):
+            elif is_there and gate.turns <= room and _is_sure(speed, gate):
                 gates.append(gate)
     return Gating(tuple(gates), tuple(too_fast))
 

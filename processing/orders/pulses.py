@@ -88,10 +88,10 @@ def rising_edges(channel: SampleStream) -> Real:
 def _counted(edges: Real, per_rev: int) -> tuple[NDArray[np.intp], list[tuple[float, float]]]:
     """Each pulse's number, or −1 for a spurious one; and the gaps that are too long to be sure of."""
     intervals = np.diff(edges)
-    # A few uneven teeth make the median jump between them, and their sum over a turn doesn't.
-    few = per_rev if per_rev <= 4 else 1
-    usual = scipy.ndimage.median_filter(
-        scipy.ndimage.uniform_filter1d(intervals, few, mode="mirror"), 14 * few + 1, mode="mirror"
+    # The median would jump between the intervals of two uneven teeth, and the mean of these two doesn't.
+    around = 14 * min(per_rev, 4) + 1
+    usual = np.mean(
+        [scipy.ndimage.percentile_filter(intervals, p, around, mode="mirror") for p in (33, 67)], axis=0
     )
     ratio = intervals / usual
     odd = (ratio > _LONG) | (ratio < _SHORT)
@@ -153,14 +153,14 @@ def _without_jumps(time_s: Real) -> slice:
 
 def _evened(time_s: Real, sample_s: float) -> Real:
     """Take out the jitter from turn to turn, which would lower the high orders, and keep slower changes."""
-    # Its standard deviation, from sixth differences, in which a smooth change of speed leaves nothing.
+    # A pulse out of place stands out of the others' trend, and is put back on it.
+    trend = np.append(0, np.cumsum(scipy.ndimage.median_filter(np.diff(time_s), 9, mode="nearest")))
+    ahead, turns = time_s - trend, np.arange(len(time_s))
+    away = np.abs(ahead - scipy.ndimage.median_filter(ahead, 9, mode="mirror"))
+    sound = away <= max(3 * np.percentile(away, 70), 1.2 * sample_s)
+    time_s = trend + np.interp(turns, turns[sound], ahead[sound])
+    # The jitter's standard deviation, from sixth differences, in which a smooth change of speed leaves nothing.
     jitter = max(float(np.median(np.abs(np.diff(time_s, 6)))) / 20.5, 0.05 * sample_s)
-    # One pulse out of place lengthens a turn by as much as it shortens the next.
-    excess = np.diff(time_s) - scipy.ndimage.median_filter(np.diff(time_s), 7, mode="nearest")
-    large = np.abs(excess) > max(5 * jitter, 1.5 * sample_s)
-    apart = np.pad((excess[:-1] * excess[1:] < 0) & large[:-1] & large[1:], 1)
-    sound = np.flatnonzero(~apart | np.roll(apart, 1) | np.roll(apart, -1))
-    time_s = scipy.interpolate.CubicSpline(sound, time_s[sound])(np.arange(len(time_s)))
     # The edges of a clean square wave fall on samples, and that error can last for many turns.
     evened = time_s
     for span in (span for span in _SMOOTHED if span <= len(time_s)):

@@ -19,7 +19,7 @@ _CLEARLY = 3.0
 _WRONG = 0.7  # the standard uncertainty of what is predicted past a recording's ends, as a share of it
 _EXACT_DOF = 10**6
 _POOLED = 2  # speeds to either side whose empty orders show a cell's noise too
-_POOLED_DOF = 12  # fewer than their 20 parts, since the gates of a fast sweep overlap
+_INDEPENDENT = 0.6  # gates that are this share of their length apart share hardly any noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Repeats:
     of_looks: Index
     speeds: int  # R
     count: int  # the sweeps, or the windows of a steady condition, that the looks came from
+    apart: float  # the usual distance between the gates of two speeds, as a share of their length
 
     @cached_property
     def cells(self) -> Index:
@@ -124,7 +125,7 @@ class Repeats:
                 2 * phasors[self._members[row][0], :, ORDER].conj() * empty * np.sqrt(most / len(empty))
             )
         influence = np.concatenate([moved.real, moved.imag]) * scale
-        dof = _POOLED_DOF if self.speeds > _POOLED else 4
+        dof = 4 * (1 + min(2 * _POOLED, self.speeds - 1) * min(self.apart / _INDEPENDENT, 1))
         return Scatter("windows", "noise", self.count, dof, influence, np.full(2 * most, 1 / (2 * most)))
 
 

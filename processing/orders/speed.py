@@ -36,6 +36,7 @@ class Speed:
     missing: int = 0  # pulses that were put in
     spurious: int = 0  # pulses that were taken out
     unsure_s: tuple[tuple[float, float], ...] = ()  # stretches in which the turns couldn't be counted
+    likelier_pulses: int = 0  # a number of pulses a turn with which more of the orders would be found
     gain: float = 1.0  # the factor by which a channel in rpm was corrected
 
     @cached_property

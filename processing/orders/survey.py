@@ -1,6 +1,7 @@
 """Whether the planned orders are where the speed puts them. If not, the speed is wrong."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy  # which loads its slow parts only when they are used
@@ -51,16 +52,17 @@ def _standing_out(sensors: SampleStream, speed: Speed, first: float, turns: floa
     return np.asarray(power / np.maximum(floor, max(_DEPTH * power.max(), 1e-300)))
 
 
-def other_pulses_per_rev(
+def with_pulses_checked(
     survey: OrderSurvey,
     speed: Speed,
     pulses_per_rev: int,
     orders: Sequence[float],
     planned_rpm: tuple[float, float] | None,
-) -> NoSpeed | None:
-    """Another number of pulses a turn, if it fits better in one way and no worse in the other.
+) -> Speed | NoSpeed:
+    """The speed, unless another number of pulses a turn fits better in one way and no worse in the other.
 
     The two ways are how many of the orders are found, and how much of the planned range of speed is covered.
+    An order may simply be absent, so a number that finds only a few more is just noted.
     """
     counts = np.unique(
         [*range(1, _MOST_PULSES + 1), *(pulses_per_rev * np.array([0.25, 0.5, 1, 2, 4])).astype(int)]
@@ -78,6 +80,8 @@ def other_pulses_per_rev(
     more_speeds = (found >= max(found[given], 1)) & (covered == 1) & (covered[given] < 0.9)
     better = np.flatnonzero(more_orders | more_speeds)
     if not len(better):
-        return None
+        return speed
     best = max(better, key=lambda index: (found[index], covered[index], counts[index]))
+    if not more_speeds[best] and found[best] < 2 * found[given]:
+        return replace(speed, likelier_pulses=int(counts[best]))
     return NoSpeed("pulses_per_rev", float(counts[best]), speed.range_rpm)

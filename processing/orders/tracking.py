@@ -46,10 +46,10 @@ def neighbours(order: float, orders: Sequence[float]) -> list[float]:
     return sorted(k for k in {*orders, *whole} if abs(k - order) > 1e-9)
 
 
-def turns_to_part(order: float, orders: Sequence[float]) -> int:
+def turns_to_part(order: float, orders: Sequence[float], fewest: int = _FEWEST_TURNS) -> int:
     """An even number, so that whole and half orders fall on the taper's zeros."""
     gap = min((abs(other - order) for other in neighbours(order, orders)), default=1.0)
-    return max(2 * math.ceil(_MAIN_LOBE / min(gap, order) / 2 - 1e-9), _FEWEST_TURNS)
+    return max(2 * math.ceil(_MAIN_LOBE / min(gap, order) / 2 - 1e-9), fewest)
 
 
 class _Kernels:

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy  # which loads its slow parts only when they are used
+from numpy.typing import NDArray
 from scipy import fft
 
 from livetpa.processing.arrays import Real
@@ -21,12 +22,15 @@ _STEP = 0.004  # between the speeds that are tried, as a share
 _FRAME_TURNS = 5  # at the lowest speed
 _FASTEST = 1.2  # the share by which the speed may change in a second
 _BEND = 10.0  # dB that a change at that rate costs in each frame
+_CLEAR = 0.25  # of the usual score
+_FADE_S = 3.0
 _AROUND = 20  # lines
 _NOISE_PEAKS = 8.0
 _DEPTH = 1e-4  # of a frame's peak
 _GATE_TURNS = (4, 8, 8)  # in each pass; a short gate reaches further
 _SMOOTH_TURNS = 3.5
-_DELAY_S = 0.015  # a structure's usual group delay
+_DELAY_S = 0.02  # a lightly damped structure's usual group delay
+_SAMPLED = 100  # gates
 _GAIN_DOUBT = 0.001
 _STRUCTURE = 1e-3  # what the structure adds to an order's frequency at the least, in orders
 
@@ -62,9 +66,15 @@ def speed_from_vibration(
         return np.asarray((spectra.real**2 + spectra.imag**2).sum(axis=0), dtype=np.float64)
 
     lasting = np.percentile([power(start) for start in starts[:: len(starts) // 32 + 1]], 20, axis=0) * sweeps
-    scores = (weights @ _prominence(power(start), lasting, places) for start in starts)
-    path = _best_path(scores, max(math.ceil(_FASTEST * hop / rate / _STEP), 2))
-    time_s = (np.arange(-2, len(path) + 2) * hop + length / 2) / rate
+    scores = np.empty((len(starts), len(rpm)), dtype=np.float32)
+    for frame, start in enumerate(starts):
+        scores[frame] = weights @ _prominence(power(start), lasting, places)
+    path = np.array(_best_path(iter(scores), max(math.ceil(_FASTEST * hop / rate / _STEP), 2)))
+    held = _followed(scores[np.arange(len(path)), path], path, len(rpm), round(_FADE_S * rate / hop))
+    path = path[held]
+    if len(path) < 5:
+        return NoSpeed("no_order")
+    time_s = ((held.start + np.arange(-2, len(path) + 2)) * hop + length / 2) / rate
     padded = np.pad(rpm[path] / 60, 6, "reflect", reflect_type="odd")
     shaft_hz = scipy.ndimage.gaussian_filter1d(padded, 1.0)[4:-4]
     turns = scipy.integrate.cumulative_trapezoid(np.maximum(shaft_hz, range_rpm[0] / 120), time_s, initial=0)
@@ -88,10 +98,18 @@ def _prominence(power: Real, lasting: Real, places: Real) -> Real:
     return np.asarray(np.interp(places, np.arange(len(power)), 10 * np.log10(1 + power / floor), right=0))
 
 
-def _best_path(scores: Iterator[Real], reach: int) -> list[int]:
+def _followed(score: NDArray[np.float32], path: NDArray[np.intp], speeds: int, fade: int) -> slice:
+    """The longest run of frames in which the orders stand out and are inside the range, but for short fades."""
+    clear = (score > _CLEAR * np.percentile(score, 75)) & (path > 0) & (path < speeds - 1)
+    frames = np.flatnonzero(scipy.ndimage.binary_opening(clear, np.ones(4, dtype=np.bool_)))
+    run = max(np.split(frames, np.flatnonzero(np.diff(frames) > fade) + 1), key=len)
+    return slice(int(run[0]), int(run[-1]) + 1) if len(run) else slice(0, 0)
+
+
+def _best_path(scores: Iterator[NDArray[np.float32]], reach: int) -> list[int]:
     """Viterbi's: the speeds with the highest total score, less the cost of changing."""
     cost = _BEND * (np.arange(-reach, reach + 1) / reach) ** 2
-    total, came_from = next(scores), []
+    total, came_from = next(scores).astype(np.float64), []
     for score in scores:
         padded = np.pad(total, reach, constant_values=-np.inf)
         options = np.lib.stride_tricks.sliding_window_view(padded, len(cost)) - cost
@@ -129,24 +147,46 @@ def refined(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -> Spe
 
 
 def recalibrated(speed: Speed, sensors: SampleStream, orders: Sequence[float]) -> Speed:
-    """A swept channel in rpm, with any error of its gain taken out.
+    """A swept channel in rpm, corrected where it clearly disagrees with the orders.
 
-    The orders also lag behind a sweep as the structure delays them, so an error that is no larger is left.
+    First its gain is. If it still disagrees, as a meter that lags does, the orders are followed instead.
     """
-    gains, scaled, parted = _gains(sensors), speed, _parted(orders)
+    gains, parted = _gains(sensors), _parted(orders)
+    scaled = speed
     for turns in _GATE_TURNS[:2]:
-        middles = np.linspace(scaled.turns[0] + turns / 2, scaled.turns[-1] - turns / 2, 100)
-        slip, variance = _slips(scaled, sensors, gains, parted, middles, turns)
-        weight = parted**2 / (scipy.ndimage.uniform_filter1d(variance, 7, axis=0) + _STRUCTURE**2)
+        ((share, doubt),) = _disagreement(scaled, sensors, gains, parted, turns, 1)
+        gain = scaled.gain * (1 + share)
+        scaled = replace(speed, turns=speed.turns * gain, gain=gain)
+    best = scaled if abs(scaled.gain - 1) > doubt else speed
+    parts = _disagreement(best, sensors, gains, parted, _GATE_TURNS[-1], 5)
+    share, doubt = max(parts, key=lambda part: abs(part[0]) - part[1])
+    return (
+        replace(refined(best, sensors, orders), gain=best.gain * (1 + share)) if abs(share) > doubt else best
+    )
+
+
+def _disagreement(
+    speed: Speed, sensors: SampleStream, gains: Real, orders: Real, turns: int, parts: int
+) -> Iterator[tuple[float, float]]:
+    """In each part of the recording: the share by which the orders are faster, and what may be only apparent.
+
+    That is chance, and the lag of a sweep's orders as the structure delays them.
+    """
+    ends = speed.time_at(speed.turns[[0, -1]] + [turns / 2, -turns / 2])
+    time_s = np.linspace(ends[0], ends[1], _SAMPLED)
+    slip, variance = _slips(speed, sensors, gains, orders, speed.turns_at(time_s), turns)
+    weights = orders**2 / (scipy.ndimage.uniform_filter1d(variance, 7, axis=0) + _STRUCTURE**2)
+    rate = np.gradient(np.log(np.interp(speed.turns_at(time_s), *speed.profile)), time_s)
+    for part in np.array_split(np.arange(_SAMPLED), parts):
+        weight = weights[part]
         low, share, high = np.quantile(
-            slip / parted, [0.25, 0.5, 0.75], weights=weight, method="inverted_cdf"
+            slip[part] / orders, [0.25, 0.5, 0.75], weights=weight, method="inverted_cdf"
         )
         chance = (high - low) * np.sqrt(np.sum(weight**2)) / weight.sum()  # about the median's standard error
-        gain = scaled.gain * (1 + float(share))
-        scaled = replace(speed, turns=speed.turns * gain, gain=gain)
-    slowest, fastest = speed.range_rpm
-    lag = _DELAY_S * math.log(fastest / slowest) * len(speed.sweeps()) / (speed.time_s[-1] - speed.time_s[0])
-    return scaled if abs(scaled.gain - 1) > lag + _GAIN_DOUBT + 3 * chance else speed
+        yield (
+            float(share),
+            float(_DELAY_S * np.maximum(-np.sign(share) * rate[part], 0).mean() + _GAIN_DOUBT + 3 * chance),
+        )
 
 
 def _parted(orders: Sequence[float]) -> Real:

@@ -6,7 +6,7 @@ from livetpa.plan.model import Condition, Plan
 from livetpa.processing.orders.frames import SampleStream
 from livetpa.processing.orders.pulses import speed_from_pulses
 from livetpa.processing.orders.speed import NoSpeed, Speed, speed_from_rpm
-from livetpa.processing.orders.survey import OrderSurvey, other_pulses_per_rev
+from livetpa.processing.orders.survey import OrderSurvey, with_pulses_checked
 from livetpa.processing.orders.vibration import recalibrated, refined, speed_from_vibration
 
 _LEAST_SWEEP = 1.03  # the highest speed over the lowest
@@ -45,7 +45,7 @@ def shaft_speed(plan: Plan, condition: Condition, recording: SampleStream) -> Sp
     if reads_rpm(plan):
         return (recalibrated if sweeps else refined)(speed, sensors, condition.orders)
     survey = OrderSurvey(sensors, speed)
-    return other_pulses_per_rev(survey, speed, tacho.pulses_per_rev, condition.orders, condition.rpm) or speed
+    return with_pulses_checked(survey, speed, tacho.pulses_per_rev, condition.orders, condition.rpm)
 
 
 def _search_range(condition: Condition) -> tuple[float, float]:

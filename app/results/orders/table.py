@@ -1,5 +1,6 @@
 """One condition's orders, as a table of O orders by R speeds."""
 
+import itertools
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -79,7 +80,12 @@ class Orders:
                 cells.append(order * len(self.rpm) + speed + shift)
         of_looks, windows = np.array(cells, dtype=np.intp), len(self._job.window_ids(self.condition.name))
         sweeps = int(np.bincount(of_looks).max(initial=0))
-        return Repeats(of_looks, len(self.rpm), sweeps if self.condition.kind == "runup" else windows)
+        pairs = (pair for each in self.takes for pair in itertools.pairwise(each.looks))
+        apart = [
+            abs(b.span[0] - a.span[0]) / (a.span[1] - a.span[0]) for a, b in pairs if b.cell == a.cell + 1
+        ]
+        count = sweeps if self.condition.kind == "runup" else windows
+        return Repeats(of_looks, len(self.rpm), count, float(np.median(apart or [0])))
 
     @property
     def cells(self) -> Index:

@@ -21,6 +21,7 @@ from livetpa.storage.errors import DamagedRecord
 
 _PIECE_S = 10.0  # a steady recording is taken in pieces, so that only its last is redone as it grows
 _PIECE_TURNS = 200
+_END_S = 0.08  # the waveforms are unreliable this close to a recording's ends
 _MOST_SPEEDS = 1000
 
 
@@ -122,8 +123,12 @@ def _take(view: View, condition: Condition, stretch: Stretch) -> Take:
     if condition.kind == "runup":
         rpm = planned_speeds(condition)
         rpm = _covered_speeds(speed, condition.rpm_step) if rpm is None else rpm
+        margin_s = _END_S if condition.rpm else 3 * _END_S
+        within_s = margin_s, (stretch.last - stretch.first) / stream.sample_rate_hz - margin_s
         gatings = [
-            sweep_gates(speed, sweep, condition.orders, rpm, plan.band_hz, short=reads_rpm(plan))
+            sweep_gates(
+                speed, sweep, condition.orders, rpm, plan.band_hz, short=reads_rpm(plan), within_s=within_s
+            )
             for sweep in speed.sweeps()
         ]
     else:

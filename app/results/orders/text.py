@@ -35,6 +35,9 @@ def order_warnings(plan: Plan, orders: Orders) -> Iterator[str]:
                 f"{name} is not steady: its orders are averaged over {min(speeds):.0f} to {max(speeds):.0f} rpm. "
                 'Exclude the start and the stop, or give it kind = "runup".'
             )
+        planned, found = orders.condition.rpm, orders.rpm[0]
+        if planned and not planned[0] / _UNSTEADY <= found <= planned[1] * _UNSTEADY:
+            yield f"{name} ran at {found:.0f} rpm, which is not its planned rpm."
         return
     if orders.condition.rpm and (missing := orders.rpm[orders.missing.any(axis=0)]).size:
         yield (
@@ -109,6 +112,11 @@ def _mended(orders: Orders) -> Iterator[str]:
         yield f"In {name}, {missing} missing and {spurious} spurious tacho pulses were mended."
     if gaps := sum(len(speed.unsure_s) for speed in speeds):
         yield f"In {name}, the tacho has {counted(gaps, 'gap')} too long to mend. No order is taken there."
+    if other := max((speed.likelier_pulses for speed in speeds), default=0):
+        yield (
+            f"In {name}, more of the orders would be found with pulses_per_rev = {other}. Check it, since all its "
+            f"speeds rest on that: {_reached(orders)}."
+        )
     if gains := [speed.gain for speed in speeds if speed.gain != 1]:
         error = 1 / max(gains, key=lambda gain: abs(gain - 1)) - 1
         yield f"In {name}, the speed channel is off by {error:+.1%} against the orders, and was corrected by them."

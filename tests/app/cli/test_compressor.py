@@ -1,14 +1,15 @@
-"""A rotating machine through the live loop: the sweeps end by themselves, and the limits are decided."""
+"""The simulated compressor. The manual's example runs its whole demo."""
 
 import numpy as np
 
 import livetpa
+from livetpa.daq.rig import RigOptions
 from livetpa.daq.rig.truth import Truth
 from livetpa.simulation import build_rig, write_demo_job
 from tests.support.commands import command
 
 
-def test_the_compressor_on_one_foot_runs_to_decided_limits(tmp_path):
+def test_the_compressor_on_one_foot_gives_its_true_orders(tmp_path):
     write_demo_job(tmp_path, "compressor")
     for name in ("channels.csv", "impacts.csv", "limits.csv"):
         lines = (tmp_path / name).read_text().splitlines()
@@ -18,9 +19,6 @@ def test_the_compressor_on_one_foot_runs_to_decided_limits(tmp_path):
     blocks = (tmp_path / "plan.toml").read_text().split("\n\n")
     (tmp_path / "plan.toml").write_text(
         "\n\n".join(s for s in blocks if "-right" not in s and "rear-" not in s)
-    )
-    (tmp_path / "limits.csv").write_text(
-        "name,order,rpm,level_db\nfront-left,2,1500,110\nfront-left,2,5800,110"
     )
     with livetpa.open(tmp_path, "a") as job:
         rig = build_rig(job.plan, RigOptions(sweep_s=10, run_to_run_db=0))

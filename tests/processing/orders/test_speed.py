@@ -6,7 +6,7 @@ import pytest
 from livetpa.processing.orders.frames import SampleStream
 from livetpa.processing.orders.pulses import speed_from_pulses
 from livetpa.processing.orders.speed import NoSpeed, speed_from_rpm
-from livetpa.processing.orders.survey import OrderSurvey, other_pulses_per_rev
+from livetpa.processing.orders.survey import OrderSurvey, with_pulses_checked
 from livetpa.processing.orders.vibration import refined, speed_from_vibration
 from tests.support.rotor import Rotor, pulses, ramp
 
@@ -112,6 +112,13 @@ def test_the_speed_is_found_in_the_vibration_beside_a_louder_hum():
     assert np.nanpercentile(np.abs(speed.rpm_at(TIME) / RPM - 1), 90) < 0.002
 
 
+def test_the_speed_is_found_only_where_the_machine_runs():
+    quiet = 0.2 * np.random.default_rng(1).standard_normal((6, 4 * RATE // 5))
+    both = stream(np.hstack([quiet, SENSORS.read(0, SENSORS.length), quiet]), RATE / 5)
+    speed = speed_from_vibration(both, 7, (1, 2), (1000, 6500), sweeps=True)
+    assert speed.time_s[[0, -1]] == pytest.approx([4, 4 + TIME[-1]], abs=0.5)
+
+
 def test_the_orders_correct_a_channel_in_rpm_that_reads_high():
     speed = refined(speed_from_rpm(stream(1.01 * RPM)), SENSORS, (1, 2, 7))
     assert np.nanpercentile(np.abs(speed.rpm_at(TIME) / RPM - 1), 95) < 0.002
@@ -121,6 +128,12 @@ def test_the_orders_correct_a_channel_in_rpm_that_reads_high():
 @pytest.mark.parametrize(("true", "given"), [(2, 1), (1, 2), (2, 2), (6, 5), (1, 4), (12, 1)])
 def test_a_wrong_number_of_pulses_is_found_and_the_right_one_named(true, given, planned):
     speed = speed_from_pulses(stream(pulses(TURNS, np.arange(true) / true, 0.4 / true)), given)
-    fault = other_pulses_per_rev(OrderSurvey(SENSORS, speed), speed, given, (1, 2, 7), planned)
-    assert (fault.fits if fault else given) == true
-    assert (fault is None) == (true == given)
+    fault = with_pulses_checked(OrderSurvey(SENSORS, speed), speed, given, (1, 2, 7), planned)
+    assert fault is speed if true == given else fault.fits == true
+
+
+def test_orders_that_are_only_absent_leave_the_speed_with_a_doubt():
+    even = stream(Rotor((2, 4, 6)).waveforms(RPM[SLOW], TURNS[SLOW]) + 0.2 * NOISE[SLOW], RATE / 5)
+    speed = speed_from_pulses(stream(pulses(TURNS, (0, 0.5))), 2)
+    assert with_pulses_checked(OrderSurvey(even, speed), speed, 2, (1, 2, 3, 4), None).likelier_pulses == 1
+    assert with_pulses_checked(OrderSurvey(even, speed), speed, 2, (1, 2, 3, 4), (1500, 5800)) is speed

@@ -130,6 +130,7 @@ def test_a_steady_condition_with_close_orders_and_one_outside_the_band(tmp_path)
     [
         ("", "rpm", lambda rpm, _: rpm.round(), "", 0.3),
         ("", "rpm", lambda rpm, _: 1.02 * rpm, "off by +2.", 0.5),
+        ("", "rpm", lambda rpm, _: rpm - 200 * 0.1, "speed channel is off", 0.5),
         ("[tacho]\nfrom_order = 7\nrange_rpm = [1000, 6500]", "V", lambda rpm, _: 0 * rpm, "", 0.5),
         (
             "[tacho]\npulses_per_rev = 2",
@@ -139,7 +140,7 @@ def test_a_steady_condition_with_close_orders_and_one_outside_the_band(tmp_path)
             0.3,
         ),
     ],
-    ids=["rpm", "rpm that reads high", "no tacho", "faulty pulses"],
+    ids=["rpm", "rpm that reads high", "rpm that lags", "no tacho", "faulty pulses"],
 )
 def test_every_source_of_speed_gives_the_same_levels(tmp_path, plan, unit, tacho, said, limit_db):
     test = RotorTest()
