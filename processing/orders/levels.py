@@ -131,8 +131,13 @@ class OrderEstimate:
         mean = self.repeats.mean
         centre, spread = mean(np.array([(look.frequency_hz, look.spread_hz) for look in self.looks])).T
         hz = self.frequency_hz
-        places = np.rint(np.interp(centre, hz, np.arange(len(hz))))[:, None] + np.rint(np.outer(spread, _QUINTILES) / self._line_hz)
-        lines, counts = zip(*(np.unique(row, return_counts=True) for row in np.clip(places, 0, len(hz) - 1).astype(np.intp)), strict=True)
+        places = np.rint(np.interp(centre, hz, np.arange(len(hz))))[:, None] + np.rint(
+            np.outer(spread, _QUINTILES) / self._line_hz
+        )
+        lines, counts = zip(
+            *(np.unique(row, return_counts=True) for row in np.clip(places, 0, len(hz) - 1).astype(np.intp)),
+            strict=True,
+        )
         cell = np.arange(len(lines)).repeat([len(row) for row in lines])
         left = mean(self._phasors.unexplained[..., ORDER])
         share = np.sqrt(np.concatenate(counts) / len(_QUINTILES))[:, None]
