@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from livetpa.processing.combined.misfit import unpredicted_variance, with_unpredicted
 from livetpa.processing.arrays import Complex, Real, hermitian
 from livetpa.processing.checks.misfit import Misfit
 from livetpa.processing.checks.sample import FitSample, fit_sample
+from livetpa.processing.combined.misfit import unpredicted_variance, with_unpredicted
 from livetpa.processing.combined.terms import StatedErrors
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod

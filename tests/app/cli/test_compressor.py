@@ -21,7 +21,7 @@ def test_the_compressor_on_one_foot_gives_its_true_orders(tmp_path):
         "\n\n".join(s for s in blocks if "-right" not in s and "rear-" not in s)
     )
     with livetpa.open(tmp_path, "a") as job:
-        rig = build_rig(job.plan, RigOptions(sweep_s=10, run_to_run_db=0))
+        rig = build_rig(job.plan, RigOptions(sweep_s=60, run_to_run_db=0))
         for point in job.plan.points * 4:
             job.add_hit(point.name, rig.hit(point.name, bounce=False), sample_rate_hz=rig.sample_rate_hz)
         job.add_recording("sweep", rig.sweep("sweep"), sample_rate_hz=rig.sample_rate_hz)
