@@ -116,10 +116,7 @@ def assess(
     cure_first = fit.advice(setup)
     return Status(
         name=plan.name,
-        hits={
-            name: Count(len(ids), ledger.unused_hits[name] + len(ledger.used_hits.get(name, ())) - len(ids))
-            for name, ids in estimate.hit_ids.items()
-        },
+        hits={name: _count(estimate, name) for name in estimate.hit_ids},
         windows={condition.name: len(estimate.window_ids(condition.name)) for condition in plan.conditions},
         precision=replace(
             words.precision(precision), simultaneous=plan.target.simultaneous, level_confidence=each
@@ -144,6 +141,13 @@ def assess(
         left_out=left_out(plan),
         limits=limits,
     )
+
+
+def _count(estimate: Estimate, point: str) -> Count:
+    """A copy was accepted, though it is no further average."""
+    used = estimate.ledger.used_hits.get(point, ())
+    accepted = len(estimate.hit_ids[point]) + sum(id in estimate.copies.originals for id in used)
+    return Count(accepted, estimate.ledger.unused_hits[point] + len(used) - accepted)
 
 
 def _at_hand(estimate: Estimate) -> tuple[str | None, str | None]:
@@ -206,6 +210,7 @@ def _warnings(estimate: Estimate) -> Iterator[str]:
             f"Damaged, and left out: {counted(len(damaged), 'record')} ({listed(map(str, damaged))}). "
             "`livetpa verify` has the details."
         )
+    yield from estimate.copies.warnings()
     if lost := ledger.unacknowledged:
         yield (
             f"Journal entries are lost ({listed(map(str, lost))}), and any of them may have been a correction. "

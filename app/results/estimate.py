@@ -24,6 +24,7 @@ from livetpa.processing.levels.estimate import band_levels, force_csd
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.windows import WindowSums
+from livetpa.results.copies import Copies
 from livetpa.results.cores import side_by_side
 from livetpa.results.memo import Memo
 from livetpa.results.method import inverse_method
@@ -57,6 +58,7 @@ class Estimate:
     bench: "Estimate | str | None"  # the job that [transfer] names, or why it can't be read
     memo: Memo
     wider_frfs: Callable[[View], tuple[Real, FrfSet]]  # with their lines, which go past the band for a filter
+    copies: Copies
 
     @property
     def plan(self) -> Plan:

@@ -1,7 +1,7 @@
 """Keeps the sums in step with the records in force. Use it from one thread at a time."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, fractional_octaves
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
 from livetpa.processing.orders.filters import frf_band
+from livetpa.results.copies import Copies, CopyFinder
 from livetpa.results.estimate import Running
 from livetpa.results.memo import Memo
 from livetpa.results.method import as_blocks_take_it, planned_frfs
@@ -101,6 +102,7 @@ class Sums:
         self._hits = {point.name: Taken() for point in view.plan.points}
         self._hits_stamp, self._memo = object(), Memo()
         self._wider = _Wider()
+        self._finder, self._copies = CopyFinder(), Copies()
         self._unreadable: dict[int, str] = {}
 
     def fits(self, view: View) -> bool:
@@ -109,8 +111,10 @@ class Sums:
     def update(self, view: View) -> None:
         """Take in what is new. A point or condition that lost a record is read again from its start."""
         self.view = view
-        for point in view.plan.points:
-            self._update_point(point, view.ledger.used_hits.get(point.name, []))
+        self._update_points(view.ledger.used_hits)
+        if (copies := self._finder.find(view, view.ledger.used_hits)) != self._copies:
+            self._copies = copies
+            self._update_points(view.ledger.used_hits)
         for condition in view.plan.conditions:
             self._update_condition(condition, view.ledger.used_windows.get(condition.name, []))
 
@@ -127,6 +131,7 @@ class Sums:
             bench,
             self._memo,
             self._wider.frfs,
+            self._copies,
         )
 
     def _whole(self, ids: Iterable[int], read: Callable[[int], Complex], taken: Taken) -> Iterator[Complex]:
@@ -141,13 +146,19 @@ class Sums:
                 taken.ids.append(id)
                 yield values
 
+    def _update_points(self, used: Mapping[str, list[int]]) -> None:
+        for point in self.view.plan.points:
+            self._update_point(point, self._copies.counted_of(used.get(point.name, [])))
+
     def _update_point(self, point: Point, wanted: list[int]) -> None:
         view, taken = self.view, self._hits[point.name]
         if wanted == taken.seen:
             return
         if anew := not taken.is_start_of(wanted):
             taken = self._hits[point.name] = Taken()
-        read = self._whole(wanted[len(taken.seen) :], view.column, taken)
+        read = self._whole(
+            wanted[len(taken.seen) :], lambda id: self._finder.shown(id, view.column(id)), taken
+        )
         columns = [as_blocks_take_it(view.plan, view.lines, point, column) for column in read]
         if point.role == "source":
             self._source_frfs = self._source_frfs.with_hits(point.name, columns, anew=anew)
