@@ -19,7 +19,6 @@ from tests.support.rotor_job import SPEEDS, SWEEP, RotorTest
 
 NO_TACHO = "[tacho]\nfrom_order = 7\nrange_rpm = [1000, 6500]\n"
 STEADY = "[conditions.sweep]\norders = [1, 2, 7]\n"
-TESTS = 24
 DATA = Path(os.environ.get("LIVETPA_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
 
@@ -71,22 +70,26 @@ def accuracy(folder):
 
 
 def coverage(folder):
-    print(f"\n12 × 6, five scattered hits a point, noise on every sensor; {TESTS} tests on six structures.")
-    print("case                          held  ± s.e.  combined  median half-width, dB  judged  false alarms")
+    print("\n12 × 6, five scattered hits a point, noise on every sensor; on six structures.")
+    print(
+        "case                            tests  held  ± s.e.  combined  median half-width, dB  judged  false alarms"
+    )
     cases = {
-        "1 sweep, mostly the hits": (SWEEP, 1, 0.0, 0.03, 0.01),
-        "1 sweep, mostly noise": (SWEEP, 1, 0.0, 0.003, 0.3),
-        "3 sweeps that differ by 0.2 dB": (SWEEP, 3, 0.2, 0.02, 0.1),
-        "steady, 10 s": (STEADY, 1, 0.0, 0.02, 0.3),
+        "1 sweep, mostly the hits": (SWEEP, 24, 1, 0.0, 0.03, 0.01),
+        "1 sweep, mostly noise": (SWEEP, 12, 1, 0.0, 0.003, 0.3),
+        "3 sweeps that differ by 0.2 dB": (SWEEP, 12, 3, 0.2, 0.02, 0.1),
+        "steady, 10 s": (STEADY, 60, 1, 0.0, 0.02, 0.3),
     }
-    for number, (case, (plan, sweeps, spread_db, scatter, noise)) in enumerate(cases.items()):
+    for number, (case, (plan, tests, sweeps, spread_db, scatter, noise)) in enumerate(cases.items()):
         held, combined, widths, shares, alarms = [], [], [], [], 0
-        for seed in range(TESTS):
-            test = RotorTest(12, Rotor(seed=seed % 6), damping=0.03, scatter=scatter, noise=noise, seed=seed)
+        for seed in range(tests):
+            test = RotorTest(
+                12, Rotor(seed=seed % 6), damping=0.03, block=2048, scatter=scatter, noise=noise, seed=seed
+            )
             with test.job(folder / f"coverage-{number}-{seed}", plan, hits=5) as job:
                 for _ in range(sweeps):
                     spread = spread_db * np.log(10) / 20
-                    rpm = 2000 + 150 * seed
+                    rpm = 2000 + 60 * seed
                     how = (
                         {"first": rpm, "last": rpm + 1, "rpm_per_s": 0.1}
                         if plan == STEADY
@@ -101,7 +104,7 @@ def coverage(folder):
             alarms += False in (arrays.status.setup.met, arrays.status.validation.met)
             shares.append(judged.mean())
         print(
-            f"{case:30}{np.mean(held):5.1%} {np.std(held) / TESTS**0.5:5.1%} {np.mean(combined):9.1%}"
+            f"{case:32}{tests:5} {np.mean(held):5.1%} {np.std(held) / tests**0.5:5.1%} {np.mean(combined):9.1%}"
             f"{np.median(widths):22.2f} {np.mean(shares):8.0%} {alarms:13}",
             flush=True,
         )

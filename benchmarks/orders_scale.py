@@ -18,16 +18,6 @@ from tests.support.rotor_job import SWEEP, RotorTest
 
 ORDERS = (1, 2, 3, 4, 5, 7, 9, 14, 21, 28)
 TEST = RotorTest(28, Rotor(ORDERS, 18), 0.05, 25600, 16384, (20, 10000), scatter=0.01, noise=1e-4)
-RUN = """
-import sys, time, livetpa
-job = livetpa.open(sys.argv[1])
-began = time.process_time()
-assert job.results().status.orders["sweep"].level_db.shape == (440, 20)
-first = time.process_time()
-for _ in job.waveforms("sweep")[0].pieces():
-    pass
-print(first - began, time.process_time() - first)
-"""
 
 
 def write(folder, seconds):
@@ -44,25 +34,37 @@ def write(folder, seconds):
                 recorder.push(TEST.channels(sensors, pulses(turns)).astype(np.float32))
 
 
-def next_hit(folder):
+def analyse(folder):
+    """CPU seconds of the first status, of that after one more hit, and of the first minute's waveforms."""
     with livetpa.open(folder, "a") as job:
-        assert job.results().status
+        times = [time.process_time()]
+        assert job.status().orders["sweep"].level_db.shape == (440, 20)
+        times.append(time.process_time())
         job.add_hit("p0", TEST.hit(0), sample_rate_hz=TEST.rate)
-        began = time.process_time()
-        assert job.results().status
-        return time.process_time() - began
+        job.status()
+        times.append(time.process_time())
+        done = 0
+        for force, _ in job.waveforms("sweep")[0].pieces():
+            if (done := done + force.shape[1]) >= 60 * TEST.rate:
+                break
+        print(*np.diff([*times, time.process_time()]))
+
+
+def measure(seconds):
+    with tempfile.TemporaryDirectory() as scratch:
+        write(Path(scratch), seconds)
+        code = f"from benchmarks.orders_scale import analyse; analyse({scratch!r})"
+        child, peak = psutil.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE), 0
+        while child.poll() is None:
+            peak = max(peak, child.memory_info().rss)
+            time.sleep(0.05)
+        first, again, waveforms = map(float, child.stdout.read().split())
+        print(f"{seconds:8}  {first:12.1f}  {again:16.1f}  {waveforms:18.1f}  {peak / 1e6:15.0f}", flush=True)
 
 
 if __name__ == "__main__":
-    print("sweep, s  status, CPU s  waveforms, CPU s  peak memory, MB  status after one more hit, CPU s")
-    for seconds in map(int, sys.argv[1:] or (60, 600)):
-        with tempfile.TemporaryDirectory() as scratch:
-            write(Path(scratch), seconds)
-            child, peak = psutil.Popen([sys.executable, "-c", RUN, scratch], stdout=subprocess.PIPE), 0
-            while child.poll() is None:
-                peak = max(peak, child.memory_info().rss)
-                time.sleep(0.02)
-            status_s, waveforms_s = map(float, child.stdout.read().split())
-            print(
-                f"{seconds:8}  {status_s:13.1f}  {waveforms_s:16.1f}  {peak / 1e6:15.0f}  {next_hit(scratch):32.1f}"
-            )
+    print(
+        "sweep, s  first status  after a next hit  60 s of waveforms  peak memory, MB   (times are CPU seconds)"
+    )
+    for length in map(int, sys.argv[1:] or (60, 600)):
+        measure(length)
