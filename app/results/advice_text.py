@@ -212,7 +212,7 @@ class Wording:
             cure = "Mark the impact point or use a guide for the hammer, add indicators"
         elif source.sweeps:
             why = f"{source.name} varies too much for {counted(goal.max_sweeps, 'sweep')} (max_sweeps)"
-            cure = "Sweep more slowly, let the machine warm up"
+            cure = "Sweep more slowly and always the same way, let the machine warm up"
         else:
             running = duration(goal.max_windows * self.progress.window_s)
             why = f"{source.name} varies too much for {running} of recording (max_windows)"
