@@ -1,7 +1,5 @@
 """Small, seeded runs of the coverage and advice benchmarks. Their limits allow for the few tests."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -48,8 +46,7 @@ def test_lines_too_far_apart_widen_the_interval_to_hold_the_truth():
 
 
 def test_advice_saves_hits_and_moves_where_one_foot_is_hard_to_reach():
-    case = replace(advice.CASES[1], half_width_db=0.6)
-    pairs = advice.measure(case, range(3))
+    pairs = advice.measure(advice.CASES[1], range(3))
     assert all(pair.advised.met and pair.equal.met for pair in pairs)
     assert advice.saving(pairs)[0] > 0.25
     assert max(pair.advised.moves for pair in pairs) <= 10
