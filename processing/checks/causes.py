@@ -84,6 +84,17 @@ def mending(cause: Miswired, indicators: int) -> Real:
     return matrix
 
 
+def blamed(cause: Cause | None) -> set[int]:
+    match cause:
+        case WrongGain(sensor) | OddSensor(sensor):
+            return {sensor}
+        case SwappedPair(first, second):
+            return {first, second}
+        case TurnedSensor(turns):
+            return {row for first, second, _ in turns for row in (first, second)}
+    return set()
+
+
 class Suspects:
     """The misfit pooled over all lines, each weighted by how little a sound test would leave there.
 
@@ -127,6 +138,9 @@ class Suspects:
                 left, best = freer_left, freer
         return best if left <= _EXPLAINS else None
 
+    def odd_sensor(self) -> Cause | None:
+        return next((cause for left, cause in self._odd_sensors() if left <= _EXPLAINS), None)
+
     def stand_in(self, sensor: int, others: Complex, spectra: Complex) -> int | None:
         """Which of the F×L×W `others` holds this sensor's signal, in the F×M×W windows of the misfit."""
         cross = np.nan_to_num(others @ hermitian(spectra)) / spectra.shape[2]
@@ -136,13 +150,6 @@ class Suspects:
         square = np.vecdot(change, change).real * self._q[:, [sensor], sensor].real
         left = 1 + (2 * linear + square).sum(axis=0) / self.total
         return int(left.argmin()) if left.min() <= _EXPLAINS / _CLEARLY else None
-
-    def shares(self, spectra: Complex) -> Real:
-        """W: the unexplained share of each of F×M×W windows, with the lines weighted as here."""
-        spectra = np.nan_to_num(spectra)
-        unexplained = (spectra.conj() * (self._q @ spectra)).real.sum(axis=1)
-        power = self.weight @ (np.abs(spectra / self.misfit.scale[:, :, None]) ** 2).sum(axis=1)
-        return np.asarray(self.weight @ unexplained / np.where(power > 0, power, np.inf))
 
     def presence(self, spectra: Complex) -> Real:
         """W: how much of the mean misfit's pattern each of F×M×W windows has. Their mean is about 1.
@@ -154,7 +161,16 @@ class Suspects:
         expected = self.misfit.projector @ (self.misfit.csd @ scaled) * self._per_power[:, None, None]
         size = self.weight @ (np.abs(expected) ** 2).sum(axis=1)
         along = self.weight @ (expected.conj() * scaled).real.sum(axis=1)
+        size = np.maximum(size, np.median(size))  # a window that hardly shows the pattern says little
         return np.asarray(along / np.where(size > 0, size, np.inf))
+
+    def need(self, cause: Miswired, spectra: Complex) -> Real:
+        """W: near 1 for each of F×M×W windows that has this fault, and near 0 for one that its cure would spoil."""
+        before, after = (
+            self._per_window(spectra),
+            self._per_window(mending(cause, spectra.shape[1]) @ spectra),
+        )
+        return np.asarray(before / np.where(before + after > 0, before + after, np.inf))
 
     def lone_sensor(self, matrix: Real) -> int | None:
         """The sensor, if any, that holds most of what is still unexplained after mending, noise included."""
@@ -177,6 +193,10 @@ class Suspects:
     def _slope(self) -> Real:
         """M×M: half the misfit's derivative by each entry of T."""
         return np.asarray((self._unexplained @ hermitian(self.responses)).real.sum(axis=0))
+
+    def _per_window(self, spectra: Complex) -> Real:
+        spectra = np.nan_to_num(spectra)
+        return np.asarray(self.weight @ (spectra.conj() * (self._q @ spectra)).real.sum(axis=1))
 
     def _form(self, groups: Indices) -> tuple[Real, Real]:
         """For G groups of K sensors, b (G×K²) and H (G×K²×K²): T = I + x leaves 1 + 2 b·x + x·H x."""

@@ -20,7 +20,7 @@ from livetpa.processing.levels.bands import HANN_LEAK
 Indices = NDArray[np.intp]
 
 _FAINTEST = 1e-2  # of the power that its FRFs lead one to expect: a dead sensor must not outweigh the rest
-_COVERAGE = 2.0
+_LEAKING_LINES = 128
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class FitData:
     deviations: Complex | NDArray[np.complex64] | None = None  # F×M×J
     loads: Real | None = None  # J×N
     beside: Complex | None = None  # 2×F×M×N: the FRFs on the lines below and above, if the taper is Hann's
+    leaked: Real | None = None  # F: the share of a line's power that a far tone may have put there
 
     @property
     def net_csd(self) -> Complex:
@@ -66,11 +67,9 @@ class ImpliedError:
     coherent: Real  # of the part that follows the output itself, and so adds to it in amplitude
 
     @property
-    def bound_db(self) -> Real:
-        """How far the coherent part could move the level, at two standard deviations. Infinite if to nothing."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            left = 1 - _COVERAGE * np.sqrt(self.coherent / self.level)
-            return np.asarray(20 * np.log10(1 / np.maximum(left, 0)))
+    def relative(self) -> Real:
+        """The coherent part's amplitude over the output's."""
+        return np.sqrt(self.coherent / np.where(self.level > 0, self.level, np.nan))
 
     @property
     def excess_db(self) -> Real:
@@ -124,6 +123,8 @@ class Misfit:
             floor += HANN_LEAK * np.abs(
                 np.nan_to_num(np.vecdot(turned, turned @ forces).real).sum(axis=(0, 2))
             )
+        if data.leaked is not None:
+            floor += data.leaked * np.abs(np.einsum("fmm->f", self.csd).real)
         return np.asarray(np.nan_to_num(floor) / self.spare)
 
     @property
@@ -186,6 +187,17 @@ def unexplained_power(frf: Complex, csd: Complex) -> Real:
     """F: tr(Q S), for F×M×N FRFs and the F×M×M cross-spectrum S, as they are."""
     explained = np.vecdot(frf, csd @ hermitian(invert(frf).p)).real.sum(axis=1)
     return np.asarray(np.einsum("fmm->f", csd).real - explained)
+
+
+def leaked_share(power: Real, lines: Indices) -> Real:
+    """The most of each of these lines that Hann's side lobes can bring from the strongest lines of F×M `power`."""
+    power = np.nan_to_num(power)
+    total = power.sum(axis=0)
+    strength = power @ (1 / np.where(total > 0, total, np.inf))
+    loud = np.argsort(strength)[-_LEAKING_LINES:]
+    apart = np.abs(lines[:, None] - loud) - 0.5
+    lobes = np.where(apart > 3, 1 / (np.pi * apart * (apart**2 - 1)) ** 2, 0)
+    return np.minimum(lobes @ strength[loud] / np.where(strength[lines] > 0, strength[lines], np.inf), 1)
 
 
 def telling_lines(power: Real, start: Indices, stop: Indices, most: int) -> tuple[Indices, Indices, Real]:

@@ -9,6 +9,7 @@ from livetpa.processing.checks.causes import Suspects
 from livetpa.processing.inverse.methods import invert
 
 _CONTRAST = 2.0  # the faulty windows have at least this many times the misfit of the others
+_MOST_OF_IT = 0.4  # and at least this share of all of it
 _SIGNIFICANT = 5.0  # standard errors; thousands of stretches are tried
 _EXPLAINS = 0.2
 
@@ -44,6 +45,8 @@ def faulty_stretch(presence: Real) -> Stretch | None:
     start, stop = int(first[best := score.argmax()]), int(last[best])
     others = np.delete(presence, slice(start, stop))
     if not len(others) or not (high := presence[start:stop].mean()) > _CONTRAST * abs(low := others.mean()):
+        return None
+    if high * (stop - start) < _MOST_OF_IT * presence.sum():
         return None
     # Overlapping windows are alike, so the scatter is taken between next neighbours but one.
     if score[best] < _SIGNIFICANT * np.median(np.abs(presence[2:] - presence[:-2])):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Complex, Real
-from livetpa.processing.checks.misfit import FitData, Indices, Misfit, telling_lines
+from livetpa.processing.checks.misfit import FitData, Indices, Misfit, leaked_share, telling_lines
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod, invert
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands
@@ -43,6 +43,7 @@ def fit_sample(
     y = frfs.y(np.clip(lines + np.array([[0], [-1], [1]]), 0, frfs.lines - 1).ravel())
     y = y.reshape(3, len(lines), *y.shape[1:])
     deviations, loads = _scatter(frfs, lines)
+    tapered = sums.noise_bandwidth == HANN_BANDWIDTH
     data = FitData(
         frf=y[0],
         csd=sums.scaled_csd(lines),
@@ -55,7 +56,8 @@ def fit_sample(
         else np.inf,
         deviations=deviations,
         loads=loads,
-        beside=y[1:] if sums.noise_bandwidth == HANN_BANDWIDTH else None,
+        beside=y[1:] if tapered else None,
+        leaked=leaked_share(sums.power[:, : sums.indicators], lines) if tapered else None,
     )
     return FitSample(bands, lines, Misfit(data, len(bands)), invert(y[0], inverse, lines).p)
 

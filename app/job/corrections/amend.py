@@ -218,6 +218,8 @@ class Amendments:
         if kind == "recut" or trial.window_length != view.ledger.window_length:
             lines = check_band(view.plan, view.layout.sample_rate_hz, trial.window_length)
             recut.cut_again(view, lines, progress)
+        if kind in ("gain", "turn") or "since" in meta:  # format 1's readers would pass over them
+            store.raise_format(2)
         self._records.setup_id()
         return store.add_note(kind, meta).id
 

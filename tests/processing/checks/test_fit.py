@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from livetpa.processing.checks import causes
-from livetpa.processing.checks.misfit import FitData, Misfit, telling_lines, unexplained_power
+from livetpa.processing.checks.misfit import FitData, Misfit, leaked_share, telling_lines, unexplained_power
 from livetpa.processing.checks.onset import faulty_stretch, gain_in_hits
 
 HZ = np.arange(20.0, 260.0)
@@ -156,9 +156,19 @@ def test_a_gain_that_changed_among_the_hits_is_found(changed):
     assert found.hits == changed
 
 
+def test_a_far_tones_leakage_is_bounded_on_every_line_that_holds_nothing_else():
+    time = np.arange(512)
+    power = (
+        np.abs(np.fft.rfft(np.cos(2 * np.pi * 100.5 * time / 512) * (1 - np.cos(2 * np.pi * time / 512))))
+        ** 2
+    )
+    share = leaked_share(power[:, None], np.array([80, 95, 100, 101, 110]))
+    assert_allclose(share, [1, 1, 0, 0, 1], atol=0.01)
+
+
 def test_the_background_is_no_misfit():
     quiet = 0.3 * np.abs(Y).mean() * noise(9, len(HZ), M, 2 * W)
     background = data(quiet[:, :, W:]).csd
     noisy = replace(data(Y @ FORCES + quiet[:, :, :W]), background=background, background_windows=W)
     implied = Misfit(noisy).implied_error(np.linalg.pinv(Y), floors=2)
-    assert implied.bound_db.max() < 0.5 and implied.excess_db.max() < 0.1
+    assert np.nanmax(implied.relative) < 0.03 and implied.excess_db.max() < 0.1

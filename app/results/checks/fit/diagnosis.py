@@ -1,7 +1,7 @@
 """Why a condition doesn't fit, and in which records. It reads records again, so it runs only after a failure."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,16 +10,25 @@ import numpy as np
 from livetpa.job.ledger import Window
 from livetpa.plan.model import Channel, Plan
 from livetpa.processing.arrays import Complex
-from livetpa.processing.checks.causes import Cause, Miswired, OddSensor, Suspects, Wiring, WrongGain, mending
+from livetpa.processing.checks.causes import (
+    Cause,
+    Miswired,
+    OddSensor,
+    Suspects,
+    Wiring,
+    WrongGain,
+    blamed,
+    mending,
+)
 from livetpa.processing.checks.misfit import FitData, Indices, Misfit
-from livetpa.processing.checks.onset import GainInHits, Stretch, faulty_stretch, gain_in_hits
+from livetpa.processing.checks.onset import GainInHits, Stretch, gain_in_hits
 from livetpa.processing.checks.sample import FitSample
 from livetpa.results.checks.fit.runs import Run
+from livetpa.results.checks.fit.windows import WindowsRead, read_whole, recordings_of, windows_of
 from livetpa.results.estimate import Estimate
-from livetpa.storage.errors import DamagedRecord
 
-_MOST_WINDOWS = 128  # of a longer run, an even choice is read, and then the rest beside the fault's edges
 _PER_RECORDING = 8
+_NEARLY = 0.15
 _SILENCED_DB = 15.0
 _LIKE_THE_RUNNING = 0.2  # of its misfit
 
@@ -69,35 +78,36 @@ def _one_sensor(a: Channel, b: Channel, *, neighbours: bool) -> bool:
 def diagnose(estimate: Estimate, sample: FitSample, run: Run, fits: Callable[[FitData], bool]) -> Diagnosis:
     """`fits` judges the sample's lines with other cross-spectra."""
     plan, rows = estimate.plan, estimate.plan.rows("indicator")
-    windows, spectra, stretch = _read_windows(estimate, sample, run.ids)
-    spectra = spectra / run.sums.noise_bandwidth**0.5
-    misfit, found = sample.misfit, Diagnosis(None, _recordings(_windows(estimate, run.ids)))
-    suspects, tried = Suspects(misfit), (wiring(plan), partial(_frf_at, estimate, sample.lines))
+    suspects, tried = Suspects(sample.misfit), (wiring(plan), partial(_frf_at, estimate, sample.lines))
+    read, found = (
+        WindowsRead(estimate, run, sample.lines),
+        Diagnosis(None, recordings_of(windows_of(estimate, run.ids))),
+    )
     cause = None
-    if stretch:
-        sound, faulty = stretch.sides(spectra)
-        during = Suspects(Misfit(misfit.data.with_windows(faulty[:, rows]), misfit.bands))
-        cause = during.cause(*tried)
-        if (silenced := _silenced(sound[:, rows], faulty[:, rows])) is not None and not _restores(
-            cause, silenced
-        ):
-            return replace(
-                _during(estimate, run.ids, windows, stretch), cause=OddSensor(silenced), silenced=True
+    if stretch := read.stretch(suspects.presence):
+        sound, faulty = stretch.sides(read.spectra[:, rows])
+        during = Suspects(Misfit(sample.misfit.data.with_windows(faulty), sample.misfit.bands))
+        cause, silenced = during.cause(*tried), _silenced(sound, faulty)
+        if silenced is not None and not (isinstance(cause, Miswired) and silenced in blamed(cause)):
+            return replace(_during(read, stretch), cause=OddSensor(silenced), silenced=True)
+        if isinstance(cause, Miswired):
+            # A machine that changes can make a lasting fault show more at some times.
+            lasts = during.need(cause, sound).mean() > 0.5
+            stretch = read.stretch(partial(during.need, cause)) or (
+                None if lasts else read.stretch(suspects.presence)
             )
-        # A machine that changes can make a lasting fault show more at some times.
-        if isinstance(cause, Miswired) and _helps(during, cause, sound[:, rows]):
-            stretch = None
-        else:
-            suspects, spectra, found = during, faulty, _during(estimate, run.ids, windows, stretch)
+        if stretch:
+            suspects, found = during, _during(read, stretch)
     if not stretch:
         cause = suspects.cause(*tried)
     if isinstance(cause, Miswired):
-        matrix, data = mending(cause, len(rows)), suspects.misfit.data
-        if fits(data.mixed(matrix, background=True)) or (lone := suspects.lone_sensor(matrix)) is None:
-            return replace(found, cause=cause, records=_spread(estimate, sample, suspects, cause, found))
-        cause = OddSensor(lone)
+        cause = _once_tried(suspects, cause, tried[0], fits)
+    if isinstance(cause, Miswired):
+        return replace(found, cause=cause, records=_spread(estimate, sample, suspects, cause, found))
     if isinstance(cause, OddSensor):
-        if other := _stand_in(plan, suspects, cause.sensor, spectra):
+        if other := _stand_in(
+            plan, suspects, cause.sensor, stretch.sides(read.spectra)[1] if stretch else read.spectra
+        ):
             return replace(found, cause=SwappedWithOther(cause.sensor, other))
         if not stretch and (among_hits := _among_hits(estimate, sample.lines, suspects, cause.sensor)):
             return among_hits
@@ -106,82 +116,35 @@ def diagnose(estimate: Estimate, sample: FitSample, run: Run, fits: Callable[[Fi
 
 def diagnose_orders(estimate: Estimate, sample: FitSample, run: Run) -> Diagnosis:
     """For a misfit that only the orders show. They are a mean, so of several sweeps none can be mended."""
-    records = _recordings(_windows(estimate, run.ids))
+    records = recordings_of(windows_of(estimate, run.ids))
     cause = Suspects(sample.misfit).cause(wiring(estimate.plan), partial(_frf_at, estimate, sample.lines))
     if len(records) > 1 and isinstance(cause, Miswired):
         cause = OddSensor(cause.sensor) if isinstance(cause, WrongGain) else None
     return Diagnosis(cause, records)
 
 
-def _restores(cause: Cause | None, sensor: int) -> bool:
-    """Whether a sensor that has all but lost its signal is explained by a gain of its own, or by the cables."""
-    return cause.sensor == sensor if isinstance(cause, WrongGain) else isinstance(cause, Miswired)
+def _once_tried(
+    suspects: Suspects, cause: Miswired, possible: Wiring, fits: Callable[[FitData], bool]
+) -> Cause | None:
+    """A cure is not offered if the fit would still fail by the same sensor, as for one that rattles or clips."""
+    matrix = mending(cause, suspects.misfit.scale.shape[1])
+    mended = suspects.misfit.data.mixed(matrix, background=True)
+    if fits(mended):
+        return cause
+    after = Suspects(Misfit(mended, suspects.misfit.bands))
+    if (lone := suspects.lone_sensor(matrix)) is not None and lone in blamed(cause):
+        return OddSensor(lone)
+    again = after.miswiring(possible)
+    if blamed(again) & blamed(cause) and not (
+        isinstance(again, WrongGain) and abs(again.factor - 1) < _NEARLY
+    ):
+        return suspects.odd_sensor()
+    return cause
 
 
-def _helps(suspects: Suspects, cause: Miswired, spectra: Complex) -> bool:
-    mended = mending(cause, spectra.shape[1]) @ spectra
-    return bool(suspects.shares(mended).sum() < suspects.shares(spectra).sum())
-
-
-def _windows(estimate: Estimate, ids: Iterable[int]) -> list[Window]:
-    return [window for id in ids if isinstance(window := estimate.ledger.by_id[id], Window)]
-
-
-def _recordings(windows: Iterable[Window]) -> tuple[int, ...]:
-    return tuple(dict.fromkeys(window.recording for window in windows))
-
-
-def _read(ids: Iterable[int], read: Callable[[int], Complex], lines: Indices) -> dict[int, Complex]:
-    """A record that has been damaged since it was summed is passed over: the next opening reports it."""
-    found = {}
-    for id in ids:
-        try:
-            found[id] = read(id)[lines]
-        except DamagedRecord:
-            continue
-    return found
-
-
-def _read_windows(
-    estimate: Estimate, sample: FitSample, ids: Sequence[int]
-) -> tuple[list[Window], Complex, Stretch | None]:
-    """Some windows in the order of time, their F×C×W spectra, and the run of them that fits worst."""
-    rows = estimate.plan.rows("indicator")
-    suspects, step = Suspects(sample.misfit), -(-len(ids) // _MOST_WINDOWS)
-    read: dict[int, Complex] = {}
-    wanted: Sequence[int] = [*ids[::step], ids[-1]]
-    while True:
-        is_last = bool(read) or step == 1
-        read |= _read(set(wanted) - read.keys(), estimate.view.window, sample.lines)
-        chosen = [id for id in ids if id in read]
-        if not chosen:
-            return (
-                [],
-                np.zeros((len(sample.lines), len(estimate.plan.channels), 0), dtype=np.complex128),
-                None,
-            )
-        spectra = np.stack([read[id] for id in chosen], axis=2)
-        stretch = faulty_stretch(suspects.presence(spectra[:, rows]))
-        if is_last or stretch is None:
-            return _windows(estimate, chosen), spectra, stretch
-        edges = (ids.index(chosen[place]) for place in (stretch.first, stretch.last - 1))
-        wanted = [id for edge in edges for id in ids[max(edge - step - 1, 0) : edge + step + 2]]
-
-
-def _during(estimate: Estimate, ids: Sequence[int], read: list[Window], stretch: Stretch) -> Diagnosis:
-    first, last = read[stretch.first], read[stretch.last - 1]
-    every = _windows(estimate, ids)
-    start, stop = every.index(first), every.index(last) + 1
-    since_s = 0.0
-    if stretch.first and (before := read[stretch.first - 1]).recording == first.recording:
-        middle = (
-            first.start + first.length / 2 + (stretch.onset - stretch.first) * (first.start - before.start)
-        )
-        since_s = middle / estimate.view.lines.sample_rate_hz
-        start -= 1
-    ends_early = stop < len(every) and every[stop].recording == last.recording
-    faulty = tuple(every[start : stop + ends_early])
-    return Diagnosis(None, _recordings(faulty), faulty, since_s, ends_early)
+def _during(read: WindowsRead, stretch: Stretch) -> Diagnosis:
+    windows, since_s, ends_early = read.during(stretch)
+    return Diagnosis(None, recordings_of(windows), windows, since_s, ends_early)
 
 
 def _silenced(sound: Complex, faulty: Complex) -> int | None:
@@ -208,11 +171,11 @@ def _spread(
     plan, rows = estimate.plan, estimate.plan.rows("indicator")
     matrix, faulty = mending(cause, len(rows)), set(found.records)
     for condition in plan.conditions_of("steady", "impact", "runup"):
-        windows = _windows(estimate, estimate.window_ids(condition.name))
-        for recording in set(_recordings(windows)) - faulty:
+        windows = windows_of(estimate, estimate.window_ids(condition.name))
+        for recording in set(recordings_of(windows)) - faulty:
             ids = [window.id for window in windows if window.recording == recording]
-            read = _read(ids[:: -(-len(ids) // _PER_RECORDING)], estimate.view.window, sample.lines)
-            if read and _helps(suspects, cause, np.stack(list(read.values()), axis=2)[:, rows]):
+            read = read_whole(ids[:: -(-len(ids) // _PER_RECORDING)], estimate.view.window, sample.lines)
+            if read and suspects.need(cause, np.stack(list(read.values()), axis=2)[:, rows]).mean() > 0.5:
                 faulty.add(recording)
     if found.since_s:
         faulty = {id for id in faulty if id >= found.records[0]}
@@ -221,7 +184,7 @@ def _spread(
         # Noise from before the gain changed is in the running at its old level; noise from after is not.
         mended, both = data.mixed(matrix, background=False), data.mixed(matrix, background=True)
         if isinstance(cause, WrongGain) and _left(both, cause.sensor) < 0.5 * _left(mended, cause.sensor):
-            faulty |= set(_recordings(_windows(estimate, estimate.window_ids(estimate.background_name))))
+            faulty |= set(recordings_of(windows_of(estimate, estimate.window_ids(estimate.background_name))))
     return tuple(sorted(faulty))
 
 
@@ -251,7 +214,7 @@ def _among_hits(estimate: Estimate, lines: Indices, suspects: Suspects, sensor: 
     blocks = [b for group in estimate.frfs.inverse_groups for b in group.blocks if sensor in b.rows]
     block_of = {id: block for block in blocks for id in estimate.hit_ids.get(block.source, ())}
     ids = sorted(block_of)
-    columns = _read(ids, estimate.view.column, lines)
+    columns = read_whole(ids, estimate.view.column, lines)
     if len(columns) != sum(block.hits.count for block in blocks):
         return None
     parts = np.column_stack(
@@ -277,6 +240,6 @@ def _in_source_hits(estimate: Estimate, sample: FitSample, misfit: Misfit) -> bo
     columns = np.stack(
         [sources.column(point, sample.lines)[:, : sources.indicators] for point in hit], axis=2
     )
-    data = replace(misfit.data.with_windows(columns), background=None, beside=None)
+    data = replace(misfit.data.with_windows(columns), background=None, beside=None, leaked=None)
     theirs, ours = Misfit(data, misfit.bands).excess_share, misfit.excess_share
     return bool(np.nansum(theirs) > _LIKE_THE_RUNNING * np.nansum(ours))

@@ -27,7 +27,8 @@ Mask = NDArray[np.bool_]
 
 FIT = "fit"
 _FLOORS = 2.0  # the floor is itself an estimate, from few hits
-_WORTH_A_LOOK = 0.25  # of the limit: a sensor that the inverse leans on shows little of its fault
+_COVERAGE = 1.8  # standard deviations: about as many false alarms at 1 dB as misses at 3 dB
+_WORTH_A_LOOK = 0.2  # of the limit: a sensor that the inverse leans on shows little of its fault
 _KNOWN_CAUSE = 0.5  # of the limit: a known cause's effect is worked out, and needs less margin
 _LEAST_BACKGROUND = 8  # windows
 _LOUD_DB = 20.0  # with no background, bands further below a force's loudest are taken to be just noise
@@ -109,7 +110,7 @@ def _of_condition(estimate: Estimate, name: str, counts: Counted, enough: bool) 
         return Check(FIT, None, f"{name} has no force to judge: none is known, or above the background.")
     if harm.met:
         message = f"What no force explains could move a force by {_amount(harm)} ({harm.where})."
-        return Check(FIT, True, message, harm.db)
+        return Check(FIT, True, message if harm.db >= 0.05 else "The misfit is within its floor.", harm.db)
 
     def fits(data: FitData) -> bool:
         other = _Gauge(estimate, run, replace(sample, misfit=Misfit(data, len(bands))), judged).harm()
@@ -142,14 +143,16 @@ class _Gauge:
     def __init__(self, estimate: Estimate, run: Run, sample: FitSample, judged: Mask) -> None:
         self._estimate, self._run, self._sample = estimate, run, sample
         self._implied = sample.misfit.implied_error(sample.inverse, floors=_FLOORS)
-        self._judged = judged & (self._implied.level > 0)
+        level = self._implied.level
+        self._judged = judged & (level > 0)
+        self._loud = level > level.max(axis=0) * 10 ** (-_LOUD_DB / 10)
 
     def harm(self) -> Harm | None:
         """None if no band is judged."""
         if not self._judged.any():
             return None
         plan = self._estimate.plan
-        limit, bound = plan.checks.fit_db, self._worst(self._implied.bound_db)
+        limit, bound = plan.checks.fit_db, self._bound()
         noise = self._worst(np.where(self._noise_counts(), self._implied.excess_db, 0))
         if bound.db > limit:
             return replace(bound, is_noise=noise.db > limit and self._is_mostly_noise())
@@ -171,6 +174,15 @@ class _Gauge:
             change = np.abs(10 * np.log10(np.maximum(mended, 0) / self._implied.level))
         return replace(self._worst(change), is_exact=True)
 
+    def _bound(self) -> Harm:
+        """From the mean of the two worst bands, since the worst of many rough estimates is mostly too high."""
+        implied = self._implied
+        counts = self._estimate.background is not None or self._loud | (implied.coherent > implied.power / 2)
+        relative = np.where(self._judged & counts, implied.relative, 0)
+        worst = np.sort(relative.max(axis=1)[self._judged.any(axis=1)])[-2:].mean()
+        left = max(1 - _COVERAGE * float(worst), 10 ** (-_MOST_DB / 20))
+        return replace(self._worst(relative), db=20 * math.log10(1 / left))
+
     def _worst(self, table: Real) -> Harm:
         table = np.where(self._judged, np.minimum(table, _MOST_DB), -1)
         band, force = np.unravel_index(table.argmax(), table.shape)
@@ -179,14 +191,14 @@ class _Gauge:
 
     def _noise_counts(self) -> Mask | bool:
         """Where a misfit that doesn't follow the machine is held against the forces."""
-        estimate, level = self._estimate, self._implied.level
+        estimate = self._estimate
         if estimate.plan.condition(self._run.condition).kind == "runup":
             return False  # the orders keep little of it
         if estimate.background is not None:
             return estimate.background.count >= _LEAST_BACKGROUND
         if estimate.plan.conditions_of("background"):
             return False  # it is still to be recorded
-        return np.asarray(level > level.max(axis=0) * 10 ** (-_LOUD_DB / 10))
+        return np.asarray(self._loud)
 
     def _is_mostly_noise(self) -> bool:
         implied, judged = self._implied, self._judged

@@ -12,6 +12,7 @@ from livetpa.processing.checks.causes import (
     SwappedPair,
     TurnedSensor,
     WrongGain,
+    blamed,
 )
 from livetpa.processing.checks.onset import GainInHits
 from livetpa.results.checks.fit.diagnosis import Diagnosis, SwappedWithOther
@@ -51,7 +52,7 @@ def _cause(estimate: Estimate, found: Diagnosis, is_noise: bool) -> tuple[str, l
         case SwappedWithOther(sensor, channel):
             return _swapped(names[sensor], channel)
         case TurnedSensor(turns):
-            axes = some([names[row] for row in sorted({row for turn in turns for row in turn[:2]})])
+            axes = some([names[row] for row in sorted(blamed(found.cause))])
             angles = some([f"{abs(degrees):g}°" for _, _, degrees in turns])
             mends = [f"--turn {quoted(names[a])} {quoted(names[b])} {degrees:g}" for a, b, degrees in turns]
             return f"The sensor with the axes {axes} has turned by {angles} from how it was hit", mends
