@@ -93,7 +93,7 @@ def against_lines(every: list[Axes], frequency_hz: Real, label: str = "Frequency
 
 
 def against_bands(every: list[Axes], centre_hz: Real) -> None:
-    against_lines(every, band_edges(centre_hz), "Third-octave band, Hz")
+    against_lines(every, band_edges(centre_hz), "Band centre, Hz")
 
 
 def band_edges(centre_hz: Real) -> Real:

@@ -9,6 +9,7 @@ import numpy as np
 from livetpa.daq.records.spectra import window_hop
 from livetpa.job import setups
 from livetpa.job.ledger import Hit, Window
+from livetpa.plan.lines import too_narrow
 from livetpa.plan.model import Condition
 from livetpa.plan.tables import unread_workbooks
 from livetpa.processing.arrays import Real
@@ -220,6 +221,8 @@ def _warnings(estimate: Estimate) -> Iterator[str]:
         yield f"{book.name} is newer than {book.stem}.csv, and is not read. Remove the one that is not in force."
     if edits := setups.history(estimate.view.setup, ledger):
         yield f"The plan or tables were edited after records were taken, and apply to them too: {listed(edits, 4)}."
+    if estimate.conditions and (coarse := too_narrow(estimate.bands)):
+        yield coarse
     forces, indicators = len(plan.forces), len(plan.indicators)
     if forces > indicators and plan.conditions:
         yield (
