@@ -41,12 +41,15 @@ def limit_names(plan: Plan) -> list[str]:
     return [*(each.name for each in plan.forces), *(each.name for each in plan.responses), *resultants(plan)]
 
 
-def read_limits(plan: Plan) -> tuple[LimitCurve, ...]:
-    """The curves of the plan's folder, each for one condition. There are none if it has no such table."""
-    if not table_files(plan.folder, "limits"):
+def read_limits(plan: Plan, path: Path | None = None) -> tuple[LimitCurve, ...]:
+    """The curves in `path`, or else in any such table of the plan's folder, each for one condition."""
+    if path is None and not table_files(plan.folder, "limits"):
         return ()
     groups: dict[tuple[str, str, float | None], list[tuple[Cells, LimitPoint]]] = {}
-    for cells, point in read_either(plan.folder, "limits", lambda path: list(_points(path, plan))):
+    read = (
+        _points(path, plan) if path else read_either(plan.folder, "limits", lambda own: [*_points(own, plan)])
+    )
+    for cells, point in read:
         groups.setdefault((point.name, point.condition, point.order), []).append((cells, point))
     curves: list[LimitCurve] = []
     for rows in groups.values():

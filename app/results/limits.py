@@ -2,19 +2,39 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from livetpa.plan.limits import limit_names, resultants
-from livetpa.plan.model import Plan
+from livetpa.plan.model import Condition, Plan
 from livetpa.plan.units import DB_REFERENCE
 from livetpa.processing.arrays import Real
+from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.limits.curves import STEADY_SPEED, LimitCurve
 from livetpa.processing.limits.decision import Decision, Limited, decide
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
 from livetpa.results.orders.table import Orders
+
+
+class OrderGrid(Protocol):
+    """O orders by R speeds, of which the `cells` have levels."""
+
+    @property
+    def condition(self) -> Condition: ...
+    @property
+    def rpm(self) -> Real: ...
+    @property
+    def missing(self) -> NDArray[np.bool_]: ...
+    @property
+    def cells(self) -> NDArray[np.intp]: ...
+    @property
+    def centre_hz(self) -> Real: ...
+    @property
+    def labels(self) -> tuple[str, ...]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +86,9 @@ def hold_against_limits(estimate: Estimate, orders: Mapping[str, Orders]) -> Lim
             gaps += [LimitGap(curve, None, 1, is_measured=False) for curve in curves]
             continue
         sheet, more = (
-            _of_orders(plan, orders[name], curves) if by_order else _of_bands(estimate, name, curves)
+            order_sheet(plan, orders[name], orders[name].known_levels, curves)
+            if by_order
+            else band_sheet(plan, name, estimate.bands, estimate.levels[name], curves)
         )
         sheets.append(sheet)
         gaps += more
@@ -76,12 +98,11 @@ def hold_against_limits(estimate: Estimate, orders: Mapping[str, Orders]) -> Lim
     )
 
 
-def _of_bands(
-    estimate: Estimate, name: str, curves: list[LimitCurve]
+def band_sheet(
+    plan: Plan, name: str, bands: Bands, levels: Levels, curves: list[LimitCurve]
 ) -> tuple[LimitSheet, Iterator[LimitGap]]:
-    bands, levels = estimate.bands, estimate.levels[name]
     limits = [curve.in_bands(bands) for curve in curves]
-    names, table = _limited(estimate.plan, levels, curves, limits)
+    names, table = _limited(plan, levels, curves, limits)
     none = np.full(len(bands), np.nan)
     gaps = (
         gap
@@ -91,7 +112,9 @@ def _of_bands(
     return LimitSheet(name, names, bands.labels, bands.centre_hz, none, none, table), gaps
 
 
-def _of_orders(plan: Plan, orders: Orders, curves: list[LimitCurve]) -> tuple[LimitSheet, list[LimitGap]]:
+def order_sheet(
+    plan: Plan, orders: OrderGrid, levels: Levels, curves: list[LimitCurve]
+) -> tuple[LimitSheet, list[LimitGap]]:
     condition, cells = orders.condition, orders.cells
     order, rpm = (grid.ravel() for grid in np.meshgrid(condition.orders, orders.rpm, indexing="ij"))
     missing = orders.missing.copy()
@@ -104,7 +127,7 @@ def _of_orders(plan: Plan, orders: Orders, curves: list[LimitCurve]) -> tuple[Li
         limits.append(limit[cells])
         judged = rpm[cells][np.isfinite(limit[cells])]
         gaps += _gap(curve, judged, judged, int(np.isfinite(limit[missing.ravel()]).sum()))
-    names, table = _limited(plan, orders.known_levels, curves, limits)
+    names, table = _limited(plan, levels, curves, limits)
     return LimitSheet(
         condition.name, names, orders.labels, orders.centre_hz, order[cells], rpm[cells], table
     ), gaps

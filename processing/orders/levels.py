@@ -6,18 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from livetpa.processing.arrays import Complex, Real, hermitian
+from livetpa.processing.arrays import Complex, Real, hermitian, line_chunks
 from livetpa.processing.checks.misfit import Misfit
 from livetpa.processing.checks.sample import FitSample, fit_sample
 from livetpa.processing.combined.misfit import unpredicted_variance, with_unpredicted
 from livetpa.processing.combined.terms import StatedErrors
+from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.kernel.chain import Outputs, chains
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import WindowSums
-from livetpa.processing.orders.filters import PADDING, InverseFilter
+from livetpa.processing.orders.filters import PADDING, InverseFilter, between_lines
 from livetpa.processing.orders.looks import EMPTY, GUESSED, ORDER, Look, Phasors
 from livetpa.processing.orders.repeats import QuietLooks, Repeats
 from livetpa.processing.orders.tones import Tones, hit_sources, ratio
@@ -43,7 +44,21 @@ class OrderEstimate:
     @cached_property
     def _phasors(self) -> Phasors:
         """Those of all K looks, on a first axis, turned to one phase in each cell."""
-        every = Phasors.stacked([look.through(self.through) for look in self.looks])
+        return self._turned([look.through(self.through) for look in self.looks])
+
+    def _phasors_with(self, forward: Frf) -> Phasors:
+        """The same for another assembly's responses, which no sensor read."""
+        through, m = self.through, self.frfs.indicators
+        hz = np.arange(through.lines.start, through.lines.stop) * through.framing.line_hz
+        places = np.interp(hz, self.frequency_hz, np.arange(self.frfs.lines))
+        fine = np.concatenate([between_lines(forward.value, places[run]) for run in line_chunks(len(hz))])
+        through = replace(through, frf=np.hstack([through.frf[:, :m], fine.astype(np.complex64)]))
+        room = (0, 0), (0, fine.shape[1]), (0, 0)
+        looks = (replace(look, spectra=np.pad(look.spectra[:, :m], room)) for look in self.looks)
+        return self._turned([look.through(through) for look in looks])
+
+    def _turned(self, each: list[Phasors]) -> Phasors:
+        every = Phasors.stacked(each)
         if not self.frfs.can_invert(np.asarray(~every.measured.any(axis=(0, 2)))):
             every.force[:] = every.paths[:] = every.unexplained[:] = every.beside[:] = np.nan
         return every.times(self.repeats.turns_to_first(every.measured[:, : self.frfs.indicators, ORDER]))
@@ -63,22 +78,27 @@ class OrderEstimate:
         """C×(M+L), as measured."""
         return self.repeats.mean(self._phasors.measured[..., ORDER])
 
-    def levels(self, paths: Real | None = None) -> Levels:
-        """Of the N forces and the L responses; with `paths` (G×N), then of those, as `band_levels` has them."""
-        outputs = Outputs.of(self.frfs.forces, self.frfs.responses, paths)
-        own, m = self._phasors, self.frfs.indicators
+    def levels(self, paths: Real | None = None, forward: Frf | None = None) -> Levels:
+        """Of the N forces and the L responses; with `paths` (G×N), then of those, as `band_levels` has them.
+
+        `forward`, on the lines of the `frfs`, replaces their own forward FRFs.
+        """
+        count = self.frfs.responses if forward is None else forward.value.shape[1]
+        outputs = Outputs.of(self.frfs.forces, count, paths)
+        own, m = self._phasors if forward is None else self._phasors_with(forward), self.frfs.indicators
         responses = np.einsum("kqnj,qn->kqj", own.paths[:, outputs.rows], outputs.masks)
         beside = np.einsum("kqnj,qn->kqj", own.beside[:, m + outputs.rows], outputs.masks)
         phasors = np.hstack([own.force, self.repeats.with_quieter(responses, beside)])
-        running = self.repeats.levels(phasors, self._quiet(outputs))
-        steady = self.tones.levels(self.inverse, paths, self.stated)
+        running = self.repeats.levels(phasors, self._quiet(outputs, forward))
+        steady = self.tones.levels(self.inverse, paths, self.stated, forward)
         # A swept response is not quite what a steady one would be, and an influence goes with its amplitude.
         scale = np.sqrt(ratio(running.mean_square + running.background, steady))
         terms = tuple(term.times(np.abs(ratio(running.mean_square, steady))) for term in steady.systematics)
         levels = replace(running, sources=(*hit_sources(steady, scale), *running.sources), systematics=terms)
         if not self.stated.validation:
             return levels
-        missed = unpredicted_variance(levels, self.measured(), self.frfs, self.stated.validation)
+        validated = levels if forward is None else self.levels()
+        missed = unpredicted_variance(validated, self.measured(), self.frfs, self.stated.validation)
         return with_unpredicted(levels, missed)
 
     def measured(self) -> Levels:
@@ -154,11 +174,11 @@ class OrderEstimate:
     def _line_hz(self) -> float:
         return PADDING * self.through.framing.line_hz
 
-    def _quiet(self, outputs: Outputs) -> QuietLooks | None:
+    def _quiet(self, outputs: Outputs, forward: Frf | None) -> QuietLooks | None:
         if self.background is None or not self.background.count:
             return None
         power = np.empty((self.frfs.lines, len(outputs)))
-        for lines, chain in chains(self.frfs, self.inverse, outputs):
+        for lines, chain in chains(self.frfs, self.inverse, outputs, forward):
             power[lines] = np.vecdot(chain.a, chain.a @ self.background.scaled_csd(lines)).real
         return self._heard(power)
 

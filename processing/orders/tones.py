@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.checks.sample import fit_sample
 from livetpa.processing.combined.terms import StatedErrors, with_systematics
+from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
 from livetpa.processing.levels.bands import Bands
@@ -50,15 +51,22 @@ class Tones:
         return inverse and inverse.on_lines(self.lines)
 
     def levels(
-        self, inverse: InverseMethod | None, paths: Real | None = None, stated: StatedErrors | None = None
+        self,
+        inverse: InverseMethod | None,
+        paths: Real | None = None,
+        stated: StatedErrors | None = None,
+        forward: Frf | None = None,
     ) -> Levels:
-        """With the terms of the combined uncertainty, unless `stated` is None."""
+        """With the terms of the combined uncertainty, unless `stated` is None. `forward` is on the job's lines."""
+        forward = None if forward is None else forward.on_lines(self.lines)
         frfs, windows, bands, inverse = self.frfs, self.windows, self.bands, self.own(inverse)
-        (levels,) = band_levels(frfs, [windows], bands, inverse=inverse, paths=paths)
+        (levels,) = band_levels(frfs, [windows], bands, inverse=inverse, forward=forward, paths=paths)
         if stated is None:
             return levels
         sample = fit_sample(frfs, windows, bands, inverse=inverse, windows=np.inf)  # a tone is no random draw
-        return with_systematics(levels, frfs, windows, bands, stated, sample, inverse=inverse, paths=paths)
+        return with_systematics(
+            levels, frfs, windows, bands, stated, sample, inverse=inverse, forward=forward, paths=paths
+        )
 
 
 def hit_sources(steady: Levels, scale: Real) -> list[Scatter]:

@@ -8,38 +8,45 @@ import numpy as np
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.inverse.methods import InverseMethod
 from livetpa.processing.levels.kernel.chain import factorise
 from livetpa.processing.orders import filters
 from livetpa.processing.orders.filters import InverseFilter
-from livetpa.processing.orders.frames import SampleStream
+from livetpa.processing.orders.frames import Framing, SampleStream
 from livetpa.results.estimate import Estimate
 from livetpa.results.orders.takes import framing_of, recordings_of, stream_of
 
 
 def job_filter(estimate: Estimate, needed: Iterable[slice] = (slice(None),)) -> InverseFilter:
     """Every point must have a hit."""
-    view, band_hz = estimate.view, estimate.plan.band_hz
+    view, method = estimate.view, estimate.inverse_of(None)
     hz, frfs = estimate.wider_frfs(view)
-    frf = np.hstack([frfs.y(), frfs.h()])
-    # Outside the band, the FRFs are used as far as they are known.
-    unknown = ~np.isfinite(frf[:, : frfs.indicators]).all(axis=(1, 2))
+    frf, framing = np.hstack([frfs.y(), frfs.h()]), framing_of(view)
+    return frf_filter(
+        hz, frf, frfs.indicators, method, estimate.frequency_hz, framing, estimate.plan.band_hz, needed
+    )
+
+
+def frf_filter(
+    hz: Real,
+    frf: Complex,
+    indicators: int,
+    method: InverseMethod | None,
+    method_hz: Real,
+    framing: Framing,
+    band_hz: tuple[float, float],
+    needed: Iterable[slice],
+) -> InverseFilter:
+    """From Y over H on the lines `hz`. Outside the band, the FRFs are used as far as they are known."""
+    unknown = ~np.isfinite(frf[:, :indicators]).all(axis=(1, 2))
     first = np.flatnonzero(unknown & (hz < band_hz[0])).max(initial=-1) + 1
     known = slice(first, np.flatnonzero(unknown & (hz > band_hz[1])).min(initial=len(hz)))
-    method, lines = estimate.inverse_of(None), np.arange(len(estimate.frequency_hz))
 
     def invert(y: Complex, at_hz: Real) -> Complex:
-        nearest = np.rint(np.interp(at_hz, estimate.frequency_hz, lines)).astype(np.intp)
+        nearest = np.rint(np.interp(at_hz, method_hz, np.arange(len(method_hz)))).astype(np.intp)
         return factorise(y, method and method.on_lines(nearest))[0].p
 
-    return filters.inverse_filter(
-        hz[known],
-        frf[known],
-        frfs.indicators,
-        invert,
-        framing_of(view),
-        band_hz,
-        needed,
-    )
+    return filters.inverse_filter(hz[known], frf[known], indicators, invert, framing, band_hz, needed)
 
 
 @dataclass(frozen=True, eq=False)
