@@ -41,6 +41,7 @@ class Rig:
         self._wiring[[spec.row(name) for name in options.dead]] = 0
         self._hands: dict[str, np.random.Generator] = {}
         self._machines: dict[str, Dispenser] = {}
+        self._runs: dict[str, int] = {}
         self._overlaps: dict[str, Signals] = {}
 
     def hit(self, point: str, *, bounce: bool | None = None) -> Signals:
@@ -54,8 +55,16 @@ class Rig:
         return self._run(condition, round(seconds * self.sample_rate_hz))
 
     def sweep(self, condition: str) -> Signals:
-        """The next whole sweep of a run-up with orders. They go up and down in turn."""
+        """One whole sweep of a run-up with orders."""
+        self.restart(condition)
         return self._run(condition, round((self.options.sweep_s + REST_S) * self.sample_rate_hz))
+
+    def restart(self, condition: str) -> None:
+        """Take a run-up with orders back to its lowest speed, for a run of its own."""
+        wanted = self.spec.condition(condition)
+        if wanted.kind == "runup" and wanted.orders:
+            run = self._runs[condition] = self._runs.get(condition, -1) + 1
+            self._machines[condition] = Dispenser(running(self._running, wanted, self.options, run))
 
     def column(self, point: str) -> Complex:
         """F×(M+L), SI: the FRF column of one hit that doesn't bounce, without going through its samples."""

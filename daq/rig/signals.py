@@ -74,9 +74,9 @@ def machine_for(model: Model, condition: RigCondition, source: SourceKind) -> Ma
     return Machine((broadband,) * sites, shaft_hz, orders[kept], mean_squares[kept], drift_blocks, runs_up)
 
 
-def running(model: Model, condition: RigCondition, options: RigOptions) -> Iterator[Signals]:
+def running(model: Model, condition: RigCondition, options: RigOptions, run: int = 0) -> Iterator[Signals]:
     """Channels × block after block, in SI units, of a machine that has been running for some time."""
-    random = generator(options.seed, "machine", condition.name)
+    random = generator(options.seed, "machine", condition.name, *[str(run)] * bool(run))
     if condition.orders:
         blocks = _rotor_forces(model, condition, options, random)
     else:

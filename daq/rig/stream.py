@@ -51,6 +51,7 @@ class RigSource:
             blow = partial(rig.blow, cue.name)
         elif cue.action == "run":
             condition = cue.name
+            rig.restart(condition)
         elif cue.action != "quiet":
             rig.spec.row(cue.name)  # an unknown name is the caller's error, and not the reading thread's
             blow = partial(rig.tap, cue.name)
