@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Collection
 from dataclasses import replace
+from pathlib import Path
 from types import TracebackType
 from typing import Literal, Self
 
@@ -13,6 +14,7 @@ from livetpa.daq.records.hits import Capture
 from livetpa.daq.records.trigger import find_hits
 from livetpa.errors import InputError
 from livetpa.job import intake
+from livetpa.job.averaged.importer import check_frfs, store_imported
 from livetpa.job.folder import JobFolder
 from livetpa.job.intake import HitResult
 from livetpa.processing.arrays import Complex, Real
@@ -70,6 +72,26 @@ class Job(JobFolder):
         with self.recorder(condition, sample_rate_hz=rate, origin=_HOST) as recorder:
             recorder.push(values)
         return recorder.windows
+
+    def import_frfs(
+        self,
+        *files: str | os.PathLike[str],
+        averages: int | None = None,
+        map: str | os.PathLike[str] | None = None,
+        interpolate: bool = False,
+        reciprocal: bool = False,
+    ) -> int:
+        """Use the averaged FRFs in these files, as `livetpa import --frfs` does. Returns their record's id."""
+        paths, table = [Path(file) for file in files], Path(map) if map else None
+        frfs = check_frfs(
+            self.records.view(),
+            paths,
+            averages=averages,
+            mapping=table,
+            interpolate=interpolate,
+            reciprocal=reciprocal,
+        )
+        return store_imported(self, frfs)
 
     def status(self, *, skipped: Collection[str] = ()) -> Status:
         """Where the test stands. The advice passes over the points and conditions named in `skipped`."""

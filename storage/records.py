@@ -84,6 +84,14 @@ class WindowEntry(Stamped):
 
 
 @dataclass(frozen=True, slots=True)
+class FrfsEntry(Stamped):
+    """FRFs from elsewhere, as `parts` tables of one shape. It is independent of the store's layout."""
+
+    parts: int
+    word = "FRF record"
+
+
+@dataclass(frozen=True, slots=True)
 class Note(Stamped):
     """Something said about the job, such as its set-up or a correction. The store does not interpret it."""
 
@@ -98,7 +106,7 @@ class Lost:
     id: int
 
 
-Entry = HitEntry | RecordingEntry | RecordingEnd | WindowEntry | Note | Lost
+Entry = HitEntry | RecordingEntry | RecordingEnd | WindowEntry | FrfsEntry | Note | Lost
 
 
 @dataclass(frozen=True)

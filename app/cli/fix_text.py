@@ -30,7 +30,7 @@ def outcome(before: View, after: View, tables: Plan, remarks: Iterable[str] = ()
 
 
 def _in_use(ledger: Ledger) -> object:
-    return ledger.used_hits, ledger.used_windows
+    return ledger.used_hits, ledger.used_windows, [record.excluded for record in ledger.frfs]
 
 
 def _counts(before: Ledger, after: Ledger) -> Iterator[str]:

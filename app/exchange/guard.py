@@ -1,6 +1,5 @@
 """The one guard against overwriting: an output may replace an earlier one, but nothing that a job rests on."""
 
-import hashlib
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -11,7 +10,8 @@ from livetpa.errors import InputError
 from livetpa.job.ledger import Origin
 from livetpa.job.records import STORE
 from livetpa.storage import StorageError, disk
-from livetpa.storage.records import HitEntry, RecordingEntry
+from livetpa.storage.readers.marks import file_mark
+from livetpa.storage.records import FrfsEntry, HitEntry, RecordingEntry
 from livetpa.storage.store import open_store
 from livetpa.storage.writers.beside import is_zarr_export
 
@@ -22,7 +22,6 @@ _OWN = (
     *(f"{stem}.{kind}" for stem in ("channels", "impacts", "limits") for kind in ("csv", "xlsx")),
 )
 _COMMENT_OR_STRING = re.compile(r"""#.*|"([^"\n]*)"|'([^'\n]*)'""")
-_MARKED_BYTES = 1 << 16
 
 
 def check_output(target: Path, jobs: Iterable[Path] = (), inputs: Iterable[Path] = ()) -> None:
@@ -47,19 +46,6 @@ def check_output(target: Path, jobs: Iterable[Path] = (), inputs: Iterable[Path]
                 raise _refusal(target, f"is a recording that was imported into the job {job}")
     if any(_is_same(target, path) for path in inputs):
         raise _refusal(target, "is one of the inputs")
-
-
-def file_marks(paths: Iterable[Path]) -> dict[str, list[str]]:
-    """The field of a record's origin by which its files are known again, wherever they are moved."""
-    return {"marks": [_mark(path) for path in paths]}
-
-
-def _mark(path: Path) -> str:
-    """A fingerprint of a file's size and both its ends."""
-    with path.open("rb") as file:
-        start, size = file.read(_MARKED_BYTES), file.seek(0, os.SEEK_END)
-        file.seek(max(size - _MARKED_BYTES, 0))
-        return hashlib.blake2b(b"%d " % size + start + file.read(), digest_size=8).hexdigest()
 
 
 def _refusal(target: Path, cause: str) -> InputError:
@@ -99,7 +85,9 @@ def _plan_files(job: Path, suffix: str) -> Iterator[Path]:
 def _was_imported(target: Path, job: Path) -> bool:
     try:
         with open_store(job / STORE) as store:
-            records = [entry for entry in store.entries() if isinstance(entry, HitEntry | RecordingEntry)]
+            records = [
+                entry for entry in store.entries() if isinstance(entry, HitEntry | RecordingEntry | FrfsEntry)
+            ]
         origins = (record.meta.get("origin", {}) for record in records)
         files = {(o["path"], *o.get("marks", ())): o for o in origins if "path" in o}
         return any(_is_origin(target, origin) for origin in files.values())
@@ -112,9 +100,9 @@ def _is_origin(target: Path, origin: Origin) -> bool:
     if _is_same(target, imported):
         return True
     if "marks" in origin:
-        return _mark(target) in origin["marks"]
+        return file_mark(target) in origin["marks"]
     if os.path.isfile(imported):
-        return _mark(target) == _mark(imported)
+        return file_mark(target) == file_mark(imported)
     # The file has moved, and only its name is known. The path may be another system's.
     return target.name.lower() == PureWindowsPath(origin["path"]).name.lower()
 

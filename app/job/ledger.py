@@ -60,6 +60,19 @@ class Window:
     reasons: tuple[str, ...]  # why it was refused when it was cut
 
 
+@dataclass(frozen=True, slots=True)
+class FrfRecord:
+    """Imported FRFs, or the copy of another job's."""
+
+    id: int
+    time: str
+    meta: stored.Meta
+    excluded: bool
+
+
+Record = Hit | Recording | Window | FrfRecord
+
+
 class Ledger:
     """New records are appended to it. A new correction needs a new ledger, since it can reach far back."""
 
@@ -67,6 +80,7 @@ class Ledger:
         self.hits: list[Hit] = []
         self.recordings: list[Recording] = []
         self.windows: list[Window] = []  # of the window length in force
+        self.frfs: list[FrfRecord] = []
         self.notes: list[stored.Note] = []
         self.lost: list[int] = []
         self.finished: set[int] = set()  # the recordings that came to an orderly end
@@ -75,7 +89,7 @@ class Ledger:
         self.used_windows: dict[str, list[int]] = {}
         self.refused_windows: Counter[str] = Counter()
         self.overlap: dict[str, float] = {}  # each condition's largest
-        self.by_id: dict[int, Hit | Recording | Window] = {}
+        self.by_id: dict[int, Record] = {}
         self.simulated: bool | None = None
         self.last_id = 0
 
@@ -100,7 +114,9 @@ class Ledger:
         self._append(entries)
 
     def extended(self, entries: Sequence[stored.Entry]) -> bool:
-        """Take in newer entries, unless one of them is a correction."""
+        """Take in newer entries, unless one of them is a correction or brings other FRFs."""
+        if any(isinstance(entry, stored.FrfsEntry) for entry in entries):
+            return False
         if any(isinstance(entry, stored.Note) and entry.kind in CORRECTIONS for entry in entries):
             return False
         self._append(entries)
@@ -146,6 +162,10 @@ class Ledger:
                 self.simulated = recording.origin.get("source") == "simulated"
             elif isinstance(entry, stored.RecordingEnd):
                 self.finished.add(entry.recording)
+            elif isinstance(entry, stored.FrfsEntry):
+                excluded = not self._use.get(entry.id, (0, True))[1]
+                frfs = self.by_id[entry.id] = FrfRecord(entry.id, entry.time, entry.meta, excluded)
+                self.frfs.append(frfs)
             elif isinstance(entry, stored.Note):
                 self.notes.append(entry)
             else:

@@ -5,7 +5,7 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from livetpa.daq.records.spectra import blow_spectra, frf_column, rotate, window_spectra
 from livetpa.errors import InputError
-from livetpa.job import setups
+from livetpa.job import reuse, setups
+from livetpa.job.foreign import ForeignFrfs
 from livetpa.job.ledger import CHANNEL_CORRECTIONS, Ledger, Window
 from livetpa.plan.lines import Lines, check_band
 from livetpa.plan.model import Channel, Plan
@@ -32,6 +33,7 @@ class View:
     ledger: Ledger
     first_plan: Plan  # with the sensitivities of the first record
     layout: stored.Layout | None
+    foreign: ForeignFrfs | None = None  # with these, the job's own hits only check them
 
     @cached_property
     def plan(self) -> Plan:
@@ -48,7 +50,25 @@ class View:
 
     @property
     def sample_rate_hz(self) -> float | None:
-        return self.layout.sample_rate_hz if self.layout else self.plan.acquisition.sample_rate_hz
+        if self.layout:
+            return self.layout.sample_rate_hz
+        return self.plan.acquisition.sample_rate_hz or (self.foreign.sample_rate_hz if self.foreign else None)
+
+    @cached_property
+    def foreign_misfits(self) -> list[str]:
+        """Why the foreign FRFs no longer serve the plan. They are then left out."""
+        return list(self.foreign.misfits(self.plan, self.sample_rate_hz)) if self.foreign else []
+
+    @property
+    def used_hits(self) -> dict[str, list[int]]:
+        """The hits that give each point's FRFs. Another job's have negative ids."""
+        if self.foreign is None:
+            return self.ledger.used_hits
+        sources = {point.name for point in self.plan.points_of("source")} - self.foreign.points
+        used = {name: ids for name, ids in self.ledger.used_hits.items() if name in sources}
+        for id, (_, part) in () if self.foreign_misfits else self.foreign.hits.items():
+            used.setdefault(part["point"], []).append(id)
+        return used
 
     @property
     def block(self) -> int:
@@ -104,10 +124,22 @@ class View:
 
     def hit(self, id: int, *, raw: bool = False) -> Real:
         """Channels × time. A hit that was cut short has fewer samples than the block."""
+        if self.foreign and id in self.foreign.hits:
+            if raw:
+                raise InputError(f"Hit {id} is reused in SI units. The other job has it raw, as hit {-id}.")
+            return self.foreign.hit(id, self.plan)
         samples = self.store.read_hit(id)
         entry = self.store.entry(id)
         assert isinstance(entry, stored.HitEntry)
         return self.corrected(id, samples[:, : entry.meta["samples"]], raw=raw)
+
+    def uuid(self, id: int) -> str:
+        """A hit's, which it keeps when it is reused."""
+        if self.foreign and id in self.foreign.hits:
+            return str(self.foreign.hits[id][1]["uuid"])
+        entry = self.store.entry(id)
+        assert isinstance(entry, stored.HitEntry)
+        return entry.uuid
 
     def recording(self, id: int, start: int = 0, stop: int | None = None, *, raw: bool = False) -> Real:
         samples = self.store.read_stream(id, start, stop)
@@ -169,6 +201,8 @@ class Records:
         self.store = open_store(plan.folder / STORE, mode)
         try:
             self._view = self._fresh_view()
+            if mode == "a" and (foreign := self._view.foreign) and foreign.id is None:
+                reuse.store_frfs(self.store, foreign)
         except BaseException:
             self.store.close()
             raise
@@ -196,7 +230,17 @@ class Records:
         view = View(self.store, ledger, setups.as_first_recorded(self.plan, ledger), layout)
         if layout:
             check_band(self.plan, layout.sample_rate_hz, ledger.window_length)
-        return view
+        return replace(view, foreign=self._foreign(view))
+
+    def _foreign(self, view: View) -> ForeignFrfs | None:
+        """The newest record of the kind that the plan asks for. Until there is a copy, the other job is read."""
+        reusing = self.plan.frfs.job is not None
+        for record in reversed(view.ledger.frfs):
+            if not record.excluded and ("job" in record.meta) == reusing:
+                return ForeignFrfs(
+                    record.meta, partial(self.store.read_frfs, record.id), record.id, record.time
+                )
+        return bench_offer(view) if reusing else None
 
     def setup_id(self) -> int:
         """The note that holds the present plan and tables. It is written if they have changed."""
@@ -204,3 +248,10 @@ class Records:
         if notes and notes[-1].meta == self._setup:
             return notes[-1].id
         return self.store.add_note("setup", self._setup).id
+
+
+def bench_offer(view: View) -> ForeignFrfs:
+    """The FRFs of the job that [frfs] names, as they are now. They must serve this job's plan."""
+    offer = reuse.offered(Records(reuse.bench_plan(view.plan), "r").snapshot())
+    reuse.check_offer(offer, view.plan, replace(view, foreign=None).sample_rate_hz)
+    return offer

@@ -138,3 +138,9 @@ class LiveView:
     disk_s: float = 0.0
     """How long a recording would fit into the free `disk_bytes`."""
     low_disk: bool = False
+
+    def hits_wanted(self, point: str) -> int:
+        """The minimum or, with FRFs from elsewhere, the check hits."""
+        if self.status is None or self.status.frfs.kind == "own":
+            return self.plan.target.min_hits
+        return self.plan.frfs.check_hits * (point in self.status.frfs.check_hits)

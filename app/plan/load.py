@@ -23,7 +23,7 @@ MAX_CONDITIONS = 1000
 
 _KEYS = (
     *("name", "band_hz", "acquisition", "target", "conditions", "virtual_points"),
-    *("method", "hits", "checks", "hammer", "transfer", "tacho", "uncertainty"),
+    *("method", "hits", "checks", "hammer", "transfer", "tacho", "uncertainty", "frfs", "serial", "operator"),
 )
 
 
@@ -72,6 +72,9 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
         method=settings.method(top.section("method")),
         checks=settings.checks(top.section("checks")),
         uncertainty=settings.uncertainty(top.section("uncertainty")),
+        frfs=settings.frfs(top.section("frfs")),
+        serial=top.text("serial") or "",
+        operator=top.text("operator") or "",
         hit_rules=settings.hit_rules(top.section("hits")),
         hammer=settings.hammer(top.section("hammer")) if "hammer" in top else None,
         transfer=settings.transfer(top.section("transfer"), [c.name for c in conditions])

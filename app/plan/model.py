@@ -176,6 +176,15 @@ class Transfer:
 
 
 @dataclass(frozen=True)
+class FrfSettings:
+    """FRFs from elsewhere, and the hits that check them."""
+
+    job: str | None = None  # whose hits are reused, relative to this job's folder
+    check_hits: int = 3  # advised at one point of each foot
+    check_db: float = 1.5  # how far they may differ
+
+
+@dataclass(frozen=True)
 class Force:
     """One unknown of the inverse: an interface point, or a degree of freedom of a virtual point."""
 
@@ -203,6 +212,9 @@ class Plan:
     hammer: HammerSettings | None = None
     transfer: Transfer | None = None
     tacho: Tacho | None = None  # None if no condition has orders
+    frfs: FrfSettings = FrfSettings()
+    serial: str = ""  # of the unit under test
+    operator: str = ""
 
     @property
     def channel_names(self) -> tuple[str, ...]:

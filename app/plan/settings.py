@@ -10,6 +10,7 @@ from livetpa.plan.model import (
     DOFS,
     Acquisition,
     Checks,
+    FrfSettings,
     HammerSettings,
     Method,
     Target,
@@ -140,6 +141,15 @@ def virtual_point(foot: str, section: Section) -> VirtualPoint:
     section.only(("centre_mm", "dofs"))
     x, y, z = section.numbers("centre_mm", [0, 0, 0])
     return VirtualPoint(foot, (x, y, z), section.words("dofs", DOFS))
+
+
+def frfs(section: Section) -> FrfSettings:
+    section.only(_keys(FrfSettings))
+    return FrfSettings(
+        job=section.text("job"),
+        check_hits=section.whole("check_hits", 0, 100, FrfSettings.check_hits),
+        check_db=section.number("check_db", 0.1, 60, FrfSettings.check_db),
+    )
 
 
 def transfer(section: Section, conditions: list[str]) -> Transfer:

@@ -22,13 +22,13 @@ from livetpa.report.markup import (
     tag,
 )
 from livetpa.report.subject import Subject
-from livetpa.results.frf_quality import FrfQuality, frf_quality
+from livetpa.results.frf_quality import FrfQuality
 from livetpa.text import counted
 
 
 def frfs(subject: Subject) -> Iterator[Html]:
     plan, results = subject.plan, subject.results
-    if not any(results.hit_ids.values()):
+    if not any(map(results.hits_at, results.hit_ids)):
         yield paragraph("No hit is in use, so there are no FRFs.")
         return
     sensors = plan.indicators + plan.responses
@@ -38,13 +38,13 @@ def frfs(subject: Subject) -> Iterator[Html]:
         consistency = dict(zip(names, subject.hit_arrays["impact_consistency"], strict=True))
     rows, figures = [], []
     for point in plan.points:
-        count, ids = subject.status.hits[point.name], results.hit_ids[point.name]
+        count = subject.status.hits[point.name]
         row = [point.name, point.role, str(count.accepted), str(count.rejected)]
-        quality = frf_quality(results.view, ids)
+        quality = results.quality(point.name)
         rows.append(row + _medians(quality, sensors))
         if consistency:
             rows[-1].append(number(consistency.get(point.name, np.nan), 2))
-        if ids:
+        if results.hits_at(point.name):
             figures.append(_point(subject, point, quality, sensors))
     yield paragraph(
         "An FRF is a sensor's response to a unit force at a point. Coherence is 1 where the hits repeat exactly, "
@@ -133,7 +133,8 @@ def _point(subject: Subject, point: Point, quality: FrfQuality, sensors: tuple[C
     coherence.set(ylim=(0, 1.1), yticks=[0, 1])
     plots.against_lines(every, lines)
     picture = plots.picture(sheet, f"FRF and coherence from {point.name} to {sensor.name}")
-    hits = counted(subject.status.hits[point.name].accepted, "hit")
+    count = subject.status.hits[point.name].accepted
+    hits = counted(count, "hit") if count else "imported"
     return figure(picture, point.name, ["to ", tag("bdi", sensor.name)], hits)
 
 

@@ -56,7 +56,7 @@ def write_report(job: Job, target: Path, progress: Progress = lambda what, share
     """Write `target`, or raise InputError and leave whatever was there. Returns the status reported."""
     _check_name(target)
     check_output(target, [job.path])
-    if not job.ledger.hits and not job.ledger.recordings:
+    if not job.ledger.by_id:
         raise InputError(
             f"{job.path} has no records to report yet. Use `livetpa run` or `livetpa import` first."
         )
@@ -108,8 +108,9 @@ def _page(subject: Subject, progress: Progress) -> str:
 def _header(subject: Subject) -> Html:
     plan, status = subject.plan, subject.status
     hits = sum(count.accepted for count in status.hits.values())
+    frfs = "imported FRFs" if status.precision.indicative else counted(hits, "hit")
     facts = [
-        f"{counted(hits, 'hit')} for {counted(len(plan.points), 'point')}",
+        f"{frfs} for {counted(len(plan.points), 'point')}",
         counted(len(plan.channels), "channel"),
     ]
     facts.append(f"{plan.band_hz[0]:g} to {plan.band_hz[1]:g} Hz")
@@ -132,5 +133,6 @@ def _header(subject: Subject) -> Html:
         banner if status.simulated else None,
         tag("h1", tag("bdi", plan.name)),
         paragraph(what),
+        *(tag("p", tag("b", f"{label}:"), " ", tag("bdi", text)) for label, text in status.heading().items()),
         remark(" · ".join([*facts, f"written {written} by livetpa {__version__}"])),
     )

@@ -73,7 +73,7 @@ class Subject:
     @property
     def unhit(self) -> list[str]:
         """The points without which there are no forces."""
-        return [p.name for p in self.plan.points_of("interface") if not self.results.hit_ids[p.name]]
+        return [p.name for p in self.plan.points_of("interface") if not self.results.hits_at(p.name)]
 
     @cached_property
     def outputs(self) -> list[Output]:

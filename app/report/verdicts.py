@@ -81,6 +81,8 @@ def _worst(precision: Precision) -> str:
     if precision.worst_half_width_db is None:
         return "There is no complete set of intervals for a steady condition."
     worst = f"±{precision.worst_half_width_db:.2f} dB at worst: {precision.worst}."
+    if precision.indicative:
+        return f"{worst} The intervals are indicative, and never meet the target."
     if not precision.met and precision.worst_half_width_db <= precision.target_db:
         return f"{worst} That is within the target, but more is lacking: see below."
     return worst

@@ -207,6 +207,9 @@ class Wording:
         if source is None:
             why = "the frequency resolution is too coarse for the FRFs, so more averages won't help"
             cure = "Use a longer block (`livetpa fix` can cut the recordings again)"
+        elif isinstance(source, HitSeries) and source.closed:
+            why = f"the FRFs at {source.name}, which come from elsewhere, are too uncertain"
+            cure = "Add averages where they were measured"
         elif isinstance(source, HitSeries):
             why = f"the hits at {source.name} scatter too much for {counted(goal.max_hits, 'hit')} (max_hits)"
             cure = "Mark the impact point or use a guide for the hammer, add indicators"

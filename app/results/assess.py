@@ -24,6 +24,7 @@ from livetpa.results.checks import Findings
 from livetpa.results.checks.channels import low_share_warning
 from livetpa.results.checks.fit import verdict as fit
 from livetpa.results.estimate import Estimate
+from livetpa.results.foreign import with_foreign_frfs
 from livetpa.results.limit_text import limits_verdict, stop_at_limits
 from livetpa.results.limits import hold_against_limits
 from livetpa.results.method import references
@@ -53,7 +54,13 @@ def progress(estimate: Estimate, orders: Mapping[str, Orders]) -> rule.Progress:
     plan, target, lines = estimate.plan, estimate.plan.target, estimate.view.lines
     sources = {block.source for block in estimate.frfs.blocks}
     points = tuple(
-        rule.HitSeries(p.name, len(estimate.hit_ids[p.name]), p.foot, p.name if p.name in sources else None)
+        rule.HitSeries(
+            p.name,
+            len(estimate.hit_ids[p.name]),
+            p.foot,
+            p.name if p.name in sources else None,
+            closed=estimate.view.foreign is not None,
+        )
         for p in plan.points
     )
     conditions = tuple(
@@ -115,8 +122,10 @@ def assess(
         if c.orders and c.levels
     }
     cure_first = fit.advice(setup)
-    return Status(
+    status = Status(
         name=plan.name,
+        serial=plan.serial,
+        operator=plan.operator,
         hits={name: _count(estimate, name) for name in estimate.hit_ids},
         windows={condition.name: len(estimate.window_ids(condition.name)) for condition in plan.conditions},
         precision=replace(
@@ -142,11 +151,12 @@ def assess(
         left_out=left_out(plan),
         limits=limits,
     )
+    return with_foreign_frfs(status, estimate, skipped)
 
 
 def _count(estimate: Estimate, point: str) -> Count:
     """A copy was accepted, though it is no further average."""
-    used = estimate.ledger.used_hits.get(point, ())
+    used = estimate.view.used_hits.get(point, ())
     accepted = len(estimate.hit_ids[point]) + sum(id in estimate.copies.originals for id in used)
     return Count(accepted, estimate.ledger.unused_hits[point] + len(used) - accepted)
 

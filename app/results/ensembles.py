@@ -33,7 +33,7 @@ def hit_columns(estimate: Estimate, points: Iterable[Point]) -> Iterator[Complex
 
 def forward_columns(estimate: Estimate, points: Iterable[Point]) -> Iterator[Complex]:
     """What each hit gives of the forward FRFs: F×L at a forward point, F×N at a reciprocal one."""
-    for point in points:
+    for point in (point for point in points if estimate.hit_ids[point.name]):
         (block,) = (block for block in estimate.frfs.blocks if block.point == point.name)
         for column in hit_columns(estimate, [point]):
             values = as_blocks_take_it(estimate.plan, estimate.view.lines, point, column)[:, block.sensors]

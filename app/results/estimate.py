@@ -15,6 +15,7 @@ from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.checks.sample import FitSample, fit_sample
 from livetpa.processing.combined.misfit import unpredicted_variance, with_unpredicted
 from livetpa.processing.combined.terms import StatedErrors, with_systematics
+from livetpa.processing.frfs.averaged import STAND_INS
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
@@ -26,6 +27,8 @@ from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.windows import WindowSums
 from livetpa.results.copies import Copies
 from livetpa.results.cores import side_by_side
+from livetpa.results.frf_quality import FrfQuality, frf_quality
+from livetpa.results.imported import Imported
 from livetpa.results.memo import Memo
 from livetpa.results.method import inverse_method
 from livetpa.results.stated import stated_errors
@@ -59,6 +62,7 @@ class Estimate:
     memo: Memo
     wider_frfs: Callable[[View], tuple[Real, FrfSet]]  # with their lines, which go past the band for a filter
     copies: Copies
+    imported: Imported | None  # averaged FRFs, in place of hits
 
     @property
     def plan(self) -> Plan:
@@ -91,6 +95,15 @@ class Estimate:
         """The records that would be in use, and are left out."""
         records = map(self.ledger.by_id.get, self.unreadable)
         return tuple(record.id for record in records if isinstance(record, Hit | Window) and record.used)
+
+    def hits_at(self, point: str) -> int:
+        """For the checks. Imported FRFs count as their stand-in hits."""
+        return STAND_INS if self.imported and point in self.imported.quality else len(self.hit_ids[point])
+
+    def quality(self, point: str) -> FrfQuality:
+        if self.imported and point in self.imported.quality:
+            return self.imported.quality[point]
+        return frf_quality(self.view, self.hit_ids[point])
 
     def window_ids(self, condition: str) -> tuple[int, ...]:
         return self.running[condition].ids if condition in self.running else ()
@@ -129,7 +142,7 @@ class Estimate:
             return f"there is no usable recording of {condition}"
         if not self.plan.indicators:
             return "there is no indicator"
-        if unhit := [p.name for p in self.plan.points_of("interface") if not self.hit_ids[p.name]]:
+        if unhit := [p.name for p in self.plan.points_of("interface") if not self.hits_at(p.name)]:
             return f"the forces need a hit at every point, and there is none at {listed(unhit)}"
         pairs = zip(self.plan.indicators, self.frfs.silent, self.running[condition].silent, strict=False)
         faults = [

@@ -15,6 +15,7 @@ from livetpa.processing.stopping.caveats import knocks
 from livetpa.results.estimate import Estimate
 from livetpa.storage import records as stored
 from livetpa.storage.errors import DamagedRecord
+from livetpa.text import counted, listed
 
 State = Literal["in use", "overruled", "refused", "excluded"]
 
@@ -59,6 +60,33 @@ class WindowRow:
     running_s: float | None  # counted over its condition's windows in use, as in the knock warning
     state: State
     reasons: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FrfRow:
+    """Imported FRFs, or the copy of another job's."""
+
+    id: int
+    time: str
+    holds: str
+    state: Literal["in use", "excluded", "replaced"]
+    source: str
+    origin: Origin
+
+
+def frf_rows(view: View) -> list[FrfRow]:
+    in_use = view.foreign.id if view.foreign else None
+    return [
+        FrfRow(
+            record.id,
+            record.time,
+            counted(len(record.meta["parts"]), "hit" if record.meta["kind"] == "hits" else "averaged point"),
+            "excluded" if record.excluded else "in use" if record.id == in_use else "replaced",
+            record.meta.get("job") or listed(record.meta["files"], 3),
+            record.meta["origin"],
+        )
+        for record in view.ledger.frfs
+    ]
 
 
 def hit_rows(view: View) -> list[HitRow]:

@@ -17,6 +17,13 @@ class Results(Estimate):
         """Of each condition that has any planned."""
         return {c.name: Orders(self, c) for c in self.plan.conditions if c.orders}
 
+    def hit_uuids(self, source: str) -> tuple[str, ...]:
+        """The records behind one source of the FRFs, in order. Where two jobs' are equal, they share it."""
+        (point,) = {block.point for block in self.frfs.blocks if block.source == source}
+        if self.imported and self.view.foreign:
+            return tuple(uuid for name, uuid, _ in self.view.foreign.marks if name == point)
+        return tuple(map(self.view.uuid, self.hit_ids[point]))
+
     @cached_property
     def findings(self) -> Findings:
         return judge(self, self.orders, counted_forces(self, self.orders))

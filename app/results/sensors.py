@@ -10,7 +10,6 @@ import numpy as np
 
 from livetpa.daq.records.spectra import frf_column
 from livetpa.plan.geometry import transform
-from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Real
 from livetpa.processing.checks.frfs import spread_lines
 from livetpa.processing.frfs.frf_set import FrfSet
@@ -53,9 +52,13 @@ class SensorAdvice:
         }
 
 
-def spare_rows(plan: Plan) -> list[int]:
-    """Of the spare channels that could be indicators."""
-    return [row for row in plan.rows("spare") if plan.channels[row].quantity != "speed"]
+def spare_rows(estimate: Estimate) -> list[int]:
+    """Of the spare channels that could be indicators. FRFs from elsewhere may lack them."""
+    channels, foreign = estimate.plan.channels, estimate.view.foreign
+    rows = [row for row in estimate.plan.rows("spare") if channels[row].quantity != "speed"]
+    return [
+        row for row in rows if not foreign or (not foreign.averaged and channels[row].name in foreign.rows)
+    ]
 
 
 def has_worth(estimate: Estimate, condition: str) -> bool:
@@ -75,7 +78,7 @@ def worth(estimate: Estimate, condition: str) -> SensorWorth:
         return sensor_worth(frfs.y(lines), variance, m, bands, weighted=plan.method.inverse == "weighted")
 
     def make() -> SensorWorth:
-        own, spares = of(estimate.frfs, []), spare_rows(plan)
+        own, spares = of(estimate.frfs, []), spare_rows(estimate)
         if not spares:
             return own
         frfs = estimate.memo.get("spare FRFs", estimate.hits_stamp, lambda: _with_spares(estimate, spares))
@@ -119,7 +122,7 @@ def sensor_advice(estimate: Estimate) -> dict[str, SensorAdvice]:
 def _advice(estimate: Estimate, condition: str) -> SensorAdvice:
     plan, found = estimate.plan, worth(estimate, condition)
     indicators = dict(zip((c.name for c in plan.indicators), map(_mean, found.indicators_db.T), strict=True))
-    names = (plan.channels[row].name for row in spare_rows(plan))
+    names = (plan.channels[row].name for row in spare_rows(estimate))
     spares = dict(zip(names, map(_mean, found.spares_db.T), strict=True))
     messages = []
     if (gain := _mean(found.weighting_db)) >= _WORTHWHILE_DB:

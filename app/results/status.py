@@ -52,6 +52,7 @@ class Precision:
     lacking: tuple[str, ...] = ()  # why it is not met
     simultaneous: bool = False  # whether `confidence` is for all judged levels together
     level_confidence: float | None = None  # that of each interval in the tables of levels
+    indicative: bool = False  # every interval of the job: its FRFs were averaged elsewhere
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Next:
     message: str
     point: str | None = None
     condition: str | None = None
-    reason: Literal["met", "unreachable", "hits_only", "decided", "fault"] | None = None
+    reason: Literal["met", "unreachable", "hits_only", "decided", "indicative", "fault"] | None = None
     hits_wanted: int = 0
     windows_wanted: int = 0
     sweeps_wanted: int = 0
@@ -156,6 +157,13 @@ class LevelTable:
 
 
 @dataclass(frozen=True)
+class FrfOrigin:
+    kind: Literal["own", "reused", "imported"] = "own"
+    text: str = ""
+    check_hits: Mapping[str, int] = field(default_factory=dict)  # at the points that have any, or should
+
+
+@dataclass(frozen=True)
 class Status:
     name: str
     hits: Mapping[str, Count]
@@ -173,6 +181,14 @@ class Status:
     sweeps: Mapping[str, int] = field(default_factory=dict)  # of each run-up with orders
     left_out: Mapping[str, str] = field(default_factory=dict)  # of the combined intervals: each term, and why
     limits: Limits = Limits()
+    frfs: FrfOrigin = FrfOrigin()
+    serial: str = ""
+    operator: str = ""
+
+    def heading(self) -> dict[str, str]:
+        """What goes under the job's name, wherever it is shown."""
+        lines = {"Serial number": self.serial, "Operator": self.operator, "FRFs": self.frfs.text}
+        return {label: text for label, text in lines.items() if text}
 
     def to_dict(self) -> dict[str, Any]:
         """What `livetpa status --json` prints. An unknown number is None."""
@@ -203,6 +219,9 @@ class Status:
             orders={name: LevelTable._from_dict(found) for name, found in fields["orders"].items()},
             sweeps=fields["sweeps"],
             left_out=fields["left_out"],
+            frfs=FrfOrigin(**fields["frfs"]),
+            serial=fields["serial"],
+            operator=fields["operator"],
             limits=Limits(**limits | {"notes": tuple(limits["notes"]), "rows": rows}),
         )
 

@@ -31,11 +31,11 @@ def verdict_lines(status: Status, *, every_check: bool = False) -> list[str]:
 
 
 def describe(status: Status) -> str:
-    hits = [[name, str(count.accepted), str(count.rejected)] for name, count in status.hits.items()]
     lines = [
         status.name + (" (simulated)" if status.simulated else ""),
+        *(f"{label}: {text}" for label, text in status.heading().items()),
         "",
-        table([["Point", "Taken", "Refused"], *hits]),
+        _hits(status),
     ]
     if status.windows:
         lines += [
@@ -58,6 +58,18 @@ def describe(status: Status) -> str:
     return "\n".join(lines)
 
 
+def _hits(status: Status) -> str:
+    rows = [[name, str(count.accepted), str(count.rejected)] for name, count in status.hits.items()]
+    if status.frfs.kind == "own":
+        return table([["Point", "Taken", "Refused"], *rows])
+    made = status.frfs.check_hits
+    rows = [
+        [name, "averaged" if status.precision.indicative else used, str(made.get(name, 0)), refused]
+        for name, used, refused in rows
+    ]
+    return table([["Point", "Hits from elsewhere", "Check hits", "Refused"], *rows])
+
+
 def _windows(status: Status, condition: str) -> str:
     sweeps = f" ({counted(status.sweeps[condition], 'sweep')})" if condition in status.sweeps else ""
     return f"{status.windows[condition]}{sweeps}"
@@ -67,6 +79,7 @@ def _precision(precision: Precision) -> list[str]:
     word = {True: "met", False: "not met", None: "not checked"}[precision.met]
     if precision.worst_half_width_db is not None:
         word += f": ±{precision.worst_half_width_db:.2f} dB at worst ({precision.worst})"
+        word += ", indicative" * precision.indicative
     lines = [
         wrapped(
             f"{word}; the target is ±{precision.target_db:g} dB at {100 * precision.confidence:g}%"

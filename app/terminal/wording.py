@@ -81,10 +81,10 @@ def question(view: LiveView) -> str:
 
 def count(view: LiveView) -> str:
     """How far the present step has come."""
-    step, target = view.step, view.plan.target
+    step = view.step
     if step.action == "hit":
-        done = view.hits.get(step.name, 0)
-        return f"{done} of {target.min_hits} hits" if done < target.min_hits else counted(done, "hit")
+        done, wanted = view.hits.get(step.name, 0), view.hits_wanted(step.name)
+        return f"{done} of {wanted} hits" if done < wanted else counted(done, "hit")
     done = view.windows.get(step.name, 0)
     if (shaft := view.shaft) and step.action == "record":
         speed = "no tacho signal" if shaft.rpm is None else f"{shaft.rpm:.0f} rpm"
@@ -124,7 +124,8 @@ def worst_interval(status: Status) -> str:
     precision = status.precision
     if precision.worst_half_width_db is None:
         return f"Target ±{precision.target_db:g} dB"
-    return f"Worst ±{precision.worst_half_width_db:.2f} dB, target ±{precision.target_db:g} dB"
+    mark = " (indicative)" * precision.indicative
+    return f"Worst ±{precision.worst_half_width_db:.2f} dB{mark}, target ±{precision.target_db:g} dB"
 
 
 def forecast(status: Status) -> str:
@@ -146,6 +147,8 @@ def stop_words(status: Status, *, skipped: bool) -> tuple[str, str]:
         return "STOP", "set-up fails"
     if status.validation.met is False:
         return "STOP", "validation fails"
+    if status.next.reason == "indicative" and status.limits.met is not False:
+        return "STOP", "indicative"
     if status.limits.met is False:
         return "STOP", "a limit fails"
     return "STOP", {"decided": "limits pass", "met": "precision met", "hits_only": "hits done"}.get(

@@ -4,6 +4,7 @@ The matrix has a row for each of M indicators and then L responses, and a column
 Shared, separate and reciprocal forward FRFs are different lists of blocks.
 """
 
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.frfs.averaged import Averaged
 from livetpa.processing.frfs.frf import Frf, Terms
 from livetpa.processing.frfs.hit_sums import HitSums
-from livetpa.processing.uncertainty.sources import Averages, Index, Lines, ScatterSource
+from livetpa.processing.uncertainty.sources import Averages, Entries, Index, Lines, ScatterSource
 from livetpa.processing.uncertainty.uncertain import Shifts
 
 Forward = Literal["shared", "separate", "reciprocal"]
@@ -140,6 +142,15 @@ class FrfSet:
 
         return replace(self, blocks=tuple(extended(b) if b.source == source else b for b in self.blocks))
 
+    def with_averaged(self, source: str, mean: Complex, variance: Real, averages: int) -> Self:
+        """With averaged FRFs in place of one source's hits. The mean and its variance are F×sensors."""
+
+        def averaged(block: FrfBlock) -> FrfBlock:
+            own, seed = (slice(None), block.sensors), zlib.crc32(f"{source} {block.rows[0]}".encode())
+            return replace(block, hits=Averaged.of(mean[own], variance[own], averages, seed))
+
+        return replace(self, blocks=tuple(averaged(b) if b.source == source else b for b in self.blocks))
+
     def on_lines(self, lines: Index) -> Self:
         """On some of the lines, in any order and as often as they are named."""
         blocks = (
@@ -206,8 +217,7 @@ class FrfSet:
         hits: dict[str, tuple[HitSums, ...]] = {}
         for block in self.blocks:
             hits[block.source] = (*hits.get(block.source, ()), block.hits)
-        data = {name: Averages(parts) for name, parts in hits.items()}
-        return {name: ScatterSource(d, name, active=False, count=d.shape[0]) for name, d in data.items()}
+        return {name: _source(name, parts) for name, parts in hits.items()}
 
     def forward_only(self) -> Self:
         """The responses' blocks, as a test of their own."""
@@ -237,6 +247,12 @@ class FrfSet:
             part = _Part(source.data.place(block.hits), block.rows - first, block.load, block.weight)
             parts.setdefault(source, []).append(part)
         return _of_parts(value, parts)
+
+
+def _source(name: str, parts: tuple[HitSums, ...]) -> ScatterSource:
+    if averaged := tuple(part for part in parts if isinstance(part, Averaged)):
+        return ScatterSource(Entries(averaged), name, active=False, count=averaged[0].averages)
+    return ScatterSource(Averages(parts), name, active=False, count=max(parts[0].count, 1))
 
 
 def _grouped(blocks: Iterable[FrfBlock]) -> list[BlockGroup]:

@@ -34,6 +34,7 @@ class Scatter:
     weight: Real
     forward: Real | None = None  # the part of `influence` that comes through the same hits' forward FRFs
     lasting: Real | float = 0.0  # B×1 or B×Q: the share of `variance` that more samples don't lower
+    stated: bool = False  # the samples are the moves of averaged FRFs' entries, and no hits
 
     @property
     def variance(self) -> Real:

@@ -41,7 +41,7 @@ def allow_for_spread(levels: Levels, forces: int) -> Levels:
     bias = _CURVATURE**2 * typical  # its square, as a share of one hit's variance
 
     fewest = 4 + _WORTH_FITTING / max(typical.max(initial=0.0), 1e-12)
-    if fitted := [point for point in points if len(point.influence) >= fewest]:
+    if fitted := [point for point in points if len(point.influence) >= fewest and not point.stated]:
         telling = np.zeros_like(clear)
         telling[:, :forces] = relative > 0
         found, noise = np.sum([curvature_bias(point.influence, telling) for point in fitted], axis=0)

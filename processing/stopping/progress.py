@@ -34,6 +34,7 @@ class HitSeries:
     foot: str = ""  # empty: a foot of its own
     source: Hashable = None  # which of `Levels.sources` it is; None if it enters no level
     setup: Hashable = None  # differs between series that need a change of tip or of sensors
+    closed: bool = False  # measured elsewhere, so that no hit can be added
 
     @property
     def place(self) -> Hashable:
@@ -97,7 +98,7 @@ class Progress:
 
     def most(self, activity: Activity) -> int:
         if isinstance(activity, HitSeries):
-            return self.goal.max_hits
+            return activity.hits if activity.closed else self.goal.max_hits
         return self.goal.max_sweeps if activity.sweeps else self.goal.max_windows
 
     def lacking(self, activity: Activity) -> int:
@@ -108,7 +109,7 @@ class Progress:
         if isinstance(activity, WindowSeries):
             return max(max(self.goal.min_windows, 2) - activity.windows, 0)
         least = self.goal.min_hits if activity.source is None else max(self.goal.min_hits, 2)
-        return max(least - activity.hits, 0)
+        return 0 if activity.closed else max(least - activity.hits, 0)
 
     def target_db(self, condition: WindowSeries) -> Real:
         """R×Q: the half-width that each of the condition's levels must reach."""

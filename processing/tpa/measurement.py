@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf import Frf, stacked
-from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.frfs.frf_set import Forward, FrfSet
 from livetpa.processing.inverse.methods import InverseMethod, InverseWarning, Regularisation, Weighted
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands, bands_at
 from livetpa.processing.levels.estimate import band_levels, force_csd
@@ -166,7 +166,8 @@ class Measurement:
 
     @cached_property
     def _frfs(self) -> FrfSet:
-        points, how = self._names("point_names"), self._setting("forward", "shared")
+        points, averages = self._names("point_names"), int(self._setting("frf_averages", 0))
+        how: Forward = "shared" if averages else self._setting("forward", "shared")
         m, responses = len(self.indicator_names), self.response_names
         partners = () if how == "shared" or not responses else responses if how == "reciprocal" else points
         others = [f"{name} (forward)" for name in partners]
@@ -174,6 +175,11 @@ class Measurement:
         frfs = FrfSet.planned(
             len(self.frequency_hz), m, len(responses), points, transform, how, others, motion
         )
+        if averages:
+            means, variances = self._get("frf_h1"), np.nan_to_num(self._get("frf_std")) ** 2 / averages
+            for k, name in enumerate(points):
+                frfs = frfs.with_averaged(name, means[..., k], variances[..., k], averages)
+            return frfs
         for names, key, before in ((points, "hit", 0), (others, "forward_hit", m * (how == "separate"))):
             ensembles = (
                 group_hits(self._get(f"{key}s"), self._get(f"{key}_point"), names, self.name) if names else []

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, deinterleave
+from livetpa.processing.frfs.averaged import Averaged, each_alone
 from livetpa.processing.frfs.hit_sums import HitSums
 
 Of: TypeAlias = Literal["mean", "single"]
@@ -74,6 +75,20 @@ class Averages(_Keyed):
 
 
 @dataclass(frozen=True, eq=False)
+class Entries(Averages):
+    """Several sets of averaged FRFs side by side. Each entry has two deviations of its own."""
+
+    parts: tuple[Averaged, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return 2 * super().shape[1], super().shape[1]
+
+    def deviations(self, lines: Lines) -> Complex:
+        return each_alone(np.hstack([part.moves[lines] * part.averages**0.5 for part in self.parts]))
+
+
+@dataclass(frozen=True, eq=False)
 class Stated(_Keyed):
     """An F×2D×2D covariance of D complex numbers."""
 
@@ -125,7 +140,7 @@ class ScatterSource:
         A stated covariance is taken as normal.
         """
         size, scale = self.data.shape[0], np.sqrt(self.share(of))
-        if isinstance(self.data, Stated):
+        if isinstance(self.data, Stated | Entries):
             return np.asarray(rng.standard_normal((draws, size)) * scale)
         taken = size if of == "mean" else 1
         counts = rng.multinomial(taken, np.full(size, 1 / size), size=draws)

@@ -18,6 +18,7 @@ from livetpa.storage.records import Layout
 METADATA = "zarr.json"
 HITS = "hits"
 RECORDINGS = "recordings"
+FRFS = "frfs"
 SPECTRUM_DTYPE = {"float32": "complex64", "float64": "complex128"}
 UNLISTED = "a journal entry that it needs is lost"
 
@@ -104,6 +105,10 @@ def spectrum_array(
 ) -> Array:
     path = f"{RECORDINGS}/{recording}/cut_{length}_{first_line}_{lines}/spectra"
     return Array(path, dtype, (1, len(layout.channels), lines), ("window", "channel", "line"), 0)
+
+
+def frfs_array(name: str, shape: tuple[int, ...]) -> Array:
+    return Array(f"{FRFS}/{name}/parts", "float64", (1, *shape), ("part", "row", "column"), 0)
 
 
 def group_document(attributes: dict[str, Any]) -> dict[str, Any]:

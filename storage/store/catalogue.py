@@ -12,6 +12,7 @@ from livetpa.storage import disk
 from livetpa.storage.errors import NewerFormat, StorageError
 from livetpa.storage.records import (
     Entry,
+    FrfsEntry,
     HitEntry,
     Layout,
     Lost,
@@ -52,7 +53,7 @@ class Catalogue:
         # By id, from 0. None stands for a line that callers need not see.
         self.entries: list[Entry | None] = [None]
         self.digests = [bytes(16)]
-        # The chunk of each hit and window by its id, and those of each stream by recording and index.
+        # The chunk of each hit and window by its id, and those of each stream or FRF record by id and index.
         self.chunks: dict[int, ChunkFile] = {}
         self.streams: dict[int, dict[int, ChunkFile]] = {}
         self.stream_arrays: dict[int, Array] = {}
@@ -80,7 +81,7 @@ class Catalogue:
         match document:
             case {"attributes": {"livetpa_format": int(version)}} if version > FORMAT:
                 raise self._newer(f"{arrays.METADATA} names format {version}")
-        if names & {arrays.HITS, arrays.RECORDINGS} and not has_journal:
+        if names & {arrays.HITS, arrays.RECORDINGS, arrays.FRFS} and not has_journal:
             raise StorageError(
                 f"{self.root}: there are records but no journal to say what they are. "
                 f"Restore the folder '{arrays.JOURNAL.path}' from a backup, or copy the whole job again."
@@ -192,6 +193,11 @@ class Catalogue:
             if line["recording"] in self.stream_arrays:
                 self._grow(id, self.stream_arrays[line["recording"]], line["length"])
             return RecordingEnd(*stamp, line["recording"], line["length"])
+        if kind == "frfs":
+            array = arrays.frfs_array(line["name"], line["shape"])
+            self.streams[id] = {part["index"]: ChunkFile(array, **part) for part in line["parts"]}
+            self._grow(id, array, len(line["parts"]))
+            return FrfsEntry(*stamp, len(line["parts"]))
         if kind == "note":
             return Note(*stamp, line["kind"])
         raise ValueError(kind)

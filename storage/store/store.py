@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
@@ -15,6 +16,7 @@ from livetpa.storage import disk
 from livetpa.storage.errors import DamagedRecord
 from livetpa.storage.records import (
     Entry,
+    FrfsEntry,
     HitEntry,
     Layout,
     Lost,
@@ -33,7 +35,7 @@ from livetpa.storage.store.place import locate
 from livetpa.storage.store.recording import RecordingWriter
 from livetpa.storage.store.verify import Problem, Verification, findings, verify
 
-E = TypeVar("E", HitEntry, Note, RecordingEntry, WindowEntry)
+E = TypeVar("E", FrfsEntry, HitEntry, Note, RecordingEntry, WindowEntry)
 
 
 def open_store(path: str | os.PathLike[str], mode: Literal["r", "a"] = "r") -> "Store":
@@ -130,6 +132,9 @@ class Store:
         """The window's spectrum, channels × lines."""
         return self._read(self._record(id, WindowEntry), self._catalogue.chunks.get(id))
 
+    def read_frfs(self, id: int, part: int) -> NDArray[np.float64]:
+        return self._read(self._record(id, FrfsEntry), self._catalogue.streams[id][part])
+
     def stream_length(self, recording_id: int) -> int:
         """The number of durable samples in a recording."""
         self._record(recording_id, RecordingEntry)
@@ -206,6 +211,16 @@ class Store:
             chunk = commit.add_row(arrays.hit_array(layout), values)
             id = commit.add_entry("hit", layout_fields(layout) | chunk, meta)
         return self._record(id, HitEntry)
+
+    def add_frfs(self, parts: Iterable[NDArray[np.float64]], meta: Meta) -> FrfsEntry:
+        """Store tables of one shape in one commit, which also raises the store to format 2."""
+        name = uuid.uuid4().hex[:8]
+        with self._writer().commit() as commit:
+            commit.format, chunks = max(commit.format, 2), []
+            for index, part in enumerate(parts):
+                chunks.append(commit.add_chunk(arrays.frfs_array(name, part.shape), index, part))
+            id = commit.add_entry("frfs", {"name": name, "shape": list(part.shape), "parts": chunks}, meta)
+        return self._record(id, FrfsEntry)
 
     def add_note(self, kind: str, meta: Meta) -> Note:
         with self._writer().commit() as commit:
@@ -286,7 +301,7 @@ class Store:
         return entry
 
     def _read(
-        self, record: HitEntry | WindowEntry | RecordingEntry, chunk: arrays.ChunkFile | None
+        self, record: HitEntry | WindowEntry | RecordingEntry | FrfsEntry, chunk: arrays.ChunkFile | None
     ) -> NDArray[Any]:
         try:
             if chunk is None:

@@ -114,7 +114,9 @@ def clear_unconfirmed(catalogue: Catalogue) -> None:
     receipts = catalogue.journal.receipts
     if pending := receipts.pending():
         for name in pending - {chunk.path for chunk in catalogue.named_chunks()}:
-            is_chunk = re.fullmatch(rf"({arrays.HITS}|{arrays.RECORDINGS})(/\w+)*/c[.\d]+", name)
+            is_chunk = re.fullmatch(
+                rf"({arrays.HITS}|{arrays.RECORDINGS}|{arrays.FRFS})(/\w+)*/c[.\d]+", name
+            )
             if is_chunk and (catalogue.root / name).is_file():
                 set_aside(catalogue.root, catalogue.root / name, "unconfirmed-")
         receipts.withdraw()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from livetpa.storage import disk
-from livetpa.storage.records import HitEntry, RecordingEntry, Stamped, WindowEntry
+from livetpa.storage.records import FrfsEntry, HitEntry, RecordingEntry, Stamped, WindowEntry
 from livetpa.storage.store import arrays, strays
 from livetpa.storage.store.catalogue import Catalogue
 from livetpa.storage.store.journal import HEAD
@@ -36,7 +36,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Verification:
-    """The number of hits, windows and recordings that were checked, and what was found."""
+    """The number of hits, windows, recordings and FRF records that were checked, and what was found."""
 
     checked: int
     problems: tuple[Problem, ...]
@@ -86,7 +86,11 @@ def verify(root: Path, progress: Callable[[int, int], None] | None = None) -> Ve
             problems.append(Problem(f"{record.word.title()} {record.id} is damaged: {fault}.", record.id))
         if progress:
             progress(done, len(steps))
-    return Verification(len(records), tuple(problems))
+    frfs = [entry.id for entry in catalogue.entries if isinstance(entry, FrfsEntry)]
+    for id in frfs:
+        if fault := next(filter(None, (_fault(root, part) for part in catalogue.streams[id].values())), None):
+            problems.append(Problem(f"FRF record {id} is damaged: {fault}.", id))
+    return Verification(len(records) + len(frfs), tuple(problems))
 
 
 def findings(catalogue: Catalogue) -> Iterator[Problem]:

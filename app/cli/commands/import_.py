@@ -14,6 +14,11 @@ from livetpa.exchange.importing import importer as importing
 from livetpa.exchange.importing.importer import Checked, Destination
 from livetpa.exchange.importing.listing import signal_rows
 from livetpa.exchange.importing.storing import Blow, Stream, store_blows, store_streams
+from livetpa.job import reuse
+from livetpa.job.averaged.importer import check_frfs, store_imported
+from livetpa.job.records import bench_offer
+from livetpa.results.foreign import import_warnings
+from livetpa.storage.readers.frfs.files import read_frfs
 from livetpa.storage.readers.numbers import Mark, parse_number
 from livetpa.storage.readers.signals.files import read_signals
 from livetpa.storage.readers.signals.form import ReadOptions
@@ -34,11 +39,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     destination = parser.add_mutually_exclusive_group()
     destination.add_argument("--point", metavar="NAME", help="the files hold hits at this point")
     destination.add_argument("--condition", metavar="NAME", help="the files hold this condition")
+    destination.add_argument(
+        "--frfs",
+        action="store_true",
+        help="the files hold averaged FRFs; or FILE is the job that [frfs] names",
+    )
     parser.add_argument(
         "--list", action="store_true", help="show the signals and their channels; store nothing"
     )
     parser.add_argument("--join", action="store_true", help="the files are the channels of one recording")
     parser.set_defaults(usage_error=parser.error)
+    frfs = parser.add_argument_group("with --frfs")
+    frfs.add_argument("--averages", metavar="N", type=int, help="how many averages the coherence rests on")
+    frfs.add_argument(
+        "--map", metavar="TABLE", type=Path, help="the node and direction of each channel and point"
+    )
+    frfs.add_argument("--interpolate", action="store_true", help="take FRFs that have another line spacing")
+    frfs.add_argument(
+        "--reciprocal", action="store_true", help="take a missing FRF's reciprocal in its place"
+    )
     group = parser.add_argument_group("where a file can be read two ways")
     group.add_argument("--rate", metavar="HZ", help="the sample rate")
     group.add_argument(
@@ -68,6 +87,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.frfs:
+        return _import_frfs(args)
+    if args.averages is not None or args.map or args.interpolate or args.reciprocal:
+        args.usage_error("--averages, --map, --interpolate and --reciprocal go with --frfs")
     options = ReadOptions(
         rate_hz=_rate(args.rate),
         time=args.time,
@@ -77,7 +100,7 @@ def run(args: argparse.Namespace) -> int:
         partial=args.partial,
     )
     if args.point is None and args.condition is None and not args.list:
-        args.usage_error("one of the arguments --point --condition --list is required")
+        args.usage_error("one of the arguments --point --condition --frfs --list is required")
     progress = ProgressLine()
     try:
         with Job(args.job) as job:
@@ -110,6 +133,43 @@ def run(args: argparse.Namespace) -> int:
             say(_total(job, destination))
     finally:
         progress.clear()
+    return 0
+
+
+def _import_frfs(args: argparse.Namespace) -> int:
+    paths = importing.expand(args.files)
+    if any(
+        (args.join, args.rate, args.time, args.columns, args.decimal, args.units, args.select, args.partial)
+    ):
+        args.usage_error("--frfs takes only --averages, --map, --interpolate, --reciprocal and --list")
+    if args.list:
+        functions = read_frfs(paths)
+        rows = [[f.kind, f.response.label, f.reference.label, f"{len(f.values)}", f.where] for f in functions]
+        say(f"{table([['Kind', 'Response', 'Reference', 'Lines', 'From'], *rows])}\nNothing was stored.")
+        return 0
+    if len(paths) == 1 and paths[0].is_dir():
+        with Job(args.job) as job:
+            reuse.check_named(job.plan, paths[0])
+        with Job(args.job, "a") as job:
+            id = reuse.store_frfs(job.records.store, bench_offer(job.records.view()))
+        say(f"The FRFs of {paths[0]} are copied as record {id}, and are now in use.")
+        return 0
+    options = {name: getattr(args, name) for name in ("averages", "interpolate", "reciprocal")}
+    with Job(args.job) as job:
+        frfs = check_frfs(job.records.view(), paths, mapping=args.map, **options)
+    with Job(args.job, "a") as job:
+        id, results = store_imported(job, frfs), job.results(cached=True)
+    swapped = f", {frfs.meta['reciprocal']} of them reciprocal" * bool(frfs.meta["reciprocal"])
+    points, sensors = counted(len(frfs.parts), "point"), counted(len(frfs.rows), "sensor")
+    say(f"Record {id} holds the FRFs from {points} to {sensors}{swapped}.")
+    if results.imported and (step := results.imported.interpolated_from_hz):
+        say(f"  They are interpolated from lines {step:.6g} Hz apart.")
+    if frfs.points & results.ledger.used_hits.keys():
+        say(
+            f"  The job's own hits now only check them. To go back to those, exclude record {id} with `livetpa fix`."
+        )
+    for warning in import_warnings(results, frfs):
+        say(f"  warning: {warning}")
     return 0
 
 

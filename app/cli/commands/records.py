@@ -24,6 +24,7 @@ class _Found:
     windows: list[WindowRow]
     corrections: list[Correction]
     lost: list[int]
+    frfs: list[listing.FrfRow]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with Job(args.job) as job:
         found = _find(job, args)
-        is_empty = not (job.ledger.hits or job.ledger.recordings)
+        is_empty = not job.ledger.by_id
     if args.json:
         print(json.dumps(asdict(found), indent=1, allow_nan=False))
         return 0
@@ -66,7 +67,7 @@ def _find(job: Job, args: argparse.Namespace) -> _Found:
         view.plan.condition(name)
 
     windows = [row for row in listing.window_rows(view) if not named or row.condition in conditions]
-    nothing = _Found([], [], [], [], [], [])
+    nothing = _Found([], [], [], [], [], [], [])
     if args.corrections:
         return replace(nothing, corrections=corrections(view))
     if args.knocks:
@@ -90,7 +91,15 @@ def _find(job: Job, args: argparse.Namespace) -> _Found:
             windows=[row for row in windows if row.state in _NOT_USED],
         )
     log = [] if named else corrections(view)
-    return _Found(hits, blows, recordings, windows if args.windows else [], log, list(view.ledger.lost))
+    return _Found(
+        hits,
+        blows,
+        recordings,
+        windows if args.windows else [],
+        log,
+        list(view.ledger.lost),
+        [] if named else listing.frf_rows(view),
+    )
 
 
 def _sections(found: _Found) -> Iterator[str]:
@@ -108,6 +117,7 @@ def _sections(found: _Found) -> Iterator[str]:
             ["Id", "Condition", "Recording", "Time in it", "Running time", "State", "Remarks"],
             map(_window, found.windows),
         ),
+        ("FRFs", ["Id", "Time", "Holds", "State", "From"], map(_frfs, found.frfs)),
         ("Corrections", ["Id", "Time", "State", "What, and why"], map(_correction, found.corrections)),
     ]
     for title, header, rows in parts:
@@ -115,6 +125,10 @@ def _sections(found: _Found) -> Iterator[str]:
             yield f"{title}\n{table([header, *lines])}"
     if found.lost:
         yield f"Lost from the journal: {id_ranges(found.lost)}. `livetpa verify` has the details."
+
+
+def _frfs(row: listing.FrfRow) -> list[str]:
+    return [str(row.id), local_time(row.time), row.holds, row.state, row.source]
 
 
 def _hit(row: HitRow) -> list[str]:

@@ -98,6 +98,9 @@ def _about(results: Sequence[Arrays]) -> list[tuple[str, str]]:
     names = (
         "software",
         "job",
+        "serial",
+        "operator",
+        "indicative",
         "condition",
         "simulated",
         "forces",
@@ -106,7 +109,7 @@ def _about(results: Sequence[Arrays]) -> list[tuple[str, str]]:
         *CONVENTIONS,
     )
     values = [(name, arrays.metadata[name]) for name in names for arrays in results]
-    pairs = [(name, str(value)) for name, value in values if value is not None]
+    pairs = [(name, str(value)) for name, value in values if value not in (None, "")]
     warnings = [("warning", text) for arrays in results for text in arrays.metadata["warnings"]]
     left_out = [(f"left out: {term}", why) for term, why in results[0].metadata["left_out"].items()]
     pairs.append(("bands", results[0].results.bands.name))

@@ -69,8 +69,13 @@ def write_functions(
     write_uff(
         path,
         functions(),
-        title=("SIMULATED: " if metadata["simulated"] else "") + caveat + metadata["job"],
-        description="; ".join(f"{name} {words}" for name, words in verdict_words(results[0])),
+        title=("SIMULATED: " if metadata["simulated"] else "")
+        + caveat
+        + "; ".join(filter(None, (metadata[name] for name in ("job", "serial", "operator")))),
+        description="; ".join(
+            ["intervals indicative"] * metadata["indicative"]
+            + [f"{name} {words}" for name, words in verdict_words(results[0])]
+        ),
         program=metadata["software"],
     )
     return f"{written} functions"

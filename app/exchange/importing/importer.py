@@ -19,12 +19,12 @@ from livetpa.daq.records.spectra import band_lines
 from livetpa.daq.records.trigger import Trigger
 from livetpa.daq.source import Block
 from livetpa.errors import InputError
-from livetpa.exchange.guard import file_marks
 from livetpa.exchange.importing.matching import Unmatched, match_signals
 from livetpa.exchange.importing.scaling import Matched, Units, fingerprint, scaled
 from livetpa.job.ledger import Hit, Ledger, Recording
 from livetpa.plan.model import Plan
 from livetpa.plan.units import scaling
+from livetpa.storage.readers.marks import file_marks
 from livetpa.storage.readers.signals.choice import choose
 from livetpa.storage.readers.signals.files import read_signals
 from livetpa.storage.readers.signals.form import ReadOptions, Samples, Signal

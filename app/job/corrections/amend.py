@@ -7,7 +7,7 @@ from typing import Any
 from livetpa.errors import InputError
 from livetpa.job.corrections import recut
 from livetpa.job.corrections.recut import Progress
-from livetpa.job.ledger import CORRECTIONS, Hit, Ledger, Recording, Window
+from livetpa.job.ledger import CORRECTIONS, FrfRecord, Hit, Ledger, Record, Recording, Window
 from livetpa.job.records import Records, View
 from livetpa.job.setups import check_fit
 from livetpa.plan.lines import check_band
@@ -30,7 +30,7 @@ class Amendments:
         self._records = records
 
     def exclude(self, ids: Ids, *, why: str) -> int:
-        """Leave hits, windows or whole recordings out of the results."""
+        """Leave hits, windows, whole recordings or imported FRFs out of the results."""
         return self._log("exclude", why, ids=[record.id for record in self._find(ids)])
 
     def restore(self, ids: Ids, *, why: str) -> int:
@@ -49,6 +49,8 @@ class Amendments:
         for record in found:
             if isinstance(record, Hit):
                 view.plan.point(to)
+            elif isinstance(record, FrfRecord):
+                raise InputError(f"Record {record.id} holds FRFs. Import them again, with --map.")
             elif view.ledger.is_blow(record.id) != (view.plan.condition(to).kind == "impact"):
                 raise InputError(
                     f"Record {record.id} can't go to {to}: blows belong to conditions of kind impact, "
@@ -159,7 +161,7 @@ class Amendments:
             raise InputError(f"Entry {id} {problem}. `livetpa records` lists the corrections.")
         return self._log("undo", why, progress, id=int(id))
 
-    def _find(self, ids: Ids) -> list[Hit | Recording | Window]:
+    def _find(self, ids: Ids) -> list[Record]:
         """The parts of an interrupted import are one recording, and are corrected together."""
         view = self._records.view()
         found = {id: find_record(view, id) for id in _listed(ids)}
@@ -202,7 +204,7 @@ class Amendments:
         view, store = self._records.view(), self._records.store
         if not 0 < len(why.strip()) <= MAX_REASON:
             raise InputError(f"A correction needs a reason, of at most {MAX_REASON} characters.")
-        if view.layout is None:
+        if view.layout is None and not (view.ledger.frfs and kind in ("exclude", "restore", "undo")):
             raise InputError(
                 f"{view.plan.folder} has no records to correct. Edit its plan and tables instead."
             )
@@ -216,7 +218,7 @@ class Amendments:
                 "Exclude the one that is in use first.".format(*twice[0])
             )
         if kind == "recut" or trial.window_length != view.ledger.window_length:
-            lines = check_band(view.plan, view.layout.sample_rate_hz, trial.window_length)
+            lines = check_band(view.plan, view.lines.sample_rate_hz, trial.window_length)
             recut.cut_again(view, lines, progress)
         if kind in ("gain", "turn") or "since" in meta:  # format 1's readers would pass over them
             store.raise_format(2)
@@ -247,7 +249,7 @@ def _listed(ids: Ids) -> list[int]:
     return chosen
 
 
-def find_record(view: View, id: int) -> Hit | Recording | Window:
+def find_record(view: View, id: int) -> Record:
     if id in view.ledger.by_id:
         return view.ledger.by_id[id]
     hint = "`livetpa records` lists them."
@@ -260,7 +262,7 @@ def find_record(view: View, id: int) -> Hit | Recording | Window:
     raise InputError(f"{view.plan.folder} has no hit, window or recording {id}. {hint}")
 
 
-def _codes(view: View, record: Hit | Recording | Window) -> tuple[str, ...]:
+def _codes(view: View, record: Record) -> tuple[str, ...]:
     """Why the judge refused a hit or a blow."""
     if isinstance(record, Hit):
         return record.codes

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 from livetpa.errors import InputError
 from livetpa.job.corrections.amend import Scope, find_record
-from livetpa.job.ledger import Hit, Ledger, Recording, Window
+from livetpa.job.ledger import FrfRecord, Hit, Ledger, Record, Window
 from livetpa.job.records import View
 
 _DASH = r"\s*(?:[-–—−:]|\.\.)\s*"
 _ID = r"#?([0-9]{1,18})"
-
-Record = Hit | Recording | Window
 
 
 @dataclass(frozen=True)
@@ -85,6 +83,8 @@ def select(view: View, ranges: Iterable[tuple[int, int]], *, restoring: bool = F
 def kind_of(ledger: Ledger, record: Record) -> str:
     if isinstance(record, Hit):
         return "hit"
+    if isinstance(record, FrfRecord):
+        return "FRF record"
     if isinstance(record, Window):
         return "blow" if ledger.is_blow(record.id) else "window"
     return "blow's recording" if record.blow else "recording"
@@ -92,4 +92,4 @@ def kind_of(ledger: Ledger, record: Record) -> str:
 
 def is_refused(record: Record) -> bool:
     """Whether it was refused when it was taken, whatever has been decided since."""
-    return not isinstance(record, Recording) and bool(record.reasons)
+    return isinstance(record, Hit | Window) and bool(record.reasons)

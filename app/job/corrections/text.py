@@ -145,6 +145,8 @@ def _records(view: View, ids: Iterable[int]) -> str:
                 groups["blow" if meta["blow"] else "recording"][id] = meta["condition"]
             case stored.WindowEntry(meta=meta):
                 groups["blow" if meta["reference"] is None else "window"][id] = meta["condition"]
+            case stored.FrfsEntry(meta=meta):
+                groups["FRF record"][id] = meta["kind"]
             case _:
                 groups["lost record"][id] = "?"
     return " and ".join(

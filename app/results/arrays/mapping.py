@@ -28,7 +28,6 @@ from livetpa.results.arrays.orders import order_arrays
 from livetpa.results.arrays.runup import runup_arrays
 from livetpa.results.arrays.sensors import sensor_arrays
 from livetpa.results.ensembles import Windows, forward_columns, hit_columns, stacked
-from livetpa.results.frf_quality import frf_quality
 from livetpa.results.method import forward_points
 from livetpa.results.results import Results
 from livetpa.results.status import LevelTable
@@ -60,7 +59,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
         self._ensembles: dict[str, _Ensemble] = {}
         self._made: dict[str, NDArray[Any]] = {}
         plan = results.plan
-        if results.view.layout is None:
+        if results.view.layout is None and results.view.foreign is None:
             raise InputError(
                 f"{plan.folder} has no records yet. Use `livetpa run` or `livetpa import` first."
             )
@@ -187,11 +186,14 @@ class Arrays(Mapping[str, NDArray[Any]]):
             stream = functools.partial(columns, results, points)
             self._ensemble(f"{kind}s", f"frequency {dim} {kind}", (frfs.lines, size), own, stream)
             self._known(f"{kind}_point", kind, [k for k, p in enumerate(points) for _ in ids[p.name]], int)
+        self._known("indicative", "", self.status.precision.indicative)
+        if results.imported:
+            self._known("frf_averages", "", results.imported.averages)
         self._lazy("frf", "frequency indicator force_dof", frfs.y)
         self._lazy("forward_frf", "frequency response_dof force_dof", frfs.h)
         self._lazy("condition_number", "frequency", lambda: condition_numbers(frfs.y(), wide=True))
 
-        qualities = functools.cache(lambda: [frf_quality(results.view, ids[p.name]) for p in interface])
+        qualities = functools.cache(lambda: [results.quality(p.name) for p in interface])
 
         def quality(field: str) -> NDArray[Any]:
             return np.stack([getattr(found, field) for found in qualities()], axis=-1)
@@ -275,6 +277,10 @@ def _metadata(results: Results, condition: str | None) -> dict[str, Any]:
     return {
         "software": f"livetpa {__version__}",
         "job": results.plan.name,
+        "serial": status.serial,
+        "operator": status.operator,
+        "indicative": status.precision.indicative,
+        "frfs": summary["frfs"],
         "condition": condition,
         "simulated": status.simulated,
         "forces": "blocked" if results.plan.method.tpa == "blocked" else "contact",

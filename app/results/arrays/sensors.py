@@ -15,6 +15,6 @@ def sensor_arrays(results: Results, condition: str | None) -> Iterator[Named]:
         return
     yield "indicator_worth_db", "band indicator", lambda: worth(results, condition).indicators_db
     yield "force_noise_inflation_db", "band force_dof", lambda: worth(results, condition).inflation_db
-    if spares := spare_rows(plan):
+    if spares := spare_rows(results):
         yield "spare_names", "spare", lambda: [plan.channels[row].name for row in spares]
         yield "spare_worth_db", "band spare", lambda: worth(results, condition).spares_db

@@ -103,7 +103,7 @@ def alive(estimate: Estimate, layout: CheckLayout, dead: list[Dead]) -> Check:
             "power and mounting, then exclude and repeat those records."
         )
         return Check(name, False, message, len(others) + 1)
-    if max(len(estimate.hit_ids[point.name]) for point in layout.points) < layout.least_hits:
+    if max(estimate.hits_at(point.name) for point in layout.points) < layout.least_hits:
         return Check(name, None, f"Needs {layout.least_hits} hits at a point.")
     return Check(name, True, f"No dead channel among {counted(len(layout.sensors), 'sensor')}.", 0)
 

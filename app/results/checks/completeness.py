@@ -35,7 +35,7 @@ def source_columns(estimate: Estimate, layout: CheckLayout, lines: Indices | sli
     return [
         estimate.source_frfs.column(name, lines)
         for name in names
-        if len(estimate.hit_ids[name]) >= layout.least_hits
+        if estimate.hits_at(name) >= layout.least_hits
     ]
 
 

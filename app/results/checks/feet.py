@@ -52,6 +52,8 @@ def _of_impacts(frfs: Frfs) -> Real:
     figures = np.full((len(layout.lines), len(layout.points)), np.nan)
     for foot in layout.virtual_feet:
         points = [k for k, point in enumerate(layout.points) if point.foot == foot]
+        if layout.points[points[0]].name in frfs.projected:
+            continue
         if frfs.ready[points].all() and layout.plan.indicators:
             forces = [n for n, force in enumerate(layout.forces) if force.foot == foot]
             columns = frfs.columns[:, : len(layout.plan.indicators), points]
@@ -103,6 +105,8 @@ def check(frfs: Frfs, found: Consistency | None) -> Check:
     if found is None:
         return Check(name, None, "The plan has no virtual points.")
     if np.isnan(found.overall).all():
+        if frfs.projected:
+            return Check(name, None, "The FRFs were imported as the virtual points', without their impacts'.")
         if frfs.ready.all():
             return Check(name, None, "Add more impacts to a foot than it has degrees of freedom.")
         return Check(name, None, f"Needs {layout.least_hits} hits at every point of a foot.")

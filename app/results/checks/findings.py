@@ -6,7 +6,7 @@ from functools import partial
 
 from livetpa.processing.checks.validation import Comparison
 from livetpa.processing.levels.levels import Levels
-from livetpa.results.checks import channels, completeness, feet, journal, predictions, structure
+from livetpa.results.checks import channels, completeness, feet, foreign, journal, predictions, structure
 from livetpa.results.checks.fit import verdict as fit
 from livetpa.results.checks.frfs import CheckLayout, Frfs
 from livetpa.results.checks.transfer import Transferred, transferability
@@ -92,6 +92,7 @@ def judge(estimate: Estimate, orders: Mapping[str, Orders], counts: Mapping[str,
     )
     setup = (
         *journal.faulty_records(estimate),
+        *foreign.checks(estimate, layout),
         channels.alive(estimate, layout, dead),
         channels.background_margin(estimate, layout, measured, dead, hits.ready),
         *hits.setup,

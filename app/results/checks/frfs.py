@@ -87,7 +87,9 @@ class Frfs:
 
     def __init__(self, estimate: Estimate, layout: CheckLayout) -> None:
         self.layout, self._frfs = layout, estimate.frfs
-        self.counts = np.array([len(estimate.hit_ids[point.name]) for point in layout.points])
+        self.counts = np.array([estimate.hits_at(point.name) for point in layout.points])
+        parts = estimate.view.foreign.parts if estimate.view.foreign else []
+        self.projected = {part["point"] for part in parts if part.get("projected")}  # from a virtual point
         self.ready = self.counts >= layout.least_hits
         self.all_ready = bool(self.ready.all()) and all(
             b.hits.count >= layout.least_hits for b in self._frfs.blocks

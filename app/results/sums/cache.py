@@ -24,13 +24,14 @@ from livetpa.job import setups
 from livetpa.job.records import Records, View
 from livetpa.plan.load import load_plan
 from livetpa.processing.levels.windows import WindowSums
+from livetpa.results.checks.foreign import BenchWatch
 from livetpa.results.status import Status
 from livetpa.results.sums.tracker import Summed, Sums, Taken
 from livetpa.version import __version__
 
 FOLDER = "cache"
 WORTHWHILE_BYTES = 200e6  # records of this size take about a second to read
-_LAYOUT = 5  # rises whenever what is cached changes its form or its meaning
+_LAYOUT = 7  # rises whenever what is cached changes its form or its meaning
 _LIVE_S = 30  # how old a running writer's status may be
 
 
@@ -59,6 +60,9 @@ def _status_key(view: View, last_id: int, status: object) -> str:
             other = [setups.describe(records.plan), records.store.digest()]
         except LivetpaError as error:
             other = [str(error)]
+    if view.plan.frfs.job:
+        bench = BenchWatch(view.plan).now()
+        other.append(bench if isinstance(bench, str) else bench.meta)
     found = [problem.message for problem in view.store.findings()]
     return _fingerprint(view.setup, view.store.digest(last_id), other, found, status)
 

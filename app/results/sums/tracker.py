@@ -18,6 +18,7 @@ from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES, Windo
 from livetpa.processing.orders.filters import frf_band
 from livetpa.results.copies import Copies, CopyFinder
 from livetpa.results.estimate import Running
+from livetpa.results.imported import Imported, read_imported
 from livetpa.results.memo import Memo
 from livetpa.results.method import as_blocks_take_it, planned_frfs
 from livetpa.results.results import Results
@@ -91,7 +92,7 @@ class Tracker:
 
 
 class Sums:
-    """Valid for one set of lines and channel corrections: see `fits`."""
+    """Valid for one set of lines, channel corrections and foreign FRFs: see `fits`."""
 
     def __init__(self, view: View) -> None:
         self.view = view
@@ -104,17 +105,27 @@ class Sums:
         self._wider = _Wider()
         self._finder, self._copies = CopyFinder(), Copies()
         self._unreadable: dict[int, str] = {}
+        self._imported: Imported | None = None
+        if view.foreign and view.foreign.averaged and not view.foreign_misfits:
+            try:
+                self._imported = read_imported(view)
+                self._frfs, self._source_frfs = self._imported.sets(view, self._source_frfs)
+            except DamagedRecord as error:
+                self._unreadable[view.foreign.id or 0] = str(error)
 
     def fits(self, view: View) -> bool:
-        return (view.lines, view.channel_corrections) == (self.view.lines, self.view.channel_corrections)
+        def basis(of: View) -> object:
+            return of.lines, of.channel_corrections, of.foreign and (of.foreign.id, of.foreign.marks)
+
+        return basis(view) == basis(self.view) and view.foreign_misfits == self.view.foreign_misfits
 
     def update(self, view: View) -> None:
         """Take in what is new. A point or condition that lost a record is read again from its start."""
         self.view = view
-        self._update_points(view.ledger.used_hits)
-        if (copies := self._finder.find(view, view.ledger.used_hits)) != self._copies:
+        self._update_points(view.used_hits)
+        if (copies := self._finder.find(view, view.used_hits)) != self._copies:
             self._copies = copies
-            self._update_points(view.ledger.used_hits)
+            self._update_points(view.used_hits)
         for condition in view.plan.conditions:
             self._update_condition(condition, view.ledger.used_windows.get(condition.name, []))
 
@@ -132,6 +143,7 @@ class Sums:
             self._memo,
             self._wider.frfs,
             self._copies,
+            self._imported,
         )
 
     def _whole(self, ids: Iterable[int], read: Callable[[int], Complex], taken: Taken) -> Iterator[Complex]:

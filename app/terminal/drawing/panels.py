@@ -143,11 +143,11 @@ def _count_style(view: LiveView, name: str, done: int, needed: int) -> str:
 
 def point_strip(view: LiveView, canvas: Canvas) -> Text:
     """Every point's hits in one row: by name where that fits, else a digit each."""
-    points, needed = view.plan.points, view.plan.target.min_hits
+    points = view.plan.points
     named, digits = [], []
     for point in points:
         done = view.hits.get(point.name, 0)
-        style = _count_style(view, point.name, done, needed)
+        style = _count_style(view, point.name, done, view.hits_wanted(point.name))
         skipped = point.name in view.skipped
         named.append(canvas.text(f"{point.name} {done}{' skipped' * skipped}", style))
         digits.append(canvas.text("s" if skipped else str(done) if done < 10 else "+", style))
@@ -165,7 +165,7 @@ def point_strip(view: LiveView, canvas: Canvas) -> Text:
 def progress_grid(view: LiveView, canvas: Canvas, width: int) -> list[Text]:
     """Every point with its hits, then every condition with its windows."""
     plan = view.plan
-    items = [(p.name, view.hits.get(p.name, 0), plan.target.min_hits) for p in plan.points]
+    items = [(p.name, view.hits.get(p.name, 0), view.hits_wanted(p.name)) for p in plan.points]
     items += [(c.name, view.windows.get(c.name, 0), plan.target.min_windows) for c in plan.conditions]
     name_width = min(max(canvas.text(name).cell_len for name, _, _ in items), 24)
     cells = []

@@ -11,14 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Complex, Real, hermitian
+from livetpa.processing.frfs.averaged import Averaged, each_alone
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import BlockGroup, FrfBlock, FrfSet
 from livetpa.processing.levels.kernel.chain import Chain, GradientTerms, Outputs, forward_gradient
 from livetpa.processing.levels.kernel.scratch import Scratch, Segments, pieces
 from livetpa.processing.levels.levels import Scatter
-from livetpa.processing.uncertainty.sources import Stated
+from livetpa.processing.uncertainty.sources import Entries, Stated
 
 _MOST_POINTS = 6
+# Coherence doesn't say in what phase an entry errs, and a hand's scatter favours one. So a level takes the worst.
+_WORST_PHASE = 2.0
 
 
 class HitInfluences:
@@ -51,12 +54,12 @@ class HitInfluences:
         forward: dict[str, Real] = {}
         counts: dict[str, int] = {}
         for totals in self._inverse:
-            for block, influence in totals.influences():
+            for block, influence in totals.influences(self._frfs):
                 inverse[block.source] = inverse.get(block.source, 0) + np.where(unknown, np.nan, influence)
                 counts[block.source] = block.hits.count
         for totals in self._forward:
             reached = np.isin(self._outputs.rows, totals.group.rows - self._frfs.indicators)
-            for block, influence in totals.influences():
+            for block, influence in totals.influences(self._frfs):
                 padded = _after_forces(np.where(reached, influence, 0), self._outputs)
                 forward[block.source] = forward.get(block.source, 0) + padded
                 counts[block.source] = block.hits.count
@@ -70,24 +73,31 @@ class HitInfluences:
                     foreign.append(scatter)
         sources = []
         for name, count in counts.items():
-            samples = max(count, 1)
-            weight = np.full(samples, 1 / max(samples * (samples - 1), 1))
+            source = self._frfs.sources[name]
+            samples, stated = source.data.shape[0], isinstance(source.data, Entries)
+            weight = np.full(samples, (_WORST_PHASE if stated else 1) / max(source.count * (samples - 1), 1))
+            size = round(source.count) if stated else count, source.count - 1
             if name in inverse:
                 influence = inverse[name] + forward.get(name, 0)
                 sources.append(
-                    Scatter("point", name, count, samples - 1, influence, weight, forward.get(name))
+                    Scatter("point", name, *size, influence, weight, forward.get(name), stated=stated)
                 )
             else:
-                sources.append(Scatter("forward", name, count, samples - 1, forward[name], weight))
+                sources.append(Scatter("forward", name, *size, forward[name], weight, stated=stated))
         return sources + foreign
 
 
 class _Totals:
-    """Half the influence of every step of a group's blocks, B×Q×steps; `hits` are each block's steps."""
+    """Half the influence of every step of a group's blocks, B×Q×steps; `hits` are each block's steps.
+
+    Averaged FRFs have two moves of each entry in place of steps.
+    """
 
     def __init__(self, group: BlockGroup, bands: int, outputs: int) -> None:
         self.group, places = group, [block.hits for block in group.blocks]
-        ends = np.cumsum([0, *(len(place.steps) for place in places)]).tolist()
+        self._moves = [place.moves for place in places if isinstance(place, Averaged)]
+        sizes = [2 * len(group.rows) if self._moves else len(place.steps) for place in places]
+        ends = np.cumsum([0, *sizes]).tolist()
         self.hits = [slice(start, stop) for start, stop in pairwise(ends)]
         self.totals = np.zeros((bands, outputs, ends[-1]))
         # Each block's steps, as a real (F·2C)×(R−1) matrix.
@@ -98,14 +108,24 @@ class _Totals:
         places, outputs, count, width = gradients.shape
         rows = slice(line * width, (line + count) * width)
         flat = gradients.reshape(places, outputs, -1)
-        moved = [gradient @ own[rows] for gradient, own in zip(flat, self._steps[first:], strict=False)]
+        if self._moves:
+            pairs = zip(gradients.view(np.complex64), self._moves[first:], strict=False)
+            moved = [(g * own[line : line + count].conj()).sum(axis=1).view(np.float32) for g, own in pairs]
+        else:
+            moved = [gradient @ own[rows] for gradient, own in zip(flat, self._steps[first:], strict=False)]
         hits = slice(self.hits[first].start, self.hits[first + places - 1].stop)
         self.totals[band, :, hits] += np.concatenate(moved, axis=1)
 
-    def influences(self) -> Iterator[tuple[FrfBlock, Real]]:
+    def influences(self, frfs: FrfSet) -> Iterator[tuple[FrfBlock, Real]]:
         """R×B×Q for each block's hits; one row of NaN if it has too few to tell."""
         for block, steps in zip(self.group.blocks, self.hits, strict=True):
-            if block.hits.count < 2:
+            if isinstance(block.hits, Averaged):
+                data = frfs.sources[block.source].data
+                assert isinstance(data, Entries)
+                own, rows = data.place(block.hits), np.zeros((data.shape[0], *self.totals.shape[:2]))
+                rows[2 * own.start : 2 * own.stop] = self.totals[:, :, steps].transpose(2, 0, 1)
+                yield block, 2 * (block.hits.averages * (len(rows) - 1)) ** 0.5 * rows
+            elif block.hits.count < 2:
                 yield block, np.full((1, *self.totals.shape[:2]), np.nan)
             else:
                 yield block, 2 * block.hits.per_hit(self.totals[:, :, steps])
@@ -142,8 +162,11 @@ def _add_extra(totals: _Totals, chain: Chain, terms: GradientTerms, lines: slice
     o, s_a = chain.o, hermitian(terms.a_s)
     for block, hits in zip(totals.group.blocks, totals.hits, strict=True):
         if block.hits.count > 1:
-            steps = np.zeros((*s_a.shape[:2], block.hits.count - 1), dtype=np.complex128)
-            steps[:, block.rows] = block.hits.steps[:, lines].transpose(1, 2, 0)
+            steps = np.zeros((*s_a.shape[:2], hits.stop - hits.start), dtype=np.complex128)
+            if isinstance(block.hits, Averaged):
+                steps[:, block.rows] = each_alone(block.hits.moves[lines]).mT
+            else:
+                steps[:, block.rows] = block.hits.steps[:, lines].transpose(1, 2, 0)
             load = block.load[0] if block.weight is None else block.load * block.weight[lines, None]
             moved = chain.inverse.extra(steps, load, o, s_a).real
             for band, run in segments:
@@ -189,8 +212,11 @@ class _GivenForward:
         for source, totals in zip(self.frf.sources, self._totals, strict=True):
             steps = max(len(totals) - 1, 1)
             influence = _after_forces(totals * steps**0.5, self._outputs)
-            weight = np.full(len(totals), source.share("mean") / steps)
-            yield Scatter("forward", source.name, round(source.count), source.dof, influence, weight)
+            stated = isinstance(source.data, Entries)
+            weight = np.full(len(totals), (_WORST_PHASE if stated else 1) * source.share("mean") / steps)
+            yield Scatter(
+                "forward", source.name, round(source.count), source.dof, influence, weight, stated=stated
+            )
 
 
 def _after_forces(influence: Real, outputs: Outputs) -> Real:

@@ -34,7 +34,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
             from livetpa.storage.readers.formats.mat_hdf5 import read_hdf5  # h5py is slow to load
 
             return read_hdf5(path)
-    arrays, notes = _arrays(path)
+    arrays, notes = whole_arrays(path)
     variables = {
         a: _variable(path, a, array) for a, array in arrays.items() if is_samples(array.shape, array.dtype)
     }
@@ -42,7 +42,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return contents_of(path, variables, values, notes)
 
 
-def _arrays(path: Path) -> tuple[dict[Address, NDArray[Any]], tuple[str, ...]]:
+def whole_arrays(path: Path) -> tuple[dict[Address, NDArray[Any]], tuple[str, ...]]:
     status = path.stat()
     return _latest(path.resolve(), path, status.st_mtime_ns, status.st_size)
 
@@ -147,7 +147,7 @@ def _variable(path: Path, address: Address, array: NDArray[Any]) -> Variable:
 
     @contextmanager
     def open_variable() -> Iterator[Slice]:
-        rows = rows_of(_arrays(path)[0][address])
+        rows = rows_of(whole_arrays(path)[0][address])
         yield lambda start, count: as_float(rows[:, start : start + count])
 
     return Variable(array.shape, as_float(rows_of(array)[:, :HEAD].copy()), open_variable)

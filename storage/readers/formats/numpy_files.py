@@ -1,6 +1,7 @@
 """NPY and NPZ files, read a part at a time and never unpickled."""
 
 import math
+import re
 import shutil
 import tempfile
 import warnings
@@ -25,6 +26,7 @@ from livetpa.storage.readers.signals.form import HEAD, MAX_COLUMNS, Contents, Re
 from livetpa.storage.readers.text import decode_label, open_binary
 
 _LARGEST_SETTING_BYTES = 1 << 20
+_LARGEST_WHOLE_BYTES = 2 * 10**9
 
 
 @dataclass(frozen=True)
@@ -75,9 +77,30 @@ def _read_npz(path: Path) -> Contents:
     return contents_of(path, variables, values)
 
 
+def whole_arrays(path: Path, is_wanted: Callable[[str], bool]) -> dict[Address, NDArray[Any]]:
+    """Those of an NPZ file's numbers and texts whose own name is wanted."""
+    arrays: dict[Address, NDArray[Any]] = {}
+    with _archive(path) as archive:
+        for member in archive.infolist():
+            address = tuple(re.split("[./]", member.filename.removesuffix(".npy")))
+            if not is_wanted(address[-1]):
+                continue
+            with archive.open(member) as file:
+                label = f"{path}, variable {address[-1]}"
+                header = _header(file, label, member.file_size)
+                if header.dtype.kind not in "fiucUS" or header.size > _LARGEST_WHOLE_BYTES:
+                    raise InputError(
+                        f"{label} must be plain numbers or text, of at most 2 GB. Save it again."
+                    )
+                data = file.read(header.size)
+            values = _setting(data, header.dtype) if data else np.empty(math.prod(header.shape), header.dtype)
+            arrays[address] = values.reshape(header.shape, order="F" if header.fortran else "C")
+    return arrays
+
+
 def _setting(data: bytes, dtype: np.dtype[Any]) -> NDArray[Any]:
     """numpy trusts that a text's bytes are letters, so they are decoded here."""
-    if dtype.kind in "fiu":
+    if dtype.kind in "fiuc":
         return np.frombuffer(data, dtype)
     cells = [data[start : start + dtype.itemsize] for start in range(0, len(data), dtype.itemsize)]
     wide = "utf-32-be" if dtype.byteorder == ">" else "utf-32-le"

@@ -22,7 +22,7 @@ _KINDS = {
     12: "a spectrum",
 }
 # For each quantity: its SI unit, and the powers of length and force in it.
-_QUANTITIES = {
+QUANTITIES = {
     8: ("m", 1, 0),
     9: ("N", 0, 1),
     11: ("m/s", 1, 0),
@@ -148,9 +148,9 @@ def _signal(function: UffFunction, origin: str) -> tuple[Signal, float]:
         if origin
         else _KINDS.get(function.kind, f"a function of type {function.kind} that is not real over time"),
     )
-    if function.ordinate.quantity not in _QUANTITIES:
+    if function.ordinate.quantity not in QUANTITIES:
         return signal, 1.0
-    si_unit, length_power, force_power = _QUANTITIES[function.ordinate.quantity]
+    si_unit, length_power, force_power = QUANTITIES[function.ordinate.quantity]
     length, force = function.unit_factors or (1.0, 1.0)
     per_si = length**length_power * force**force_power
     if not signal.unit:  # dataset 164 gives the unit, and the standard's default is SI

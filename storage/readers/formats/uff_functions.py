@@ -34,10 +34,12 @@ class UffAxis:
 class UffFunction:
     number: int  # counted from 1
     title: str  # the first ID line
+    subtitle: str  # the second
     kind: int  # 1 for a time response, 4 for an FRF …
     entity: str
     node: int
     direction: int
+    reference: tuple[str, int, int]  # its entity, node and direction
     count: int
     is_complex: bool
     double: bool
@@ -46,6 +48,7 @@ class UffFunction:
     step: str  # as printed
     abscissa: UffAxis
     ordinate: UffAxis
+    denominator: UffAxis
     unit_factors: tuple[float, float] | None  # dataset 164: the file's length and force units per SI unit
     offset: int
     binary: np.dtype[np.void] | None  # one point's layout
@@ -185,10 +188,12 @@ def _function(
     return UffFunction(
         number=number,
         title=_text(texts[0]),
+        subtitle=_text(texts[1]),
         kind=int(place[:5]),
         entity=_text(place[31:41]),
         node=_integer(place[41:51]),
         direction=_integer(place[51:55]),
+        reference=(_text(place[56:66]), _integer(place[66:76]), _integer(place[76:80])),
         count=count,
         is_complex=is_complex,
         double=double,
@@ -197,6 +202,7 @@ def _function(
         step=step.decode(),
         abscissa=_axis(texts[7]),
         ordinate=_axis(texts[8]),
+        denominator=_axis(texts[9]),
         unit_factors=factors,
         offset=file.tell(),
         binary=binary,

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from livetpa.errors import InputError
-from livetpa.exchange.guard import check_output, file_marks
+from livetpa.exchange.guard import check_output
+from livetpa.storage.readers.marks import file_marks
 from livetpa.storage.records import Layout
 from livetpa.storage.store import open_store
 

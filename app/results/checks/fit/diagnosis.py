@@ -211,6 +211,8 @@ def _stand_in(plan: Plan, suspects: Suspects, sensor: int, spectra: Complex) -> 
 
 
 def _among_hits(estimate: Estimate, lines: Indices, suspects: Suspects, sensor: int) -> Diagnosis | None:
+    if estimate.view.foreign:  # they are corrected where they were measured
+        return None
     blocks = [b for group in estimate.frfs.inverse_groups for b in group.blocks if sensor in b.rows]
     block_of = {id: block for block in blocks for id in estimate.hit_ids.get(block.source, ())}
     ids = sorted(block_of)

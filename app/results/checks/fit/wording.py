@@ -137,6 +137,8 @@ def _step(estimate: Estimate, found: Diagnosis, is_noise: bool) -> tuple[str, li
         return "Bring the structure back to how it was hit, and record again without these", exclude
     if isinstance(found.cause, MovedResonances):
         hits = [id for ids in estimate.hit_ids.values() for id in ids]
+        if estimate.view.foreign:
+            return "The FRFs from elsewhere don't hold for this mounting: measure this unit's own", []
         step = "Hit every point again while the structure is as warm, and as loaded, as when running"
         return step, [f"--exclude {min(hits)}-{max(hits)}"] if hits else []
     if is_noise and estimate.background is None:

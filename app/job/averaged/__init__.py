@@ -1,0 +1,1 @@
+"""Averaged FRFs from files: matched to channels and points, converted, and stored."""

@@ -1,0 +1,1 @@
+"""Averaged FRFs and their coherence, as files hold them."""
