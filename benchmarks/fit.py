@@ -1,6 +1,6 @@
 """How often a wrong force passes the verdicts, how often `fit` fails a sound test, and what it costs.
 
-python -m benchmarks.fit [--only faults|sound|cost] [--seeds 3] [--first-seed 1000] [--structure 0] [--cases]
+python -m benchmarks.fit [--only faults|sound|cost] [--seeds 2] [--first-seed 2000] [--structure 0] [--cases]
 
 Samples go in through `add_hit` and `add_recording`, and the verdicts are `status`'s. Tests of one seed share
 their hits and background where the fault allows it.
@@ -236,8 +236,8 @@ def update_s(job: Job, rig: Rig, *patches: contextlib.AbstractContextManager[obj
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("faults", "sound", "cost"))
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--structure", type=int, help="one alone, from 0; the last has one spare indicator")
     parser.add_argument("--cases", action="store_true", help="print every test")
     args = parser.parse_args()

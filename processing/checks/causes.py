@@ -141,6 +141,16 @@ class Suspects:
     def odd_sensor(self) -> Cause | None:
         return next((cause for left, cause in self._odd_sensors() if left <= _EXPLAINS), None)
 
+    def without_odd_sensor(self) -> Complex | None:
+        """F×M×M: what replaces an odd sensor's reading by the others' prediction of it, if there is one."""
+        if self.misfit.spare < 2 or not self.total > 0 or not (odd := blamed(self.odd_sensor())):
+            return None
+        (sensor,) = odd
+        own = self._q[:, sensor, [sensor]].real
+        matrix = np.tile(np.eye(self._q.shape[1], dtype=np.complex128), (len(own), 1, 1))
+        matrix[:, sensor] -= self._q[:, sensor] / np.where(own > 0, own, np.inf)
+        return matrix
+
     def stand_in(self, sensor: int, others: Complex, spectra: Complex) -> int | None:
         """Which of the F×L×W `others` holds this sensor's signal, in the F×M×W windows of the misfit."""
         cross = np.nan_to_num(others @ hermitian(spectra)) / spectra.shape[2]

@@ -13,6 +13,7 @@ from livetpa.processing.arrays import Complex
 from livetpa.processing.checks.causes import (
     Cause,
     Miswired,
+    MovedResonances,
     OddSensor,
     Suspects,
     Wiring,
@@ -23,6 +24,7 @@ from livetpa.processing.checks.causes import (
 from livetpa.processing.checks.misfit import FitData, Indices, Misfit
 from livetpa.processing.checks.onset import GainInHits, Stretch, gain_in_hits
 from livetpa.processing.checks.sample import FitSample
+from livetpa.processing.checks.shift import at_shifted_lines, shift_in_responses
 from livetpa.results.checks.fit.runs import Run
 from livetpa.results.checks.fit.windows import WindowsRead, read_whole, recordings_of, windows_of
 from livetpa.results.estimate import Estimate
@@ -100,6 +102,8 @@ def diagnose(estimate: Estimate, sample: FitSample, run: Run, fits: Callable[[Fi
             suspects, found = during, _during(read, stretch)
     if not stretch:
         cause = suspects.cause(*tried)
+        if cause is None and (hidden := hidden_shift(estimate, sample, run)):
+            cause = hidden[0]
     if isinstance(cause, Miswired):
         cause = _once_tried(suspects, cause, tried[0], fits)
     if isinstance(cause, Miswired):
@@ -155,13 +159,23 @@ def _silenced(sound: Complex, faulty: Complex) -> int | None:
     return int(fallen[0]) if len(fallen) == 1 else None
 
 
-def _frf_at(estimate: Estimate, lines: Indices, share: float) -> Complex:
-    hz = estimate.frequency_hz
-    place = np.interp(hz[lines] * share, hz, np.arange(len(hz)), left=-1, right=-1)
-    below = np.maximum(place, 0).astype(np.intp)
-    past = np.where(place < 0, np.nan, place - below)[:, None, None]
-    above = np.minimum(below + 1, len(hz) - 1)
-    return np.asarray((1 - past) * estimate.frfs.y(below) + past * estimate.frfs.y(above))
+def _frf_at(estimate: Estimate, lines: Indices, multiple: float) -> Complex:
+    return at_shifted_lines(estimate.frfs.y, estimate.frequency_hz, estimate.frequency_hz[lines] * multiple)
+
+
+def hidden_shift(estimate: Estimate, sample: FitSample, run: Run) -> tuple[MovedResonances, Complex] | None:
+    """Moved resonances that indicators on virtual points can't show, with the inverse that allows for them."""
+    frfs, hz = estimate.frfs, estimate.frequency_hz
+    if not (estimate.plan.virtual_points and frfs.responses and run.condition in estimate.windows):
+        return None
+
+    def both(lines: Indices) -> Complex:
+        return np.hstack([frfs.y(lines), frfs.h(lines)])
+
+    mean = run.sums.mean[sample.lines]
+    return shift_in_responses(
+        sample, mean, lambda multiple: at_shifted_lines(both, hz, hz[sample.lines] * multiple)
+    )
 
 
 def _spread(

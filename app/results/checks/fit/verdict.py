@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from livetpa.processing.arrays import Real
+from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.checks.causes import Miswired, Suspects, WrongGain, mending
 from livetpa.processing.checks.misfit import FitData, Misfit
 from livetpa.processing.checks.sample import FitSample
 from livetpa.processing.levels.bands import Bands, fractional_octaves, whole_band
-from livetpa.results.checks.fit.diagnosis import diagnose, diagnose_orders, wiring
+from livetpa.results.checks.fit.diagnosis import diagnose, diagnose_orders, hidden_shift, wiring
 from livetpa.results.checks.fit.runs import Run, run_of, sample_of
 from livetpa.results.checks.fit.wording import cause_and_cure
 from livetpa.results.checks.frfs import CheckLayout
@@ -30,6 +30,7 @@ _FLOORS = 2.0  # the floor is itself an estimate, from few hits
 _COVERAGE = 1.8  # standard deviations: about as many false alarms at 1 dB as misses at 3 dB
 _WORTH_A_LOOK = 0.2  # of the limit: a sensor that the inverse leans on shows little of its fault
 _KNOWN_CAUSE = 0.5  # of the limit: a known cause's effect is worked out, and needs less margin
+_ODD_SENSOR = 0.7  # the same for leaving a sensor out, which adds scatter of its own
 _LEAST_BACKGROUND = 8  # windows
 _LOUD_DB = 20.0  # with no background, bands further below a force's loudest are taken to be just noise
 _MOST_DB = 20.0
@@ -109,6 +110,8 @@ def _of_condition(estimate: Estimate, name: str, counts: Counted, enough: bool) 
     if sample is None or harm is None:
         return Check(FIT, None, f"{name} has no force to judge: none is known, or above the background.")
     if harm.met:
+        harm = _hidden_harm(estimate, run, sample, judged) or harm
+    if harm.met:
         message = f"What no force explains could move a force by {_amount(harm)} ({harm.where})."
         return Check(FIT, True, message if harm.db >= 0.05 else "The misfit is within its floor.", harm.db)
 
@@ -123,6 +126,13 @@ def _of_condition(estimate: Estimate, name: str, counts: Counted, enough: bool) 
     effect = f"{'moves' if harm.is_exact else 'could move'} {harm.where} by {_amount(harm)}"
     against = "" if harm.is_exact else f", against fit_db = {estimate.plan.checks.fit_db:g}"
     return Check(FIT, False, f"{cause}{_EFFECT}{effect}{against}. {cure}", min(harm.db, _MOST_DB))
+
+
+def _hidden_harm(estimate: Estimate, run: Run, sample: FitSample, judged: Mask) -> Harm | None:
+    if (found := hidden_shift(estimate, sample, run)) is None:
+        return None
+    effect = _Gauge(estimate, run, sample, judged).change(found[1])
+    return effect if effect.db > _KNOWN_CAUSE * estimate.plan.checks.fit_db else None
 
 
 def _amount(harm: Harm) -> str:
@@ -159,16 +169,23 @@ class _Gauge:
         if noise.db > limit:
             return replace(noise, is_noise=True)
         if bound.db > _WORTH_A_LOOK * limit:
-            possible = self._estimate.memo.get("wiring", None, partial(wiring, plan))
-            if cause := Suspects(self._sample.misfit).miswiring(possible):
+            suspects = Suspects(self._sample.misfit)
+            if cause := suspects.miswiring(self._estimate.memo.get("wiring", None, partial(wiring, plan))):
                 effect = self.effect(cause)
                 if max(effect.db, _sensor_error_db(cause)) > _KNOWN_CAUSE * limit:
+                    return effect
+            elif (without := suspects.without_odd_sensor()) is not None:
+                effect = self.change(self._sample.inverse @ without)
+                if effect.db > _ODD_SENSOR * limit:
                     return effect
         return replace(bound, met=True)
 
     def effect(self, cause: Miswired) -> Harm:
+        return self.change(self._sample.inverse @ mending(cause, self._sample.misfit.scale.shape[1]))
+
+    def change(self, rows: Complex) -> Harm:
+        """What these F×N×M rows, in place of the inverse, do to the forces."""
         misfit = self._sample.misfit
-        rows = self._sample.inverse @ mending(cause, misfit.scale.shape[1])
         mended = misfit.band_sum(np.vecdot(rows, rows @ misfit.data.net_csd).real)
         with np.errstate(divide="ignore", invalid="ignore"):
             change = np.abs(10 * np.log10(np.maximum(mended, 0) / self._implied.level))

@@ -138,6 +138,13 @@ def test_moved_resonances_are_measured_and_the_cure_asks_for_new_hits(folder):
     assert cured(folder, status).next.action == "hit"
 
 
+def test_on_rigid_feet_the_responses_show_the_moved_resonances_that_the_indicators_hide(tmp_path):
+    status = run(hit(planned(tmp_path, "six_dof")), faults=Faults(shift=-0.02))
+    assert checks(status)["fit"].message.startswith("The resonances are 2.0% lower when running")
+    with livetpa.open(tmp_path) as job:
+        assert error_db(tmp_path, status) > 3 and job.arrays()["unexplained_db"].max() < -40
+
+
 def test_a_loose_sensor_is_named_and_the_others_do_without_it(folder):
     assert (
         "a-RR doesn't agree with its FRFs"
