@@ -38,38 +38,60 @@ class Job(JobFolder):
         self._analysing = threading.RLock()
         self._bytes_at_opening = cache.record_bytes(self.records.view())
 
-    def add_hit(self, point: str, samples: ArrayLike, *, sample_rate_hz: float) -> HitResult:
+    def add_hit(
+        self,
+        point: str,
+        samples: ArrayLike,
+        *,
+        sample_rate_hz: float,
+        setup: str | None = None,
+        tip: str | None = None,
+    ) -> HitResult:
         """Find the pulse in `samples` (channels × time), judge it and store it. A refusal doesn't raise.
 
         If there are several hits, all are stored, and the later ones are the result's `others`.
+        With roving sensors, the samples hold only the channels of their `setup`, in the table's order.
         """
         self.plan.point(point)
-        values = intake.checked_samples(self.plan, samples)
-        setup = self.hit_setup(self.check_rate(sample_rate_hz))
-        captures = find_hits(values, setup) or [Capture(0, values[:, : setup.block])]
+        job = self.arranged(setup, tip)
+        values = intake.checked_samples(job.view, samples)
+        wanted = job.hit_setup(self.check_rate(sample_rate_hz))
+        captures = find_hits(values, wanted) or [Capture(0, values[:, : wanted.block])]
         first, *others = (
-            self.store_hit(point, c, sample_rate_hz=sample_rate_hz, origin=_HOST) for c in captures
+            job.store_hit(point, c, sample_rate_hz=sample_rate_hz, origin=_HOST) for c in captures
         )
         return replace(first, others=tuple(others))
 
-    def add_recording(self, condition: str, samples: ArrayLike, *, sample_rate_hz: float) -> int:
-        """Store one unbroken stream (channels × time) and its windows, and return how many those are."""
+    def add_recording(
+        self,
+        condition: str,
+        samples: ArrayLike,
+        *,
+        sample_rate_hz: float,
+        setup: str | None = None,
+        tip: str | None = None,
+    ) -> int:
+        """Store one unbroken stream (channels × time) and its windows, and return how many those are.
+
+        `setup` is as for a hit. `tip` matters only to the blows of an `impact` condition.
+        """
         kind = self.plan.condition(condition).kind
-        values = intake.checked_samples(self.plan, samples)
+        job = self.arranged(setup, tip, needs_tip=False)
+        values = intake.checked_samples(job.view, samples)
         rate = self.check_rate(sample_rate_hz)
         if kind == "impact":
-            blows = find_hits(values, self.hit_setup(rate))
+            blows = find_hits(values, job.hit_setup(rate))
             if not blows:
                 raise InputError(f"{condition} is of kind impact, and the hammer's channel shows no blow.")
             for blow in blows:
-                self.store_blow(condition, blow, sample_rate_hz=rate, origin=_HOST)
+                job.store_blow(condition, blow, sample_rate_hz=rate, origin=_HOST)
             return len(blows)
         if values.shape[1] < self.window_length:
             raise InputError(
                 f"The recording has {values.shape[1]} samples, and one window takes {self.window_length}. "
                 "Pass a longer one, or push short blocks into a livetpa.Session."
             )
-        with self.recorder(condition, sample_rate_hz=rate, origin=_HOST) as recorder:
+        with job.recorder(condition, sample_rate_hz=rate, origin=_HOST) as recorder:
             recorder.push(values)
         return recorder.windows
 

@@ -156,6 +156,8 @@ class Cue:
     name: str = ""
     mass_kg: float = 1.0
     lead_s: float = 0.3
+    tip: str = ""
+    """Of the hammer, for a hit."""
 
 
 @runtime_checkable

@@ -2,51 +2,42 @@
 
     python -m tools.compatibility_job tests/compatibility/jobs/v2
 
-Run it once for each new format, and never replace a job that is there. Every record has two crossed cables, a
-reversed sensor and a wrong sensitivity, so the known forces come out only if the corrections are read rightly.
+Run it once for each new format, and never replace a job that is there. This one has two set-ups of unlike size and
+two tips. It has crossed cables, a reversed sensor and a tip that reads low, so the known forces come out only if
+each record is read through its own set-up, tip and corrections.
 """
 
+import itertools
 import sys
 from pathlib import Path
 
 import numpy as np
 
 import livetpa
-from tests.support.filters import PLAN, RATE, hit, running, write_job
+from tests.support.filters import CHANNELS, PLAN, POINTS, RATE, hit, running, write_job
+
+TIPS = "[tips.soft]\nband_hz = [40, 160]\n[tips.hard]\nband_hz = [120, 300]\nforce_factor = 1.25\n"
+SETUPS = ("setups", "", "", "A", "B", "A")  # the header, then hammer, a1, a2, a3 and ear
+MISWIRED = {"A": [0, 2, 1, 4], "B": [0, 1, 3]}
 
 
-def miswired(samples: np.ndarray) -> np.ndarray:
-    return (samples * [[1], [1], [0.5], [-1], [1]])[[0, 2, 1, 3, 4]]
+def wired(samples: np.ndarray, setup: str, hammer: float = 1.0) -> np.ndarray:
+    return (samples * [[hammer], [1], [1], [-1], [1]])[MISWIRED[setup]]
 
 
 def main(folder: Path) -> None:
     folder.mkdir()
-    write_job(folder, PLAN + '[conditions.tap]\nkind = "impact"\npoint = "left"\n')
+    channels = "".join(f"{row},{cell}\n" for row, cell in zip(CHANNELS.splitlines(), SETUPS, strict=True))
+    write_job(folder, PLAN + TIPS, channels)
     with livetpa.open(folder, "a") as job:
-
-        def strike(point: str, really: str, bounce: float = 0.0) -> int:
-            return job.add_hit(point, miswired(hit(really, bounce=bounce)), sample_rate_hz=RATE).id
-
-        job.note(
-            "mass_check", met=True, message="1.00 kg", channel="a1", measured_kg=1.0, known_kg=1.0, origin={}
-        )
-        sound = [strike(point, point) for point in ("left", "left", "left", "right", "right")]
-        strike("right", "right", bounce=0.3)
-        stray = strike("left", "right")
-        job.note("gap", why="overrun", during="left")
-        samples = running(3)
-        samples[1:, 1400:1500] += hit("left")[1:, :100]
-        job.add_recording("idle", miswired(samples).astype(np.float32), sample_rate_hz=RATE)
-        job.add_recording("tap", miswired(hit("left")), sample_rate_hz=RATE)
-
-        job.fix.reassign(stray, "right", why="struck at the other foot")
-        job.fix.exclude(job.window_ids("idle")[-1], why="a knock")
-        job.fix.undo(job.fix.exclude(sound[0], why="it felt loose"), why="it was not")
-        job.fix.restore(job.window_ids("idle")[0], why="looked at, and sound")
-        job.fix.swap("a1", "a2", why="cables crossed")
+        for setup, start in (("A", 0), ("B", 37)):
+            for tip, point, strength in itertools.product(("soft", "hard"), POINTS, (1.0, 1.2)):
+                samples = strength * wired(hit(point), setup, 0.8 if tip == "hard" else 1.0)
+                job.add_hit(point, samples, sample_rate_hz=RATE, setup=setup, tip=tip)
+            samples = wired(running(3)[:, start:], setup).astype(np.float32)
+            job.add_recording("idle", samples, sample_rate_hz=RATE, setup=setup)
+        job.fix.swap("a1", "a2", why="cables crossed in set-up A")
         job.fix.sign("a3", why="mounted upside down")
-        job.fix.sensitivity("a2", 50, why="the calibration sheet says 50 mV/g")
-        job.fix.recut(256, why="more windows")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ def run_replay(
     step = Step("hit", name) if destination.is_point else step_of_condition(job.plan.condition(name))
     files = check_files(job, [path], destination)
     for file in files:
-        if earlier_records(job.ledger, file):
+        if earlier_records(job.view, file):
             raise InputError(
                 f"{file.label} is in the job already, and nothing counts twice. "
                 "If its replay was broken off, `livetpa import` adds the rest."

@@ -75,6 +75,8 @@ class ForeignFrfs:
     def misfits(self, plan: Plan, sample_rate_hz: float | None) -> Iterator[str]:
         """Why they can't serve this plan."""
         sensors = plan.indicators + plan.responses
+        if plan.roves or plan.tips:
+            yield "a job with roving set-ups or [tips] needs hits of its own"
         if absent := [sensor.name for sensor in sensors if sensor.name not in self.rows]:
             yield f"there is no channel {listed(absent)}"
         for sensor in (sensor for sensor in sensors if sensor.name in self.rows):

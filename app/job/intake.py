@@ -20,11 +20,13 @@ from livetpa.job.ledger import Origin
 from livetpa.job.records import Records, View
 from livetpa.job.resemblance import Resemblance
 from livetpa.job.setups import same_rate
+from livetpa.plan.arrangements import band_of
 from livetpa.plan.inputs import sensor_limits
 from livetpa.plan.lines import Lines, check_band
-from livetpa.plan.model import Condition, Plan
+from livetpa.plan.model import Arrangement, Condition, Plan
 from livetpa.storage.records import Layout, NewWindow
 from livetpa.storage.store.recording import RecordingWriter
+from livetpa.text import listed
 
 FullScale = Sequence[float | None] | None
 _Flag = NDArray[np.bool_] | None
@@ -52,10 +54,11 @@ class HitResult:
         return self.accepted
 
 
-def checked_samples(plan: Plan, samples: ArrayLike) -> Samples:
+def checked_samples(view: View, samples: ArrayLike) -> Samples:
     """A host program's samples as finite floats, channels × time."""
-    names = plan.channel_names
-    wanted = f"{len(names)} channels × time, in the order of {plan.folder / 'channels.csv'}"
+    names, setup = view.plan.channel_names, view.arrangement.setup
+    wanted = f"{len(names)} channels × time, in the order of {view.plan.folder / 'channels.csv'}"
+    wanted += f" (set-up {setup} has {listed(names, 20)})" if setup else ""
     try:
         values = np.asarray(samples)
     except ValueError:
@@ -107,7 +110,7 @@ def hit_setup(view: View, rate: float, full_scale: FullScale = None) -> HitSetup
     return HitSetup(
         block=view.block,
         sample_rate_hz=rate,
-        band_hz=plan.band_hz,
+        band_hz=band_of(plan, view.arrangement.tip),
         hammer=plan.hammer_row,
         responses=tuple(plan.sensor_rows),
         names=plan.channel_names,
@@ -119,29 +122,42 @@ def hit_setup(view: View, rate: float, full_scale: FullScale = None) -> HitSetup
 
 
 def new_window(
-    window: cutting.RawWindow, lines: Lines, condition: Condition, names: Sequence[str]
+    window: cutting.RawWindow, lines: Lines, condition: Condition, names: Sequence[str], layout: Layout
 ) -> NewWindow:
     """A window as it is stored. `names` are those of its rows."""
     spectrum = rotate(window_spectra(window.samples, lines=lines.span), names.index(condition.reference))
     reasons = [finding.message for finding in findings(window.faults, names, with_cure=False)]
     meta = {"condition": condition.name, "reference": condition.reference, "reasons": reasons}
-    return NewWindow(window.start, lines.length, lines.first, spectrum.T, meta)
+    return NewWindow(window.start, lines.length, lines.first, filled(spectrum.T, layout), meta)
 
 
 class Intake:
     """Checks what is about to be stored, and knows how it is laid out."""
 
-    def __init__(self, records: Records, sample_rate_hz: float, origin: Origin) -> None:
-        self.records, self.origin, self.view = records, dict(origin), records.view()
+    def __init__(
+        self, records: Records, sample_rate_hz: float, origin: Origin, arrangement: Arrangement
+    ) -> None:
+        whole = records.view()
+        assert bool(arrangement.setup) == whole.plan.roves
+        self.records, self.origin, self.view = records, dict(origin), whole.arranged(arrangement)
         check_origin(self.view, origin)
         from_hardware = origin.get("source") == "live" or "simulated_device" in origin
         self.rate = checked_rate(self.view, sample_rate_hz, "The samples", coerced=from_hardware)
         self.limits = sensor_limits(self.view.plan, acquired=origin.get("source") in ("live", "simulated"))
-        self.layout = Layout(self.view.stored_names, self.rate, self.view.block)
-        self.order = [self.view.plan.channel_names.index(name) for name in self.layout.channels]
+        self.names = self.view.stored_names
+        self.layout = Layout(_rows(whole), self.rate, self.view.block)
+        self.order = [self.view.plan.channel_names.index(name) for name in self.names]
 
     def meta(self, **fields: Any) -> dict[str, Any]:
-        return {**fields, "origin": self.origin, "setup": self.records.setup_id()}
+        """Ask for it last, since it readies the store for the record."""
+        arrangement, told = self.view.arrangement, dict[str, Any]()
+        if arrangement.setup:
+            told |= {"sensors": arrangement.setup, "channels": list(self.names)}
+        if arrangement.tip and fields.get("blow", True):
+            told["tip"] = arrangement.tip
+        if told:
+            self.records.store.raise_format(2)
+        return {**fields, **told, "origin": self.origin, "setup": self.records.setup_id()}
 
     def hit(self, name: str, capture: Capture, full_scale: FullScale, resemblance: Resemblance) -> HitResult:
         point = self.view.plan.point(name)
@@ -165,7 +181,7 @@ class Intake:
         lines = check_band(plan, self.rate, self.layout.block)
         spectrum = blow_spectra(capture.samples, plan.hammer_row, length=lines.length, lines=lines.span)
         fields = {"condition": name, "reference": None, **judged(verdict, capture)}
-        window = NewWindow(0, lines.length, lines.first, spectrum.T[self.order], fields)
+        window = NewWindow(0, lines.length, lines.first, filled(spectrum.T[self.order], self.layout), fields)
         meta = self.meta(condition=name, blow=True, overlap=0.0)
         _, (kept,) = self.records.store.add_recording(self.layout, self._block(capture), meta, [window])
         return _result(kept.id, name, verdict)
@@ -179,7 +195,23 @@ class Intake:
     def _block(self, capture: Capture) -> Samples:
         """The capture in the stored order. What it lacks of a whole block is NaN."""
         lacking = self.layout.block - capture.samples.shape[1]
-        return np.pad(capture.samples[self.order], ((0, 0), (0, lacking)), constant_values=np.nan)
+        samples = np.pad(capture.samples[self.order], ((0, 0), (0, lacking)), constant_values=np.nan)
+        return filled(samples, self.layout)
+
+
+def _rows(whole: View) -> tuple[str, ...]:
+    """The store's rows. With roving sensors they are those of the largest set-up, and each record names its own."""
+    plan = whole.plan
+    if whole.layout or not plan.roves:
+        return whole.stored_names
+    most = max(sum(channel.is_in(setup) for channel in plan.channels) for setup in plan.setups)
+    return tuple(f"row {row}" for row in range(most))
+
+
+def filled(values: NDArray[Any], layout: Layout) -> NDArray[Any]:
+    """With NaN in the rows that a small set-up leaves empty."""
+    empty = len(layout.channels) - len(values)
+    return np.pad(values, ((0, empty), (0, 0)), constant_values=np.nan) if empty else values
 
 
 def judged(verdict: Judgement, capture: Capture) -> dict[str, Any]:
@@ -223,7 +255,7 @@ class Recorder:
             overlap=view.plan.acquisition.overlap,
             full_scale=self._full_scale,
             limits=self._limits,
-            watch=watched_rows(view.plan, intake.layout.channels),
+            watch=watched_rows(view.plan, intake.names),
         )
         self._writer: RecordingWriter | None = None
 
@@ -258,11 +290,11 @@ class Recorder:
             piece = piece.astype(self._writer.recording.dtype, copy=False)
             cut = self._windower.feed(Block(self._writer.length, piece, **flags))
             windows = [
-                new_window(window, self._lines, self._condition, intake.layout.channels)
+                new_window(window, self._lines, self._condition, intake.names, intake.layout)
                 for window in cut
                 if window.start >= self._skip_before
             ]
-            self.windows += len(self._writer.append(piece, windows))
+            self.windows += len(self._writer.append(filled(piece, intake.layout), windows))
         return self.windows - before
 
     def close(self) -> None:

@@ -30,6 +30,8 @@ class Hit:
     origin: Origin
     time: str
     query: str | None  # the wrong-point question, until a correction answers it
+    setup: str = ""  # of the roving sensors
+    tip: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,12 +43,14 @@ class Recording:
     blow: bool  # one blow of an `impact` condition
     overlap: float
     excluded: bool
+    setup: str = ""
+    tip: str = ""  # of a blow
 
     @property
     def stream(self) -> object:
         """Equal for recordings of the same samples, as when an interrupted import was run again."""
         digest = self.origin.get("digest")
-        return self.id if digest is None or self.blow else (digest, self.condition)
+        return self.id if digest is None or self.blow else (digest, self.condition, self.setup)
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +94,7 @@ class Ledger:
         self.refused_windows: Counter[str] = Counter()
         self.overlap: dict[str, float] = {}  # each condition's largest
         self.by_id: dict[int, Record] = {}
+        self.wiring: dict[str, tuple[str, ...]] = {}  # for each set-up with records, the channel in each row
         self.simulated: bool | None = None
         self.last_id = 0
 
@@ -137,6 +142,13 @@ class Ledger:
         """The recording, with those that began or finished the same interrupted import."""
         return [other for other in self.recordings if other.stream == recording.stream]
 
+    def taken_with(self, id: int) -> Hit | Recording:
+        """The record that says which set-up and tip a hit, a recording or a window has."""
+        record = self.by_id[id]
+        record = self.by_id[record.recording] if isinstance(record, Window) else record
+        assert isinstance(record, Hit | Recording)
+        return record
+
     def is_blow(self, id: int) -> bool:
         """Whether a window or recording is one blow of an `impact` condition."""
         record = self.by_id[id]
@@ -152,6 +164,8 @@ class Ledger:
 
     def _append(self, entries: Iterable[stored.Entry]) -> None:
         for entry in entries:
+            if isinstance(entry, stored.HitEntry | stored.RecordingEntry) and "sensors" in entry.meta:
+                self.wiring.setdefault(entry.meta["sensors"], tuple(entry.meta["channels"]))
             if isinstance(entry, stored.WindowEntry):
                 self._add_window(entry)
             elif isinstance(entry, stored.HitEntry):
@@ -185,6 +199,8 @@ class Ledger:
             origin=meta["origin"],
             time=entry.time,
             query=None if entry.id in self._name or entry.id in self._use else meta["query"],
+            setup=meta.get("sensors", ""),
+            tip=meta.get("tip", ""),
         )
         self.hits.append(hit)
         self.simulated = hit.origin.get("source") == "simulated"
@@ -197,8 +213,17 @@ class Ledger:
         meta = entry.meta
         condition = self._name.get(entry.id, (0, meta["condition"]))[1]
         excluded = not self._use.get(entry.id, (0, True))[1]
+        setup, tip = meta.get("sensors", ""), meta.get("tip", "")
         return Recording(
-            entry.id, condition, meta["origin"], entry.time, meta["blow"], meta["overlap"], excluded
+            entry.id,
+            condition,
+            meta["origin"],
+            entry.time,
+            meta["blow"],
+            meta["overlap"],
+            excluded,
+            setup,
+            tip,
         )
 
     def _add_window(self, entry: stored.WindowEntry) -> None:

@@ -4,7 +4,7 @@ import itertools
 import math
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal
 
@@ -15,9 +15,10 @@ from livetpa.daq.records.spectra import blow_spectra, frf_column, rotate, window
 from livetpa.errors import InputError
 from livetpa.job import reuse, setups
 from livetpa.job.foreign import ForeignFrfs
-from livetpa.job.ledger import CHANNEL_CORRECTIONS, Ledger, Window
+from livetpa.job.ledger import CHANNEL_CORRECTIONS, Hit, Ledger, Window
+from livetpa.plan.arrangements import wired
 from livetpa.plan.lines import Lines, check_band
-from livetpa.plan.model import Channel, Plan
+from livetpa.plan.model import Arrangement, Channel, Plan
 from livetpa.processing.arrays import Complex, Real
 from livetpa.storage import records as stored
 from livetpa.storage.store.store import Store, open_store
@@ -34,6 +35,51 @@ class View:
     first_plan: Plan  # with the sensitivities of the first record
     layout: stored.Layout | None
     foreign: ForeignFrfs | None = None  # with these, the job's own hits only check them
+    arrangement: Arrangement = field(default_factory=Arrangement)
+
+    def arranged(self, arrangement: Arrangement) -> "View":
+        """With only the channels, the hits and the windows of one set-up and tip."""
+        if arrangement == self.arrangement:
+            return self
+        if arrangement not in self._arranged:
+            plan = wired(self.first_plan, arrangement.setup)
+            self._arranged[arrangement] = replace(self, first_plan=plan, arrangement=arrangement)
+        return self._arranged[arrangement]
+
+    @cached_property
+    def _arranged(self) -> dict[Arrangement, "View"]:
+        return {}
+
+    def arrangement_of(self, id: int) -> Arrangement:
+        """A hit from before the plan had tips counts as the first tip's."""
+        record, tips = self.ledger.taken_with(id), self.first_plan.tips
+        untold = tips[0].name if tips and isinstance(record, Hit) else ""
+        return Arrangement(record.setup, record.tip or untold)
+
+    @property
+    def own_hits(self) -> dict[str, list[int]]:
+        """The job's own hits in use, by point, in this view's arrangement."""
+        if self.arrangement == Arrangement():
+            return self.ledger.used_hits
+        setup, tip, tips = self.arrangement.setup, self.arrangement.tip, self.first_plan.tips
+        untold = tips[0].name if tips else ""
+        used: dict[str, list[int]] = {}
+        for hit in self.ledger.hits:
+            if hit.setup == setup and hit.used and (hit.tip or untold) == tip:
+                used.setdefault(hit.point, []).append(hit.id)
+        return used
+
+    @property
+    def used_windows(self) -> dict[str, list[int]]:
+        """By condition, in this view's set-up."""
+        if not (setup := self.arrangement.setup):
+            return self.ledger.used_windows
+        own = {recording.id for recording in self.ledger.recordings if recording.setup == setup}
+        used: dict[str, list[int]] = {}
+        for window in self.ledger.windows:
+            if window.recording in own and window.used:
+                used.setdefault(window.condition, []).append(window.id)
+        return used
 
     @cached_property
     def plan(self) -> Plan:
@@ -63,7 +109,7 @@ class View:
     def used_hits(self) -> dict[str, list[int]]:
         """The hits that give each point's FRFs. Another job's have negative ids."""
         if self.foreign is None:
-            return self.ledger.used_hits
+            return self.own_hits
         sources = {point.name for point in self.plan.points_of("source")} - self.foreign.points
         used = {name: ids for name, ids in self.ledger.used_hits.items() if name in sources}
         for id, (_, part) in () if self.foreign_misfits else self.foreign.hits.items():
@@ -82,7 +128,16 @@ class View:
 
     @property
     def stored_names(self) -> tuple[str, ...]:
+        """The channel in each row of the next record."""
+        if self.arrangement.setup:
+            return self.ledger.wiring.get(self.arrangement.setup, self.plan.channel_names)
         return self.layout.channels if self.layout else self.plan.channel_names
+
+    def names_in(self, id: int) -> tuple[str, ...]:
+        """The channel in each row of a hit or recording. A small set-up leaves the last rows empty."""
+        if self.ledger.wiring and id in self.ledger.by_id:
+            return self.ledger.wiring[self.ledger.taken_with(id).setup]
+        return self.stored_names
 
     def _covering(self, id: int, sample: int, *kinds: str) -> Iterator[stored.Note]:
         for note in self.channel_corrections:
@@ -94,23 +149,37 @@ class View:
     def _channels_at(self, id: int) -> list[Channel]:
         channels = {channel.name: channel for channel in self.first_plan.channels}
         for meta in (note.meta for note in self._covering(id, 0, "sensitivity")):
-            channels[meta["channel"]] = setups.calibrated(channels[meta["channel"]], meta)
+            if meta["channel"] in channels:
+                channels[meta["channel"]] = setups.calibrated(channels[meta["channel"]], meta)
         return list(channels.values())
 
     def corrected(self, id: int, values: NDArray[Any], *, sample: int = 0, raw: bool = False) -> NDArray[Any]:
         """Rows as record `id` stores them, made SI and corrected as at that sample, in the table's order.
 
-        They may be samples or spectra. With `raw` they are only put in order.
+        They may be samples or spectra. With `raw` they are only put in order. A channel that is not in the
+        record's set-up is NaN.
         """
-        rows, names = {name: row for row, name in enumerate(self.stored_names)}, self.plan.channel_names
+        rows, names = {name: row for row, name in enumerate(self.names_in(id))}, self.plan.channel_names
+        if absent := [name for name in names if name not in rows]:
+            values = np.vstack([values, np.full_like(values[:1], np.nan)])
+        places = dict.fromkeys(absent, -1) | rows
         if raw:
-            return np.asarray(values[[rows[name] for name in names]] * np.ones((1, 1)))
-        for note in self._covering(id, sample, "swap"):
+            return np.asarray(values[[places[name] for name in names]] * np.ones((1, 1)))
+
+        def corrections(*kinds: str) -> Iterator[stored.Note]:
+            for note in self._covering(id, sample, *kinds):
+                if all(name in rows for name in note.meta.get("channels") or [note.meta["channel"]]):
+                    yield note
+
+        for note in corrections("swap"):
             a, b = note.meta["channels"]
-            rows[a], rows[b] = rows[b], rows[a]
+            places[a], places[b] = places[b], places[a]
         gains = np.array([[1 / channel.raw_per_si] for channel in self._channels_at(id)])
-        si: NDArray[Any] = values[[rows[name] for name in names]] * gains
-        for note in self._covering(id, sample, "sign", "gain", "turn"):
+        if self.plan.tips:
+            tip = (self.arrangement_of(id) if id in self.ledger.by_id else self.arrangement).tip
+            gains[self.plan.hammer_row] *= next((t.force_factor for t in self.plan.tips if t.name == tip), 1)
+        si: NDArray[Any] = values[[places[name] for name in names]] * gains
+        for note in corrections("sign", "gain", "turn"):
             if note.kind == "turn":
                 pair, angle = (
                     list(map(names.index, note.meta["channels"])),
@@ -186,7 +255,7 @@ class View:
     def _spectrum(self, samples: NDArray[Any], entry: stored.WindowEntry, blow: bool) -> Complex:
         if not blow:
             return window_spectra(samples, lines=self.lines.span)
-        hammer = self.stored_names.index(self.plan.channel_names[self.plan.hammer_row])
+        hammer = self.names_in(entry.recording).index(self.plan.channel_names[self.plan.hammer_row])
         recorded = samples[:, : entry.meta["samples"]]
         return blow_spectra(recorded, hammer, length=self.lines.length, lines=self.lines.span)
 

@@ -7,6 +7,7 @@ so only the operator can say where they belong.
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,11 @@ from livetpa.daq.records.judge import judge
 from livetpa.daq.records.spectra import blow_spectra
 from livetpa.daq.records.windows import Windower
 from livetpa.daq.source import Block, Samples
-from livetpa.job.intake import Intake, hit_setup, judged, new_window, watched_rows
+from livetpa.job.intake import Intake, filled, hit_setup, judged, new_window, watched_rows
 from livetpa.job.records import Records
 from livetpa.plan.inputs import sensor_limits
 from livetpa.plan.lines import check_band
-from livetpa.plan.model import Condition
+from livetpa.plan.model import Arrangement, Condition
 from livetpa.storage.records import NewWindow
 from livetpa.storage.store.strays import Stray
 
@@ -41,9 +42,15 @@ def bring_back(records: Records) -> list[BroughtBack]:
     if view.layout is None:
         return []
     origin = {"source": "simulated" if view.ledger.simulated else "recovered"}
-    intake, brought = Intake(records, view.layout.sample_rate_hz, origin), []
+    brought = []
     for stray in records.store.claim_strays():
-        pieces = stray.pieces(view.layout)
+        known = stray.meta or {}
+        arrangement = Arrangement(known.get("sensors", ""), known.get("tip", ""))
+        if view.plan.roves and arrangement.setup not in view.plan.setups:
+            continue  # Nothing says which channels its rows are. It stays on the disk, and `verify` names it.
+        intake = Intake(records, view.layout.sample_rate_hz, origin, arrangement)
+        rows = [known.get("channels", intake.names).index(name) for name in intake.names]
+        pieces = map(itemgetter(rows), stray.pieces(view.layout))
         first = next(pieces)
         if stray.recording is None:
             brought.append(_hit(intake, stray, first))
@@ -65,7 +72,8 @@ def _refused(verdict: dict[str, Any]) -> dict[str, Any]:
 
 
 def _padded(intake: Intake, samples: Samples) -> Samples:
-    return np.pad(samples, ((0, 0), (0, intake.layout.block - samples.shape[1])), constant_values=np.nan)
+    lacking = intake.layout.block - samples.shape[1]
+    return filled(np.pad(samples, ((0, 0), (0, lacking)), constant_values=np.nan), intake.layout)
 
 
 def _hit(intake: Intake, stray: Stray, samples: Samples) -> BroughtBack:
@@ -87,13 +95,13 @@ def _blow(intake: Intake, stray: Stray, samples: Samples) -> BroughtBack:
     spectrum = blow_spectra(samples, hammer, length=lines.length, lines=lines.span)
     fields = {"condition": UNKNOWN, "reference": None, **_refused(_verdict(intake, samples))}
     meta = intake.meta(condition=UNKNOWN, blow=True, overlap=0.0, recovered=stray.key)
-    window = NewWindow(0, lines.length, lines.first, spectrum.T, fields)
-    _, (kept,) = intake.records.store.add_recording(intake.layout, samples, meta, [window])
+    window = NewWindow(0, lines.length, lines.first, filled(spectrum.T, intake.layout), fields)
+    _, (kept,) = intake.records.store.add_recording(intake.layout, _padded(intake, samples), meta, [window])
     return BroughtBack(kept.id, "blow", UNKNOWN)
 
 
 def _recording(intake: Intake, stray: Stray, dtype: str, pieces: Iterator[Samples]) -> BroughtBack:
-    view, store, names = intake.view, intake.records.store, intake.layout.channels
+    view, store, names = intake.view, intake.records.store, intake.names
     known = stray.meta or {"condition": UNKNOWN, "overlap": view.plan.acquisition.overlap, "full_scale": []}
     limits = sensor_limits(view.plan)
     known = {"limits": [limits[row] for row in intake.order], **known, "blow": False}
@@ -110,6 +118,7 @@ def _recording(intake: Intake, stray: Stray, dtype: str, pieces: Iterator[Sample
     )
     for piece in pieces:
         cut = windower.feed(Block(writer.length, piece))
-        writer.append(piece, [new_window(window, view.lines, condition, names) for window in cut])
+        windows = [new_window(window, view.lines, condition, names, intake.layout) for window in cut]
+        writer.append(filled(piece, intake.layout), windows)
     writer.finish({"recovered": stray.key})
     return BroughtBack(writer.recording.id, "recording", known["condition"])

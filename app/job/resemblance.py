@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from livetpa.job.records import View
+from livetpa.plan.arrangements import band_of
 from livetpa.plan.model import Point
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.levels.windows import squared
@@ -22,7 +23,11 @@ class Query:
     resembles: str | None = None
 
 
-def _sketch(column: Complex) -> Complex:
+def _sketch(view: View, column: Complex) -> Complex:
+    """On the lines that the tip serves."""
+    if view.arrangement.tip:
+        first, last = np.searchsorted(view.lines.frequency_hz, band_of(view.plan, view.arrangement.tip))
+        column = column[min(first, len(column) - 1) : last + 1]
     return np.nan_to_num(column[:: -(-len(column) // _LINES)])
 
 
@@ -44,7 +49,7 @@ class Resemblance:
     def prepare(self, view: View) -> None:
         """Take in the points whose hits have changed. Done between hits, it keeps a query short."""
         basis = (view.lines, [note.id for note in view.channel_corrections])
-        newest = {point: ids[-_HITS:] for point, ids in list(view.ledger.used_hits.items())}
+        newest = {point: ids[-_HITS:] for point, ids in list(view.own_hits.items()) if ids}
         if basis != self._basis:
             self._basis, self._newest, self._known = basis, {}, {}
         for point, ids in newest.items():
@@ -52,7 +57,7 @@ class Resemblance:
                 known, found = self._known.get(point, {}), {}
                 for id in ids:
                     with suppress(DamagedRecord):  # the estimate names it
-                        found[id] = known[id] if id in known else _sketch(view.column(id))
+                        found[id] = known[id] if id in known else _sketch(view, view.column(id))
                 self._known[point] = found
                 if found:
                     self._means[point] = np.mean(list(found.values()), axis=0)
@@ -68,7 +73,7 @@ class Resemblance:
         names = [name for name in self._newest if self._known[name] and name not in twins]
         if not names:
             return None
-        new, means = _sketch(column), np.array([self._means[name] for name in names])
+        new, means = _sketch(view, column), np.array([self._means[name] for name in names])
         power = squared(means).sum(axis=(0, 1)) + squared(new).sum(axis=0)
         weights = np.divide(1, power, out=np.zeros_like(power), where=power > 0)
         apart = dict(zip(names, _distance(new, means, weights).tolist(), strict=True))

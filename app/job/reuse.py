@@ -33,6 +33,11 @@ def bench_plan(plan: Plan) -> Plan:
     bench = load_plan(folder)
     if bench.frfs.job:
         raise InputError(f"{place}: {folder} takes its FRFs from {bench_folder(bench)}. Name that job.")
+    if bench.roves or bench.tips:
+        raise InputError(
+            f"{place}: {folder} has roving set-ups or [tips], and such hits can't be reused. Export its FRFs, "
+            "and import those into a job that has neither."
+        )
     return bench
 
 

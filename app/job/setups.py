@@ -8,6 +8,7 @@ from typing import Any
 
 from livetpa.errors import InputError
 from livetpa.job.ledger import Ledger
+from livetpa.plan.arrangements import wired
 from livetpa.plan.model import Channel, Plan
 from livetpa.storage.records import Layout
 from livetpa.text import listed
@@ -52,6 +53,16 @@ def changes(before: Setup, after: Setup) -> list[str]:
                 for field in fields
                 if was[field] != row[field]
             ]
+    tips = {tip["name"]: tip for tip in before.get("tips", ())}
+    for tip in after.get("tips", ()):
+        was = tips.get(tip["name"], tip)
+        found += [
+            f"tip {tip['name']}: {field} {_shown(was[field])} became {_shown(tip[field])}"
+            for field in tip
+            if was[field] != tip[field]
+        ]
+    if after.get("tips") and not tips:
+        found.append(f"hits from before there were tips count as those of {after['tips'][0]['name']}")
     if before["method"]["tpa"] != after["method"]["tpa"]:
         found.append(f"tpa {before['method']['tpa']} became {after['method']['tpa']}")
     return found
@@ -89,6 +100,12 @@ def check_fit(plan: Plan, layout: Layout | None, ledger: Ledger) -> None:
         return
     _check_channels(plan, layout, ledger)
     _check_acquisition(plan, layout, ledger)
+    tips = {"", *(tip.name for tip in plan.tips)}
+    if gone := list(dict.fromkeys(hit.tip for hit in ledger.hits if hit.used and hit.tip not in tips)):
+        raise InputError(
+            f"{plan.folder / 'plan.toml'}: the job has hits with the tip {listed(gone)}, and no such table "
+            "under [tips]. Put it back. It can go once `livetpa fix` has excluded its hits."
+        )
     points = {point.name for point in plan.points}
     if gone := [name for name in ledger.used_hits if name not in points]:
         raise InputError(
@@ -112,16 +129,18 @@ def check_fit(plan: Plan, layout: Layout | None, ledger: Ledger) -> None:
 
 def _check_channels(plan: Plan, layout: Layout, ledger: Ledger) -> None:
     path, names = plan.folder / "channels.csv", plan.channel_names
-    if gone := [name for name in layout.channels if name not in names]:
+    _check_wiring(plan, layout, ledger)
+    setups = logged(ledger)
+    stored = [row["name"] for row in setups[0]["channels"]] if ledger.wiring and setups else layout.channels
+    if gone := [name for name in stored if name not in names]:
         raise InputError(
             f"{path}: the stored records have {listed(gone)}, and the table doesn't. Put the row back "
             "under that name. To leave a channel out of the results, give it the role spare."
         )
-    if new := [name for name in names if name not in layout.channels]:
+    if new := [name for name in names if name not in stored]:
         raise InputError(
             f"{path}: the stored records don't have {listed(new)}. Remove it, or start a new job."
         )
-    setups = logged(ledger)
     if not setups:
         return
     corrections = [note.meta for note in ledger.notes_of("sensitivity")]
@@ -141,6 +160,27 @@ def _check_channels(plan: Plan, layout: Layout, ledger: Ledger) -> None:
             raise InputError(
                 f"{path}: {channel.name} was recorded as {was}, and the table now says otherwise. Put that "
                 f'back, and log the correction: livetpa fix JOB --sensitivity "{channel.name}" VALUE --why TEXT'
+            )
+
+
+def _check_wiring(plan: Plan, layout: Layout, ledger: Ledger) -> None:
+    path = plan.folder / "channels.csv"
+    if plan.roves and not ledger.wiring:
+        raise InputError(
+            f"{path}: the stored records were taken with all channels at once. Empty the column setups, "
+            "or start a new job."
+        )
+    for setup in dict.fromkeys([*ledger.wiring, *plan.setups]) if ledger.wiring else ():
+        names = wired(plan, setup).channel_names if plan.roves and setup in plan.setups else ()
+        if set(stored := ledger.wiring.get(setup, names)) != set(names):
+            raise InputError(
+                f"{path}: set-up {setup} was recorded with {listed(stored, 12)}, and the column setups now "
+                "says otherwise. Put that back, or start a new job."
+            )
+        if len(names) > len(layout.channels):
+            raise InputError(
+                f"{path}: set-up {setup} has {len(names)} channels, and this job's records hold "
+                f"{len(layout.channels)}. Move some to another set-up."
             )
 
 

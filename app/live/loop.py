@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from threadpoolctl import threadpool_limits
@@ -15,6 +16,7 @@ from livetpa.api import Job
 from livetpa.daq.hammers.hammer import Striker
 from livetpa.daq.source import Cued, Source, StreamInfo
 from livetpa.errors import LivetpaError
+from livetpa.live import changes
 from livetpa.live.desktop import console_closing, kept_awake
 from livetpa.live.displays import Display, Displays, Operator
 from livetpa.live.hardware import source_request
@@ -30,7 +32,7 @@ from livetpa.live.view import CHECK, MASS, STOP, WAIT, News, Step
 from livetpa.live.viewer import Viewer
 from livetpa.results.status import Status
 
-Ending = Literal["stop", "quit", "interrupted", "ended"]
+Ending = Literal["stop", "quit", "interrupted", "ended", "change"]
 
 _TURN_S = 0.02
 _LAST_HIT_S = 4.0
@@ -59,6 +61,7 @@ class RunSummary:
     """Samples per channel for which the queue had no room."""
     longest_queue_s: float
     storing_s: float
+    skipped: frozenset[str] = frozenset()
 
 
 def measure(
@@ -70,7 +73,36 @@ def measure(
     hammer: Striker | None = None,
     playback: Playback | None = None,
 ) -> RunSummary:
-    """Follow the advice from where the job stands to its stop. It opens and closes the source."""
+    """Follow the advice from where the job stands to its stop. It opens and closes the source.
+
+    With roving sensors or several tips it does so for each arrangement in turn, with that set-up's channels.
+    """
+    run = partial(
+        _measure, source=source, operator=operator, displays=displays, hammer=hammer, playback=playback
+    )
+    if not (job.plan.roves or job.plan.tips) or (playback and playback.only):
+        return run(job, change="", skipped=frozenset())
+    before, after, skipped = None, changes.to_begin_with(job), frozenset[str]()
+    while True:
+        own = job.arranged(after.setup or None, after.tip or None)
+        summary = run(own, change=changes.instruction(job.plan, before, after), skipped=skipped)
+        if summary.ending != "change":
+            return summary
+        before, after, skipped = after, changes.advised(summary.status.next, after), summary.skipped
+
+
+def _measure(
+    job: Job,
+    *,
+    source: Source,
+    operator: Operator,
+    displays: Sequence[Display],
+    hammer: Striker | None,
+    playback: Playback | None,
+    change: str,
+    skipped: frozenset[str],
+) -> RunSummary:
+    """One opening of the source. `change` is what the operator must first do to the cables or the hammer."""
     if playback:
         check_origin(job, playback.origin)
     else:
@@ -99,7 +131,7 @@ def measure(
         # The estimate's matrices are too small to gain from more threads, and idle ones spin on a verdict's core.
         stack.enter_context(threadpool_limits(1, user_api="blas"))
         info = replace(info, sample_rate_hz=rate_hz)
-        loop = _Loop(job, source, info, origin, operator, displays, hammer, playback)
+        loop = _Loop(job, source, info, origin, operator, displays, hammer, playback, change, skipped)
         with closing(loop.displays):
             with closing(loop):
                 ending = loop.run(lambda: interrupted() or closed.is_set())
@@ -131,35 +163,43 @@ class _Loop:
         others: Sequence[Display],
         striker: Striker | None,
         playback: Playback | None,
+        change: str,
+        skipped: frozenset[str],
     ) -> None:
         plan, rate_hz = job.plan, info.sample_rate_hz
         self._job, self._info, self._operator, self._playback = job, info, operator, playback
         self._in_step = playback is not None and playback.speed is None
         self.displays = Displays(plan, operator, others, in_step=self._in_step)
         self._pipeline = Pipeline(job, info, {**origin, "device": info.description})
+        self._pipeline.skip(skipped)
         self._feed = Feed(source, self._pipeline.inlet, rate_hz, speed=playback.speed if playback else None)
         hammer = AutomaticHammer(striker, self._feed, rate_hz, plan.acquisition.block) if striker else None
-        hand = SimulatedHand(source, plan, rate_hz) if playback and isinstance(source, Cued) else None
+        hand = (
+            SimulatedHand(source, plan, rate_hz, job.arrangement.tip)
+            if playback and isinstance(source, Cued)
+            else None
+        )
         only = playback.only if playback else None
-        station = Station(self._pipeline, self._feed, Route(plan), self.displays.tell, hammer, hand, only)
-        self._conductor = Conductor(job, station, self._opening())
+        route = Route(plan, job.arrangement, len(job.records.plan.reference_rows))
+        station = Station(self._pipeline, self._feed, route, self.displays.tell, hammer, hand, only, change)
+        self._conductor = Conductor(job, station, self._opening(changed=bool(change)))
         name = str(origin["source"]) if playback else info.description or "live"
         self._viewer = Viewer(plan, name, self._conductor, self.displays)
         self._announced = 0
         self._patience = 4 * job.window_length + 30 * rate_hz
         self._progress: tuple[object, int] = (None, 0)
 
-    def _opening(self) -> list[Step]:
+    def _opening(self, *, changed: bool) -> list[Step]:
         ledger = self._job.ledger
         is_new = not (ledger.hits or ledger.recordings)
-        check = self._playback is None or (is_new and not self._in_step)
+        check = changed or self._playback is None or (is_new and not self._in_step)
         checks = mass_checks(self._job, simulated=self._playback is not None or self._info.simulated)
         passed = bool(checks) and checks[-1]["met"]
         return [CHECK] * check + [MASS] * (self._job.plan.checks.mass_kg is not None and not passed)
 
     def run(self, interrupted: Callable[[], bool]) -> Ending:
         conductor, controls, replies = self._conductor, Controls(self._conductor), self.displays.replies
-        for note in self._info.notes:
+        for note in filter(None, (*self._info.notes, conductor.station.change)):
             self.displays.tell(News("note", detail=note))
         self._publish()
         if not self._in_step:
@@ -182,6 +222,9 @@ class _Loop:
             self._watch_recording()
             if self._feed.ended:
                 return "ended"
+            if conductor.guide.change_due and not replies:
+                self._let_last_hit_end()
+                return "change"
             if conductor.stage.step == STOP and not self._operator.stays_at_stop:
                 self._linger(interrupted)
                 return "stop"
@@ -202,7 +245,9 @@ class _Loop:
         if self._conductor.stage.step == STOP and ending == "quit":
             ending = "stop"
         longest_s = inlet.most_samples / self._info.sample_rate_hz
-        return RunSummary(ending, status, inlet.dropped, longest_s, self._pipeline.busy_s)
+        return RunSummary(
+            ending, status, inlet.dropped, longest_s, self._pipeline.busy_s, self._pipeline.skipped
+        )
 
     def _publish(self) -> None:
         conductor, stage, displays = self._conductor, self._conductor.stage, self.displays

@@ -15,6 +15,7 @@ from livetpa.live.steps.route import step_of_condition
 from livetpa.live.stream.cutter import Gap, Judged, Stray
 from livetpa.live.stream.pipeline import Pipeline
 from livetpa.live.view import WAIT, Step
+from livetpa.plan.arrangements import chosen
 
 
 class Session:
@@ -23,14 +24,22 @@ class Session:
     Say what is being measured with `hit`, `record` or `pause`; that holds for the samples pushed after it.
     Storage and estimation run in the session's own threads, so `push` may be called from a driver's
     callback. `full_scale` is the raw magnitude at which each channel clips, where that is known.
+    With roving sensors or several tips, a session is for one `setup` and one `tip`: open another after a change.
     """
 
     def __init__(
-        self, job: Job, *, sample_rate_hz: float, full_scale: float | Sequence[float | None] | None = None
+        self,
+        job: Job,
+        *,
+        sample_rate_hz: float,
+        full_scale: float | Sequence[float | None] | None = None,
+        setup: str | None = None,
+        tip: str | None = None,
     ) -> None:
         if job.records.store.mode != "a":
             raise InputError(f'{job.path} is open for reading. A session needs livetpa.open(path, "a").')
-        self._plan = job.plan
+        job = job.arranged(setup, tip, needs_tip=False)
+        self._plan, self._tip = job.plan, tip
         count = len(job.plan.channels)
         scales = np.atleast_1d(np.asarray(full_scale, dtype=float))
         if scales.shape not in ((1,), (count,)) or (scales <= 0).any():
@@ -52,6 +61,7 @@ class Session:
 
     def hit(self, point: str) -> None:
         """Blows from now on are hits at `point`. One already struck stays with the point before."""
+        chosen(self._plan, None, self._tip, needs_tip=True)
         self._show(Step("hit", self._plan.point(point).name))
 
     def record(self, condition: str) -> None:

@@ -109,6 +109,8 @@ class LiveView:
     source: str
     step: Step
     prompt: Prompt | None = None
+    change: str = ""
+    """The cables to move and the tip to fit, which the channel check follows."""
     moment: str = ""
     """Changes with the step and the question. An answer to an earlier moment is dropped."""
     expects_blow: bool = False

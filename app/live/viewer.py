@@ -35,6 +35,7 @@ class Viewer:
             source=self._source,
             step=conductor.stage.step,
             prompt=conductor.prompt,
+            change=conductor.station.change,
             moment=conductor.moment,
             expects_blow=conductor.expects_blow,
             recording=conductor.recording,

@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.plan import geometry, rotation, settings
+from livetpa.plan import arrangements, geometry, rotation, settings
 from livetpa.plan.limits import read_limits
 from livetpa.plan.lines import check_band
 from livetpa.plan.model import Channel, Condition, ConditionKind, Plan, Point, VirtualPoint
@@ -24,6 +24,7 @@ MAX_CONDITIONS = 1000
 _KEYS = (
     *("name", "band_hz", "acquisition", "target", "conditions", "virtual_points"),
     *("method", "hits", "checks", "hammer", "transfer", "tacho", "uncertainty", "frfs", "serial", "operator"),
+    "tips",
 )
 
 
@@ -52,6 +53,7 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
     feet = {foot.casefold(): foot for foot in virtual}
     points = [replace(p, foot=feet.setdefault(p.foot.casefold(), p.foot)) for _, p in point_rows]
     channels = [replace(c, foot=feet.setdefault(c.foot.casefold(), c.foot)) for _, c in channel_rows]
+    channels = arrangements.with_setups_alike(channels)
     _check_roles(folder, channels, points)
     placed = [
         (cells, _linked(cells, point, points, channels))
@@ -80,6 +82,7 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
         transfer=settings.transfer(top.section("transfer"), [c.name for c in conditions])
         if "transfer" in top
         else None,
+        tips=arrangements.read_tips(top.section("tips"), settings.band(top)),
         tacho=rotation.tacho(top.section("tacho"), channels, conditions),
     )
     if plan.checks.mass_channel:
@@ -87,6 +90,7 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
         plan = replace(plan, checks=replace(plan.checks, mass_channel=name))
     if plan.acquisition.sample_rate_hz:
         check_band(plan, plan.acquisition.sample_rate_hz, plan.acquisition.block)
+    arrangements.check_setups(plan)
     _check_forward(plan, top.section("method"))
     plan = replace(plan, limits=read_limits(plan))
     if plan.target.stop == "limits" and not plan.limits:
@@ -154,7 +158,10 @@ def _conditions(
 ) -> tuple[Condition, ...]:
     kinds: tuple[ConditionKind, ...] = get_args(ConditionKind)
     indicators = [channel.name for channel in channels if channel.role == "indicator"]
-    references = [channel.name for channel in channels if channel.role == "reference"] + indicators
+    setups = {name for channel in channels for name in channel.setups}
+    staying = [channel for channel in channels if all(map(channel.is_in, setups))]
+    roles = ("reference", "indicator", "target", "validation", "tacho")
+    references = [channel.name for role in roles for channel in staying if channel.role == role] + indicators
     if len(table.values) > MAX_CONDITIONS:
         raise table.fail("", f"there are more than {MAX_CONDITIONS}, the limit for one job. Split the job.")
     conditions: list[Condition] = []

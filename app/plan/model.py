@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -37,6 +38,10 @@ class Channel:
     range_v: float | None = None
     limit_v: float | None = None  # the sensor's rated output; None is 5 V for IEPE, and otherwise no limit
     calibration: float = 0.0  # relative standard uncertainty of the sensitivity
+    setups: tuple[str, ...] = ()  # those that a roving sensor is in; empty is all
+
+    def is_in(self, setup: str) -> bool:
+        return not (setup and self.setups) or setup in self.setups
 
     @property
     def in_volts(self) -> bool:
@@ -82,6 +87,28 @@ class Tacho:
     pulses_per_rev: int = 1
     from_order: float | None = None
     range_rpm: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Tip:
+    """A hammer tip, and the frequencies that it serves."""
+
+    name: str
+    band_hz: tuple[float, float]
+    force_factor: float = 1.0  # on the hammer's reading, whose sensitivity changes with the tip
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """What is in place for a record: one set-up of the sensors, and one tip. Empty where there is no choice."""
+
+    setup: str = ""
+    tip: str = ""
+
+    def label(self, name: str) -> str:
+        """The name of a point's hits, or of a condition's windows, in this arrangement."""
+        parts = [f"set-up {self.setup}"] * bool(self.setup) + [f"tip {self.tip}"] * bool(self.tip)
+        return f"{name} ({', '.join(parts)})" if parts else name
 
 
 @dataclass(frozen=True)
@@ -215,6 +242,33 @@ class Plan:
     frfs: FrfSettings = FrfSettings()
     serial: str = ""  # of the unit under test
     operator: str = ""
+    tips: tuple[Tip, ...] = ()
+
+    @cached_property
+    def setups(self) -> tuple[str, ...]:
+        """In the order in which channels.csv first names them."""
+        return tuple(dict.fromkeys(name for channel in self.channels for name in channel.setups))
+
+    @property
+    def roves(self) -> bool:
+        return len(self.setups) > 1
+
+    @property
+    def arrangements(self) -> list[Arrangement]:
+        """Every tip in every set-up."""
+        tips = [tip.name for tip in self.tips] or [""]
+        return [Arrangement(setup, tip) for setup in (self.setups if self.roves else [""]) for tip in tips]
+
+    @property
+    def staying(self) -> list[Channel]:
+        """The channels that are in every set-up."""
+        return [channel for channel in self.channels if all(map(channel.is_in, self.setups))]
+
+    @property
+    def reference_rows(self) -> list[int]:
+        """The sensors that join the set-ups, in the order of `sensor_rows` and then the role reference."""
+        rows = self.sensor_rows + self.rows("reference")
+        return [row for row in rows if all(map(self.channels[row].is_in, self.setups))]
 
     @property
     def channel_names(self) -> tuple[str, ...]:

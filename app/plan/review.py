@@ -16,7 +16,7 @@ class Remark:
 
 
 def review(plan: Plan, lines: Lines, free_bytes: int) -> list[Remark]:
-    return [*_inverse(plan, lines), *_checks(plan), *_disk(plan, lines, free_bytes)]
+    return [*_inverse(plan, lines), *_checks(plan), *_roving(plan), *_disk(plan, lines, free_bytes)]
 
 
 def bytes_per_second(plan: Plan, lines: Lines) -> float:
@@ -84,6 +84,14 @@ def _checks(plan: Plan) -> Iterator[Remark]:
                     f"{plan.folder / 'impacts.csv'}: {twin} and {point.name} have the same foot, position and "
                     "direction. No inverse can tell them apart: is one a copied row?"
                 )
+
+
+def _roving(plan: Plan) -> Iterator[Remark]:
+    if plan.roves and len(plan.reference_rows) == 1 and plan.conditions_of("steady"):
+        yield Remark(
+            "Only one sensor stays in every set-up, which is enough for one source at most. Keep one more than the "
+            "machine has independent sources."
+        )
 
 
 def _disk(plan: Plan, lines: Lines, free_bytes: int) -> Iterator[Remark]:

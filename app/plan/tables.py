@@ -17,13 +17,15 @@ from livetpa.text import suggest
 
 MAX_ROWS = 2000
 MAX_NAME = 200
+MAX_SETUPS = 100
 
 _PLACE = ("foot", "x_mm", "y_mm", "z_mm")
 _RECORDED_WITH = ("channels", "impacts")
 _CHANNEL_COLUMNS = (
     *("name", "input", "role", "sensitivity", "unit", "axes", *_PLACE),
-    *("signal", "coupling", "range_v", "limit_v", "calibration_percent"),
+    *("signal", "coupling", "range_v", "limit_v", "calibration_percent", "setups"),
 )
+_CHANNEL_ALIASES = {"axis": "axes", "direction": "axes", "set-ups": "setups", "set_ups": "setups"}
 _POINT_COLUMNS = ("name", "role", *_PLACE, "direction", "hint", "sensor", "paired_with")
 
 Word = TypeVar("Word", bound=str)
@@ -100,11 +102,19 @@ def read_either(
 
 def read_channels(path: Path, *, uncalibrated: bool = False) -> list[tuple[Cells, Channel]]:
     """With `uncalibrated`, a unit such as mV/g may still lack its sensitivity."""
-    rows = _named_rows(
-        path, ("name", "role", "unit"), _CHANNEL_COLUMNS, {"axis": "axes", "direction": "axes"}
-    )
-    _refuse_repeats(rows, "input", "Two channels can't share an input.")
+    rows = _named_rows(path, ("name", "role", "unit"), _CHANNEL_COLUMNS, _CHANNEL_ALIASES)
+    setups = [{name.casefold() for name in _setups(cells)} for cells in rows]
+    for setup in sorted(set().union(*setups)) or [""]:
+        together = [cells for cells, own in zip(rows, setups, strict=True) if not own or setup in own]
+        _refuse_repeats(together, "input", "Two channels can't share an input.")
     return [(cells, _channel(cells, uncalibrated)) for cells in rows]
+
+
+def _setups(cells: Cells) -> tuple[str, ...]:
+    names = tuple(re.findall(r"[^\s,;]+", cells.row.get("setups")))
+    if len(names) > MAX_SETUPS or any(len(name) > MAX_NAME for name in names):
+        raise cells.fail("setups", f"name up to {MAX_SETUPS} set-ups, parted by spaces, such as A B.")
+    return names
 
 
 def read_points(path: Path) -> list[tuple[Cells, Point]]:
@@ -164,6 +174,7 @@ def _channel(cells: Cells, uncalibrated: bool) -> Channel:
         range_v=range_v,
         limit_v=limit_v,
         calibration=calibration / 100,
+        setups=_setups(cells),
     )
 
 

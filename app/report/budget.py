@@ -52,7 +52,7 @@ def uncertainty_budget(subject: Subject) -> Iterator[Html]:
     yield tag("div", table([], ([tag("b", name), words] for name, words in _TERMS.items())), kind="terms")
     for condition in subject.breakdowns:
         yield tag("h3", "Condition: ", tag("bdi", condition))
-        budget = level_budget(subject.results.levels[condition])
+        budget = level_budget(subject.results, subject.results.levels[condition])
         variance = budget.terms.sum(axis=2, keepdims=True)
         whole = np.where(variance > 0, variance, np.nan)
         shares = Budget(budget.terms / whole, budget.points / whole)

@@ -53,6 +53,7 @@ def setup(subject: Subject) -> Iterator[Html]:
             ["Foot", "Centre, mm", "Degrees of freedom"],
             [[v.foot, _place(v.centre_mm), ", ".join(v.dofs)] for v in plan.virtual_points],
         )
+    yield from _arrangements(subject)
     yield tag("h3", "Channels")
     yield remark(
         "Indicators enter the inverse. Targets and validation sensors are predicted. A response is positive along "
@@ -92,6 +93,41 @@ def setup(subject: Subject) -> Iterator[Html]:
             for p in plan.points
         ],
     )
+
+
+def _arrangements(subject: Subject) -> Iterator[Html]:
+    plan, results = subject.plan, subject.results
+
+    def hits(field: str, name: str) -> str:
+        return str(sum(len(s.ids) for s in results.series.values() if getattr(s.arrangement, field) == name))
+
+    if plan.roves:
+        references = ", ".join(plan.channel_names[row] for row in plan.reference_rows) or "the tacho"
+        yield tag("h3", "Set-ups of the roving sensors")
+        yield remark(f"They are joined by {references}. The levels leave out what doesn't follow those.")
+        windows = {c.name: results.setup_windows(c.name) for c in plan.conditions}
+        yield table(
+            ["Set-up", "Roving sensors", "Hits", *(f"Windows of {name}" for name in windows)],
+            [
+                [
+                    name,
+                    ", ".join(c.name for c in plan.channels if c.is_in(name) and c not in plan.staying),
+                    hits("setup", name),
+                    *(str(counts[name]) for counts in windows.values()),
+                ]
+                for name in plan.setups
+            ],
+        )
+    if plan.tips:
+        yield tag("h3", "Hammer tips")
+        yield remark("Where two overlap, the FRFs pass from one to the other as a raised cosine.")
+        yield table(
+            ["Tip", "Band, Hz", "Factor on the force", "Hits"],
+            [
+                [t.name, "{:g} to {:g}".format(*t.band_hz), f"{t.force_factor:g}", hits("tip", t.name)]
+                for t in plan.tips
+            ],
+        )
 
 
 def _settings(subject: Subject) -> Iterator[tuple[str, str]]:

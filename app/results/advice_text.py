@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from livetpa.plan.model import Arrangement
 from livetpa.processing.stopping.advice import Advice
 from livetpa.processing.stopping.caveats import LINEAR_DB, Caveat
 from livetpa.processing.stopping.outlook import OutOfReach
@@ -69,10 +70,12 @@ class Wording:
             begun = any(point.hits for point in progress.points if point.name == advice.point)
             text = f"Hit {advice.point}: {counted(advice.hits, 'more hit' if begun else 'hit')}"
         elif swept := next((c for c in progress.judged if c.name == advice.condition and c.sweeps), None):
-            text = f"Record {swept.name}: {_sweeps(advice.windows, more=bool(swept.windows))}"
+            sweeps = _sweeps(advice.windows, more=bool(swept.by_setup.get(advice.setup, swept.windows)))
+            text = f"Record {Arrangement(advice.setup).label(swept.name)}: {sweeps}"
             return Next("record", text, condition=swept.name, sweeps_wanted=advice.windows)
         elif advice.action == "record":
-            text = f"Record {advice.condition} for {_running(advice.windows * progress.window_s)}"
+            text = f"Record {Arrangement(advice.setup).label(advice.condition or '')} for "
+            text += _running(advice.windows * progress.window_s)
             if any(condition.name == advice.condition for condition in progress.of_kind("background")):
                 text += ", with the machine off"
         else:
@@ -169,7 +172,8 @@ class Wording:
                 yield self._blind_spot(BlindSpot("not_covered", short.name))
             else:
                 noun = "sweeps" if short.sweeps else "windows"
-                yield f"{short.name} has {short.windows} of {short.windows + lacking(short)} {noun}"
+                fewest = Arrangement(min(short.by_setup, key=short.by_setup.__getitem__, default=""))
+                yield f"{fewest.label(short.name)} has {short.windows} of {short.windows + lacking(short)} {noun}"
         if not verdict.short:
             yield from map(self._blind_spot, verdict.blind_spots)
         if verdict.widest and verdict.widest.half_width_db > verdict.widest.target_db:

@@ -8,7 +8,7 @@ import numpy as np
 
 from livetpa.daq.records.spectra import window_hop
 from livetpa.job import setups
-from livetpa.job.ledger import Hit, Window
+from livetpa.job.ledger import Window
 from livetpa.plan.lines import too_narrow
 from livetpa.plan.model import Condition
 from livetpa.plan.tables import unread_workbooks
@@ -16,7 +16,7 @@ from livetpa.processing.arrays import Real
 from livetpa.processing.combined.interval import calibration_db, combined_budget_db, combined_interval
 from livetpa.processing.stopping import progress as rule
 from livetpa.processing.stopping import rule as stopping
-from livetpa.processing.stopping.advice import advise
+from livetpa.processing.stopping.advice import Advice, advise
 from livetpa.processing.stopping.caveats import caveats
 from livetpa.processing.stopping.until_decided import advise_on_limits
 from livetpa.results.advice_text import Wording
@@ -31,7 +31,7 @@ from livetpa.results.method import references
 from livetpa.results.orders.table import Orders
 from livetpa.results.orders.text import order_warnings
 from livetpa.results.stated import left_out
-from livetpa.results.status import WIDE_DB, Count, LevelTable, Status
+from livetpa.results.status import WIDE_DB, Count, LevelTable, Next, Status
 from livetpa.text import counted, listed, some
 
 
@@ -39,8 +39,10 @@ def _series(estimate: Estimate, condition: Condition, orders: Orders | None) -> 
     """A condition with orders enters the stop rule by them, and not by its bands."""
     name = condition.name
     history = estimate.windows[name].history if name in estimate.windows else None
+    by_setup = estimate.setup_windows(name) if orders is None else orders.by_setup
+    count = min(by_setup.values(), default=len(estimate.window_ids(name)))
     series = rule.WindowSeries(
-        name, condition.kind, len(estimate.window_ids(name)), estimate.levels.get(name), history
+        name, condition.kind, count, estimate.levels.get(name), history, by_setup=by_setup
     )
     if orders is None:
         return series
@@ -55,13 +57,15 @@ def progress(estimate: Estimate, orders: Mapping[str, Orders]) -> rule.Progress:
     sources = {block.source for block in estimate.frfs.blocks}
     points = tuple(
         rule.HitSeries(
-            p.name,
-            len(estimate.hit_ids[p.name]),
-            p.foot,
-            p.name if p.name in sources else None,
+            name,
+            len(s.ids),
+            s.point.foot,
+            name if name in sources else None,
+            s.arrangement.setup,
+            s.arrangement.tip,
             closed=estimate.view.foreign is not None,
         )
-        for p in plan.points
+        for name, s in estimate.series.items()
     )
     conditions = tuple(
         _series(estimate, condition, orders.get(condition.name)) for condition in plan.conditions
@@ -82,7 +86,7 @@ def progress(estimate: Estimate, orders: Mapping[str, Orders]) -> rule.Progress:
         target.simultaneous,
     )
     window_s = window_hop(lines.length, plan.acquisition.overlap) / lines.sample_rate_hz
-    return rule.Progress(goal, points, conditions, (*forces, *responses), window_s)
+    return rule.Progress(goal, points, conditions, (*forces, *responses), window_s, _in_place(estimate))
 
 
 def counted_forces(estimate: Estimate, orders: Mapping[str, Orders]) -> dict[str, fit.Counted]:
@@ -109,7 +113,8 @@ def assess(
     limits = limits_verdict(plan, held, failing, precision.short)
     by_limits = plan.target.stop == "limits"
     ask = partial(advise_on_limits, decisions=held.decisions) if by_limits else advise
-    advice = ask(state, last=last, recording=recording, skipped=skipped)
+    passed_over = {*skipped, *(name for name, s in estimate.series.items() if s.point.name in skipped)}
+    advice = ask(state, last=last, recording=recording, skipped=passed_over)
     at_limits = by_limits and advice.action == "stop" and not (advice.cause or advice.skipped)
     labels = {c.name: orders[c.name].labels if c.orders else estimate.bands.labels for c in plan.conditions}
     words = Wording(state, labels, estimate.bands.labels)
@@ -134,7 +139,11 @@ def assess(
         validation=validation,
         setup=setup,
         next=cure_first
-        or words.next(advice, stop_at_limits(plan, limits, held, failing) if at_limits else None),
+        or _placed(
+            estimate,
+            advice,
+            words.next(advice, stop_at_limits(plan, limits, held, failing) if at_limits else None),
+        ),
         forecast=None if cure_first else words.forecast(advice),
         warnings=(
             *filter(None, [None if cure_first else words.warning(advice), low_share_warning(setup)]),
@@ -161,18 +170,38 @@ def _count(estimate: Estimate, point: str) -> Count:
     return Count(accepted, estimate.ledger.unused_hits[point] + len(used) - accepted)
 
 
-def _at_hand(estimate: Estimate) -> tuple[str | None, str | None]:
-    """The point of the newest hit, and the condition of the newest record if that is a window."""
-    by_id = estimate.ledger.by_id
-    hit = max((ids[-1] for ids in estimate.hit_ids.values() if ids), default=0)
-    window = max(
-        (ids[-1] for c in estimate.plan.conditions if (ids := estimate.window_ids(c.name))), default=0
+def _newest(estimate: Estimate) -> tuple[int, int]:
+    """The ids of the newest hit and window in use; 0 for none."""
+    windows = (running.ids for running in estimate.running.values())
+    hit, window = (
+        max(map(max, filter(None, ids)), default=0) for ids in (estimate.hit_ids.values(), windows)
     )
-    newest_hit, newest = by_id.get(hit), by_id.get(max(hit, window))
+    return hit, window
+
+
+def _in_place(estimate: Estimate) -> str:
+    """The set-up of the newest record."""
+    newest = max(_newest(estimate)) if estimate.plan.roves else 0
+    return estimate.ledger.taken_with(newest).setup if newest else ""
+
+
+def _at_hand(estimate: Estimate) -> tuple[str | None, str | None]:
+    """The series of the newest hit, and the condition of the newest record if that is a window."""
+    hit, window = _newest(estimate)
+    newest = estimate.ledger.by_id.get(max(hit, window))
     return (
-        newest_hit.point if isinstance(newest_hit, Hit) else None,
+        next((name for name, series in estimate.series.items() if series.ids[-1:] == (hit,)), None),
         newest.condition if isinstance(newest, Window) else None,
     )
+
+
+def _placed(estimate: Estimate, advice: Advice, told: Next) -> Next:
+    """With the point under its own name, and the set-up and the tip beside it."""
+    told = replace(told, setup=advice.setup or None)
+    if told.point is None:
+        return told
+    series = estimate.series[told.point]
+    return replace(told, point=series.point.name, tip=series.arrangement.tip or None)
 
 
 def _table(

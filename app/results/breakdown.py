@@ -68,9 +68,13 @@ def is_sound(plan: Plan) -> list[bool]:
     return [channel.quantity == "pressure" for channel in plan.responses]
 
 
-def level_budget(levels: Levels) -> Budget:
+def level_budget(estimate: Estimate, levels: Levels) -> Budget:
     to_db = (DB_PER_RELATIVE_POWER / np.where(levels.mean_square > 0, levels.mean_square, np.nan)) ** 2
-    points = np.stack([source.variance for source in levels.sources if source.kind == "point"], axis=-1)
+    names = [point.name for point in estimate.plan.points_of("interface")]
+    of_source = {block.source: block.point for block in estimate.frfs.blocks}
+    points = np.zeros((*to_db.shape, len(names)))
+    for source in (source for source in levels.sources if source.kind == "point"):
+        points[..., names.index(of_source[source.key])] += source.variance
     return Budget(budget(levels) * to_db[..., None], points * to_db[..., None])
 
 

@@ -3,7 +3,7 @@
 They are left out, except at a point whose hits are all alike because they come from a model without noise.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -49,11 +49,12 @@ class CopyFinder:
         self._prints[id] = fingerprint(column)
         return column
 
-    def find(self, view: View, used: Mapping[str, Sequence[int]]) -> Copies:
-        """Among the hits that are averaged together under each name."""
+    def find(self, hits: Iterable[tuple[View, Mapping[str, Sequence[int]]]]) -> Copies:
+        """Among the hits that are averaged together: those of each point, in the view of each set-up and tip."""
         originals: dict[int, int] = {}
         from_model = []
-        for name, ids in used.items():
+        series = ((view, view.arrangement.label(p), ids) for view, used in hits for p, ids in used.items())
+        for view, name, ids in series:
             known = [id for id in ids if id in self._prints]
             if (own := self._among(name, known)) and self._from_model(view, known):
                 from_model.append(name)

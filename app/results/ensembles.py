@@ -12,7 +12,7 @@ from livetpa.plan.model import Condition, Point
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.uncertainty.uncertain import Uncertain
 from livetpa.results.estimate import Estimate
-from livetpa.results.method import as_blocks_take_it
+from livetpa.results.method import as_blocks_take_it, contributions, undivided_frfs
 
 ENSEMBLE_BYTES = 1e9  # more windows than this enter the covariances through their own covariance
 _BATCH_BYTES = 1e8
@@ -33,11 +33,16 @@ def hit_columns(estimate: Estimate, points: Iterable[Point]) -> Iterator[Complex
 
 def forward_columns(estimate: Estimate, points: Iterable[Point]) -> Iterator[Complex]:
     """What each hit gives of the forward FRFs: F×L at a forward point, F×N at a reciprocal one."""
-    for point in (point for point in points if estimate.hit_ids[point.name]):
-        (block,) = (block for block in estimate.frfs.blocks if block.point == point.name)
-        for column in hit_columns(estimate, [point]):
-            values = as_blocks_take_it(estimate.plan, estimate.view.lines, point, column)[:, block.sensors]
-            yield values @ block.load if point.role == "reciprocal" else values
+    plan, view = estimate.plan, estimate.view
+    blocks, parts = undivided_frfs(plan, view.lines)[0].blocks, contributions(plan, view.lines)
+    for point in points:
+        (block,) = (block for block in blocks if block.point == point.name)
+        for id in estimate.hit_ids[point.name]:
+            values = as_blocks_take_it(plan, view.lines, point, view.column(id))[:, block.sensors]
+            if point.role == "reciprocal":  # with roving sensors, what this set-up adds
+                shares = parts[view.arrangement_of(id)].shares[block.sensors]
+                values = np.asarray(np.where(shares > 0, values, 0) * shares @ block.load, np.complex128)
+            yield values
 
 
 class Windows:

@@ -1,5 +1,6 @@
 """The FRFs, the windows and the levels of one state of a job."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from livetpa.job.ledger import Hit, Ledger, Window
 from livetpa.job.records import View
-from livetpa.plan.model import Plan
+from livetpa.plan.model import Arrangement, Plan, Point
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.checks.sample import FitSample, fit_sample
 from livetpa.processing.combined.misfit import unpredicted_variance, with_unpredicted
@@ -32,7 +33,7 @@ from livetpa.results.imported import Imported
 from livetpa.results.memo import Memo
 from livetpa.results.method import inverse_method
 from livetpa.results.stated import stated_errors
-from livetpa.text import listed
+from livetpa.text import counted, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,15 @@ class Running:
     hammer_power: Real  # F: Σ |hammer|², the known force of an `impact` condition
     sums: WindowSums | None  # None for a run-up, which has no meaningful mean
     stamp: object  # differs whenever the windows do
+
+
+@dataclass(frozen=True)
+class PointHits:
+    """One point's hits in one set-up, with one tip."""
+
+    point: Point
+    arrangement: Arrangement
+    ids: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +107,40 @@ class Estimate:
         return tuple(record.id for record in records if isinstance(record, Hit | Window) and record.used)
 
     def hits_at(self, point: str) -> int:
-        """For the checks. Imported FRFs count as their stand-in hits."""
-        return STAND_INS if self.imported and point in self.imported.quality else len(self.hit_ids[point])
+        """For the checks: the fewest of any set-up and tip. Imported FRFs count as their stand-in hits."""
+        if self.imported and point in self.imported.quality:
+            return STAND_INS
+        own = (self.series.get(each.label(point)) for each in self.plan.arrangements)
+        return min((len(series.ids) for series in own if series), default=0)
 
     def quality(self, point: str) -> FrfQuality:
         if self.imported and point in self.imported.quality:
             return self.imported.quality[point]
         return frf_quality(self.view, self.hit_ids[point])
+
+    @cached_property
+    def series(self) -> dict[str, PointHits]:
+        """The hits that are averaged together, by the name of their source: arrangement by arrangement."""
+        plan, ids = self.plan, defaultdict(list)
+        plain = not (plan.roves or plan.tips)
+        for point, own in self.hit_ids.items():
+            for id in own:
+                ids[point, Arrangement() if plain else self.view.arrangement_of(id)].append(id)
+        # A set-up without a response has no use for a forward point, for one.
+        useful = {block.source for frfs in (self.frfs, self.source_frfs) for block in frfs.blocks}
+        return {
+            each.label(point.name): PointHits(point, each, tuple(ids[point.name, each]))
+            for each in plan.arrangements
+            for point in plan.points
+            if plain or each.label(point.name) in useful
+        }
+
+    def setup_windows(self, condition: str) -> dict[str, int]:
+        """How many each set-up has. Empty unless the sensors rove."""
+        if not self.plan.roves:
+            return {}
+        counts = Counter(self.ledger.taken_with(id).setup for id in self.window_ids(condition))
+        return {setup: counts[setup] for setup in self.plan.setups}
 
     def window_ids(self, condition: str) -> tuple[int, ...]:
         return self.running[condition].ids if condition in self.running else ()
@@ -115,7 +152,9 @@ class Estimate:
 
     @cached_property
     def background_name(self) -> str | None:
-        return next((c.name for c in self.plan.conditions_of("background") if c.name in self.running), None)
+        """With roving sensors it counts only once every set-up has it."""
+        names = (c.name for c in self.plan.conditions_of("background") if c.name in self.running)
+        return next((name for name in names if not self.why_not_joined(name)), None)
 
     @property
     def background(self) -> WindowSums | None:
@@ -135,14 +174,27 @@ class Estimate:
         return self.hits_stamp, self.windows_stamp(condition)
 
     def has_forces(self, condition: str) -> bool:
-        return bool(self.window_ids(condition)) and self.frfs.can_invert(self.running[condition].silent)
+        if not self.window_ids(condition) or self.why_not_joined(condition):
+            return False
+        return self.frfs.can_invert(self.running[condition].silent)
+
+    def why_not_joined(self, condition: str) -> str | None:
+        """A regression on R references needs more than R windows."""
+        counts = self.setup_windows(condition)
+        least = len(self.plan.reference_rows) + 1 if counts else 0
+        if short := [setup for setup, count in counts.items() if count < least]:
+            return f"{condition} needs {counted(least, 'window')} or more in set-up {listed(short)}"
+        return None
 
     def why_no_forces(self, condition: str) -> str:
         if not self.window_ids(condition):
             return f"there is no usable recording of {condition}"
         if not self.plan.indicators:
             return "there is no indicator"
-        if unhit := [p.name for p in self.plan.points_of("interface") if not self.hits_at(p.name)]:
+        if unjoined := self.why_not_joined(condition):
+            return unjoined
+        empty = {name: s.point for name, s in self.series.items() if not s.ids}
+        if unhit := [name for name, p in empty.items() if p.role == "interface" and not self.hits_at(p.name)]:
             return f"the forces need a hit at every point, and there is none at {listed(unhit)}"
         pairs = zip(self.plan.indicators, self.frfs.silent, self.running[condition].silent, strict=False)
         faults = [

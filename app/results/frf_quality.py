@@ -8,6 +8,7 @@ import numpy as np
 from livetpa.daq.records.spectra import hit_spectra
 from livetpa.job.records import View
 from livetpa.processing.arrays import Complex, Real
+from livetpa.results.method import contributions
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,22 @@ class FrfQuality:
 
 
 def frf_quality(view: View, ids: Sequence[int]) -> FrfQuality:
+    """Several set-ups and tips are merged with the weights that their FRFs have."""
+    plan = view.plan
+    if not (plan.roves or plan.tips):
+        return _of_series(view, ids)
+    totals = np.zeros((3, len(view.lines), len(plan.sensor_rows)), dtype=np.complex128)
+    for arrangement, part in contributions(plan, view.lines).items():
+        found = _of_series(
+            view.arranged(arrangement), [i for i in ids if view.arrangement_of(i) == arrangement]
+        )
+        rows = part.shares > 0
+        weight = part.shares[rows] * (1 if part.weight is None else part.weight[:, None])
+        totals[:, :, rows] += np.where(weight > 0, [found.h1, found.coherence, found.std], 0) * weight
+    return FrfQuality(totals[0], totals[1].real, totals[2].real)
+
+
+def _of_series(view: View, ids: Sequence[int]) -> FrfQuality:
     rows, lines = [*view.plan.sensor_rows, view.plan.hammer_row], view.lines
     unknown = np.full((len(lines), len(rows) - 1), np.nan)
     if not ids:

@@ -1,15 +1,18 @@
 """What the plan asks of the mathematics: its FRF blocks, its inverse and its dB references."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from livetpa.plan import geometry
 from livetpa.plan.lines import Lines
-from livetpa.plan.model import Plan, Point
+from livetpa.plan.model import Arrangement, Plan, Point
 from livetpa.plan.units import DB_REFERENCE, MOTION_ORDER
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.frfs.merging import Contribution, divided, sensor_shares, tip_weights
 from livetpa.processing.inverse.methods import InverseMethod, Regularisation, Weighted
 
 
@@ -35,8 +38,38 @@ def forward_points(plan: Plan) -> list[Point]:
     return [paired[partner.name] for partner in partners if partner.name in paired]
 
 
+def setup_sensors(plan: Plan) -> NDArray[np.bool_]:
+    """J×(M+L): which sensors each set-up has."""
+    setups = plan.setups if plan.roves else [""]
+    return np.array([[c.is_in(setup) for c in plan.indicators + plan.responses] for setup in setups])
+
+
+def setup_rows(plan: Plan, setup: str) -> NDArray[np.intp]:
+    """For a set-up's sensors in the table's order, their places among the M + L and then the role reference."""
+    rows = plan.sensor_rows + plan.rows("reference")
+    return np.array([place for place in np.argsort(rows) if plan.channels[rows[place]].is_in(setup)])
+
+
+def contributions(plan: Plan, lines: Lines) -> dict[Arrangement, Contribution]:
+    weights: list[Real | None] = [*tip_weights(lines.frequency_hz, [tip.band_hz for tip in plan.tips])]
+    pairs = itertools.product(sensor_shares(setup_sensors(plan)), weights if len(weights) > 1 else [None])
+    return {
+        each: Contribution(each.label(""), shares, weight)
+        for each, (shares, weight) in zip(plan.arrangements, pairs, strict=True)
+    }
+
+
 def planned_frfs(plan: Plan, lines: Lines) -> tuple[FrfSet, FrfSet]:
     """With no hits yet: the FRFs of the forces, and those of the source points."""
+    forces, sources = undivided_frfs(plan, lines)
+    if not (plan.roves or plan.tips):
+        return forces, sources
+    parts = list(contributions(plan, lines).values())
+    return divided(forces, parts), divided(sources, parts)
+
+
+def undivided_frfs(plan: Plan, lines: Lines) -> tuple[FrfSet, FrfSet]:
+    """The same as if all sensors were in place at once, with one tip."""
     shape = len(lines), len(plan.indicators), len(plan.responses)
     interface, forward, sources = (
         [point.name for point in points]

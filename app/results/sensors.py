@@ -54,6 +54,8 @@ class SensorAdvice:
 
 def spare_rows(estimate: Estimate) -> list[int]:
     """Of the spare channels that could be indicators. FRFs from elsewhere may lack them."""
+    if estimate.plan.roves or estimate.plan.tips:  # their FRFs would have to be merged too
+        return []
     channels, foreign = estimate.plan.channels, estimate.view.foreign
     rows = [row for row in estimate.plan.rows("spare") if channels[row].quantity != "speed"]
     return [

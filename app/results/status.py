@@ -106,6 +106,8 @@ class Next:
     hits_wanted: int = 0
     windows_wanted: int = 0
     sweeps_wanted: int = 0
+    setup: str | None = None  # of the roving sensors
+    tip: str | None = None
 
 
 @dataclass(frozen=True)

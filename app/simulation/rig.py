@@ -47,12 +47,14 @@ def build_rig(plan: Plan, options: RigOptions | None = None, *, sample_rate_hz: 
         block=plan.acquisition.block,
         band_hz=plan.band_hz,
         channels=tuple(
-            RigChannel(c.name, c.role, c.quantity, c.raw_per_si, sensors.get(c.name)) for c in plan.channels
+            RigChannel(c.name, c.role, c.quantity, c.raw_per_si, sensors.get(c.name), c.setups)
+            for c in plan.channels
         ),
         points=tuple(aim(point) for point in plan.points),
         interface=interface,
         conditions=tuple(RigCondition(c.name, c.kind, c.point, c.orders, c.rpm) for c in plan.conditions),
         classical=classical,
+        tips=tuple((tip.name, min(tip.band_hz[1], plan.band_hz[1])) for tip in plan.tips),
         peak_n=max(RigSpec.peak_n, 3 * softest_n),
         pulses_per_rev=plan.tacho.pulses_per_rev if plan.tacho else 1,
         range_rpm=plan.tacho.range_rpm if plan.tacho else None,

@@ -115,8 +115,12 @@ class Model:
     @cached_property
     def pulse(self) -> Complex:
         """The DFT of the usual blow, as recorded: a Gaussian pulse that is 6 dB down at the band's top."""
+        return self.pulse_up_to(self.spec.band_hz[1])
+
+    def pulse_up_to(self, top_hz: float) -> Complex:
+        """The same for a tip that serves up to there."""
         spec = self.spec
-        top = max(spec.band_hz[1], 40 * spec.sample_rate_hz / spec.block)
+        top = max(top_hz, 40 * spec.sample_rate_hz / spec.block)
         delay = round(1.2 * spec.sample_rate_hz / top) / spec.sample_rate_hz
         shape = 0.5 ** ((self.frequency_hz / top) ** 2) * np.exp(-2j * np.pi * self.frequency_hz * delay)
         pulse = shape * self.anti_alias

@@ -44,20 +44,26 @@ class Rig:
         self._runs: dict[str, int] = {}
         self._overlaps: dict[str, Signals] = {}
 
-    def hit(self, point: str, *, bounce: bool | None = None) -> Signals:
-        """A recording of one hit, a little longer than the block. `bounce` overrides the operator's luck."""
-        return self._recorded(self.strike(point, bounce=bounce))
+    def hit(
+        self, point: str, *, bounce: bool | None = None, setup: str | None = None, tip: str | None = None
+    ) -> Signals:
+        """A recording of one hit, a little longer than the block. `bounce` overrides the operator's luck.
 
-    def record(self, condition: str, seconds: float) -> Signals:
+        With a `setup`, here and below, it has only that set-up's channels.
+        """
+        return self._recorded(self.strike(point, bounce=bounce, tip=tip))[self.spec.setup_rows(setup)]
+
+    def record(self, condition: str, seconds: float, *, setup: str | None = None) -> Signals:
         """The next stretch of a condition's stream; for an `impact` condition, one blow."""
+        rows = self.spec.setup_rows(setup)
         if self.spec.condition(condition).kind == "impact":
-            return self._recorded(self.blow(condition))
-        return self._run(condition, round(seconds * self.sample_rate_hz))
+            return self._recorded(self.blow(condition))[rows]
+        return self._run(condition, round(seconds * self.sample_rate_hz))[rows]
 
-    def sweep(self, condition: str) -> Signals:
+    def sweep(self, condition: str, *, setup: str | None = None) -> Signals:
         """One whole sweep of a run-up with orders."""
         self.restart(condition)
-        return self._run(condition, round((self.options.sweep_s + REST_S) * self.sample_rate_hz))
+        return self.record(condition, self.options.sweep_s + REST_S, setup=setup)
 
     def restart(self, condition: str) -> None:
         """Take a run-up with orders back to its lowest speed, for a run of its own."""
@@ -66,12 +72,12 @@ class Rig:
             run = self._runs[condition] = self._runs.get(condition, -1) + 1
             self._machines[condition] = Dispenser(running(self._running, wanted, self.options, run))
 
-    def column(self, point: str) -> Complex:
+    def column(self, point: str, *, tip: str | None = None) -> Complex:
         """F×(M+L), SI: the FRF column of one hit that doesn't bounce, without going through its samples."""
         model, rows = self._model, self.spec.sensor_rows
         aim, hand = self.spec.point(point), self._hand(point)
         frf = model.frf(aim.site, self._miss(aim, hand), assembled=aim.on_assembly, lines=model.lines)
-        force = self._strength(hand) * model.pulse[model.lines]
+        force = self._strength(hand) * self._pulse(tip)[model.lines]
         noise = hand.standard_normal((len(frf), 2 * frf.shape[1])).view(np.complex128)
         noise *= np.sqrt(self._noise_psd[model.lines] * self.sample_rate_hz * self.block / 4)
         responses = frf * self._wiring * force[:, None] + noise
@@ -106,8 +112,8 @@ class Rig:
         samples *= (self._wiring * self._raw_per_si).astype(np.float32)[:, None]
         return samples
 
-    def strike(self, point: str, *, bounce: bool | None = None) -> Signals:
-        return self._strike(self.spec.point(point), bounce)
+    def strike(self, point: str, *, bounce: bool | None = None, tip: str | None = None) -> Signals:
+        return self._strike(self.spec.point(point), bounce, tip)
 
     def blow(self, condition: str) -> Signals:
         """The blow of an `impact` condition, always on the whole assembly."""
@@ -150,15 +156,20 @@ class Rig:
         samples[:, lead:] += blow
         return samples
 
-    def _strike(self, point: RigPoint, bounce: bool | None) -> Signals:
+    def _strike(self, point: RigPoint, bounce: bool | None, tip: str | None = None) -> Signals:
         model, hand = self._model, self._hand(point.name)
         frf = model.frf(point.site, self._miss(point, hand), assembled=point.on_assembly)
-        force = self._strength(hand) * model.pulse
+        force = self._strength(hand) * self._pulse(tip)
         luck, height, lateness = hand.uniform(size=3)
         if luck < self.options.bounce if bounce is None else bounce:
             delay_s = round(self.block * (0.04 + 0.04 * lateness)) / self.sample_rate_hz
             force = force * (1 + (0.2 + 0.3 * height) * np.exp(-2j * np.pi * model.frequency_hz * delay_s))
-        return self._transient(frf, force)
+        samples = self._transient(frf, force)
+        samples[self.spec.hammer] *= self.options.faults.tip_gains.get(tip or "", 1.0)
+        return samples
+
+    def _pulse(self, tip: str | None) -> Complex:
+        return self._model.pulse_up_to(self.spec.tip_hz(tip)) if tip else self._model.pulse
 
     def _transient(self, frf: Complex, force: Complex) -> Signals:
         frf[:, self.spec.hammer] = 1

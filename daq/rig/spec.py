@@ -55,6 +55,8 @@ class RigChannel:
     raw_per_si: float
     site: Site | None
     """None for the hammer and a tacho."""
+    setups: tuple[str, ...] = ()
+    """Those that a roving sensor is in; empty is all."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,17 @@ class RigSpec:
     """The speeds of a condition that has orders, and no `rpm` of its own."""
     band_fraction: int = 3
     """So many bands make an octave."""
+    tips: tuple[tuple[str, float], ...] = ()
+    """Each hammer tip's name, and the highest frequency that it serves."""
+
+    def setup_rows(self, setup: str | None) -> list[int]:
+        """The channels of one set-up; with None, all."""
+        if setup is not None:
+            _find("set-up", setup, list(dict.fromkeys(name for c in self.channels for name in c.setups)))
+        return [row for row, c in enumerate(self.channels) if not (setup and c.setups) or setup in c.setups]
+
+    def tip_hz(self, tip: str) -> float:
+        return self.tips[_find("tip", tip, [name for name, _ in self.tips])][1]
 
     def rows(self, *roles: str) -> list[int]:
         return [row for row, channel in enumerate(self.channels) if channel.role in roles]
@@ -141,6 +154,8 @@ class Faults:
     """What reaches the indicators past the feet, relative to what goes through them."""
     misplaced_mm: Mapping[str, float] = field(default_factory=dict)
     """How far from its mark a point is always hit."""
+    tip_gains: Mapping[str, float] = field(default_factory=dict)
+    """The factor on the hammer's reading with that tip."""
     gain_spread: float = 0.0
     cross_axis: float = 0.0
     """The standard deviations of every sensor's change in gain, and in its pick-up across its axis."""

@@ -21,6 +21,7 @@ class RigSource:
         self._pace = Pace(speed)
         self._step = max(round(BLOCK_S * rig.sample_rate_hz), 1)
         self._open = False
+        self._rows: list[int] = []
         self._lock = threading.Lock()
         self._position = 0
         self._condition: str | None = None
@@ -29,8 +30,12 @@ class RigSource:
         self._calm_from = 0
 
     def open(self, request: SourceRequest) -> StreamInfo:
-        channels = len(self._rig.spec.channels)
-        if len(request.channels) != channels:
+        spec, names = self._rig.spec, [channel.name for channel in request.channels]
+        channels, known = len(spec.channels), {channel.name: row for row, channel in enumerate(spec.channels)}
+        self._rows = list(range(channels))
+        if any(channel.setups for channel in spec.channels) and known.keys() >= set(names):
+            self._rows = [known[name] for name in names]
+        elif len(request.channels) != channels:
             raise SourceError(
                 f"the simulated rig has {channels} channels, and {len(request.channels)} were asked for. "
                 "Build it from the same plan."
@@ -40,13 +45,13 @@ class RigSource:
             self._sounding = None
         self._open = True
         self._pace.restart()
-        return StreamInfo(self._rig.sample_rate_hz, (None,) * channels, description="simulated rig")
+        return StreamInfo(self._rig.sample_rate_hz, (None,) * len(names), description="simulated rig")
 
     def cue(self, cue: Cue) -> None:
         rig = self._rig
         condition, blow = None, None
         if cue.action == "hit":
-            blow = partial(rig.strike, rig.spec.point(cue.name).name)
+            blow = partial(rig.strike, rig.spec.point(cue.name).name, tip=cue.tip or None)
         elif cue.action == "run" and rig.spec.condition(cue.name).kind == "impact":
             blow = partial(rig.blow, cue.name)
         elif cue.action == "run":
@@ -83,7 +88,7 @@ class RigSource:
         if due:
             self._sounding = (due[0], due[1]())
             self._add_blow(samples, start)
-        return Block(start, samples)
+        return Block(start, samples[self._rows])
 
     def close(self) -> None:
         self._open = False

@@ -138,7 +138,10 @@ class FrfSet:
 
         def extended(block: FrfBlock) -> FrfBlock:
             hits = HitSums.empty(*block.hits.mean.shape) if anew else block.hits
-            return replace(block, hits=hits.extended([column[:, block.sensors] for column in columns]))
+            values = [column[:, block.sensors] for column in columns]
+            if block.weight is not None:  # where a tip gives no force, its FRFs need not even be finite
+                values = [np.where(block.weight[:, None] > 0, own, 0) for own in values]
+            return replace(block, hits=hits.extended(values))
 
         return replace(self, blocks=tuple(extended(b) if b.source == source else b for b in self.blocks))
 

@@ -4,10 +4,12 @@ That variance is the sum of the background noise, the hits' scatter and a floor.
 sensor's own unit, so the forces don't depend on the units.
 """
 
+from collections import defaultdict
+
 import numpy as np
 from numpy.typing import NDArray
 
-from livetpa.processing.arrays import Real
+from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.checks.frfs import median
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.windows import WindowSums, squared
@@ -71,10 +73,12 @@ def _of_hits(frfs: FrfSet, starts: NDArray[np.intp], sizes: NDArray[np.intp]) ->
     places = (2 * np.arange(_SAMPLED_LINES) + 1) * sizes[:, None] // (2 * _SAMPLED_LINES)
     lines = (starts[:, None] + places).ravel()
     sums = np.zeros((2, len(lines), frfs.indicators))
+    columns: defaultdict[str, Complex] = defaultdict(lambda: np.zeros(sums.shape[1:], dtype=np.complex128))
     for block in (block for group in frfs.inverse_groups for block in group.blocks):
-        sums[0][:, block.rows] += _known(squared(block.mean(lines)))
+        columns[block.point][:, block.rows] += block.mean(lines)  # over its set-ups and tips
         variance = _known(squared(block.hits.deviations(lines)).sum(axis=1)) / max(block.hits.count, 1)
         sums[1][:, block.rows] += variance * (1 if block.weight is None else block.weight[lines, None] ** 2)
+    sums[0] = sum(_known(squared(column)) for column in columns.values())
     response, scatter = sums.reshape(2, *places.shape, -1).mean(axis=2)
     return response, np.divide(scatter, response, out=np.zeros_like(scatter), where=response > 0)
 

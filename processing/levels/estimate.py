@@ -12,6 +12,7 @@ from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.drift import allow_for_drift
+from livetpa.processing.levels.joined import JoinedSums
 from livetpa.processing.levels.kernel.chain import Outputs, chains
 from livetpa.processing.levels.kernel.power import PowerSums, add_power
 from livetpa.processing.levels.kernel.scratch import Scratch
@@ -74,8 +75,10 @@ def first_order_levels(
             )
     tallies = [Tally(frfs, forward, sums, background, bands, outputs) for sums in windows]
     usable = [tally for tally in tallies if can_estimate(frfs, tally.power.sums)]
-    noise = PowerSums(background, len(bands), len(outputs)) if background and background.count else None
-    powers = [tally.power for tally in usable] + ([noise] if noise else [])
+    noise = None
+    if background and background.count and not isinstance(background, JoinedSums):
+        noise = PowerSums(background, len(bands), len(outputs))
+    powers = [p for p in (*(tally.power for tally in usable), noise) if isinstance(p, PowerSums)]
 
     def add(span: slice) -> None:
         scratch = Scratch()

@@ -190,6 +190,16 @@ class WindowSums:
             self._scaled = scaled
         return self._scaled[lines]
 
+    def less(self, background: "WindowSums", lines: slice | NDArray[np.intp]) -> Complex:
+        return self.scaled_csd(lines) - background.scaled_csd(lines)
+
+    def part_columns(self, lines: slice, columns: NDArray[np.intp]) -> Complex:
+        """Some columns of Σ v vᴴ over each part, parts×F×M×columns."""
+        packed, waiting = self._batch_csd[: self.folded_batches, lines], self._waiting[:, lines]
+        own, turned = packed[..., columns], packed[:, :, columns].mT
+        single = waiting[:, :, : self.indicators, None] * waiting[:, :, None, columns].conj()
+        return np.concatenate([(own + turned) / 2 + 0.5j * (own - turned), single])
+
     def mean_and_waiting(self, lines: slice) -> Complex:
         """The indicators' phase-referenced mean and then the waiting windows, (1+W)×F×M."""
         mean = self._sum[None, lines, : self.indicators] * self._share
@@ -309,7 +319,7 @@ def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice | NDAr
     """The indicators' cross-spectrum less the background's, each over its own noise bandwidth."""
     if background is None or not background.count:
         return sums.scaled_csd(lines)
-    return sums.scaled_csd(lines) - background.scaled_csd(lines)
+    return sums.less(background, lines)
 
 
 def squared(values: Complex) -> Real:

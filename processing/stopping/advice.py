@@ -1,7 +1,7 @@
 """What to do next, and how much is left."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from livetpa.processing.stopping.outlook import OutOfReach, outlook
@@ -29,6 +29,7 @@ class Advice:
     cause: OutOfReach | BlindSpot | None = None  # before the stop: why the target may be out of reach
     forecast: WorkLeft | None = None
     skipped: tuple[str, ...] = ()  # at the stop: what was skipped, and is still needed
+    setup: str = ""  # of the roving sensors, for a hit or a recording
 
 
 def advise(
@@ -59,16 +60,35 @@ def advise(
         left = tuple(activity.name for activity in ahead.needs)
         return Advice("stop", reason="unreachable", cause=ahead.cause, skipped=left)
 
+    work = _by_setup(progress, needs)
+    every = [need for own in work.values() for need in own.items()]
     forecast = WorkLeft(
-        hits=sum(more for activity, more in needs.items() if isinstance(activity, HitSeries)),
-        seconds=sum(more * progress.seconds(a) for a, more in needs.items() if isinstance(a, WindowSeries)),
+        hits=sum(more for activity, more in every if isinstance(activity, HitSeries)),
+        seconds=sum(more * progress.seconds(a) for a, more in every if isinstance(a, WindowSeries)),
         at_least=not ahead.complete,
     )
-    chosen = _choose(progress, needs, at_hand)
-    more = needs[chosen]
+    setup, needs = next(iter(work.items()))
+    tip = next((point.tip for point in progress.points if point.name == last), None)
+    chosen = _choose(progress, needs, at_hand if setup == progress.setup else [], tip)
+    advice = Advice("hit", cause=ahead.cause, forecast=forecast, setup=setup)
     if isinstance(chosen, HitSeries):
-        return Advice("hit", point=chosen.name, hits=more, cause=ahead.cause, forecast=forecast)
-    return Advice("record", condition=chosen.name, windows=more, cause=ahead.cause, forecast=forecast)
+        return replace(advice, point=chosen.name, hits=needs[chosen])
+    return replace(advice, action="record", condition=chosen.name, windows=needs[chosen])
+
+
+def _by_setup(progress: Progress, needs: Mapping[Activity, int]) -> dict[str, dict[Activity, int]]:
+    """The set-ups that have work left, onwards from the one in place. Each is to have equally many windows."""
+    work: dict[str, dict[Activity, int]] = {point.setup: {} for point in progress.points}
+    for activity, more in needs.items():
+        if isinstance(activity, HitSeries):
+            work[activity.setup][activity] = more
+            continue
+        for setup, count in (activity.by_setup or {"": activity.windows}).items():
+            if (lacking := activity.windows + more - count) > 0:
+                work.setdefault(setup, {})[activity] = lacking
+    names = list(work)
+    start = names.index(progress.setup) if progress.setup in work else 0
+    return {name: work[name] for name in names[start:] + names[:start] if work[name]}
 
 
 def _at_hand(progress: Progress, last: str | None, recording: str | None) -> list[Activity]:
@@ -82,7 +102,9 @@ def _at_hand(progress: Progress, last: str | None, recording: str | None) -> lis
     return []
 
 
-def _choose(progress: Progress, needs: Mapping[Activity, int], at_hand: list[Activity]) -> Activity:
+def _choose(
+    progress: Progress, needs: Mapping[Activity, int], at_hand: list[Activity], tip: str | None
+) -> Activity:
     for activity in at_hand:
         if activity in needs:
             return activity
@@ -95,8 +117,8 @@ def _choose(progress: Progress, needs: Mapping[Activity, int], at_hand: list[Act
     start = 0
     if at_hand and isinstance(here := at_hand[0], HitSeries):
         start = progress.points.index(here)
-        # Tips and sensors are changed only when the present ones have nothing left to do.
-        points = [point for point in points if point.setup == here.setup] or points
+    # The tip is changed only when it has nothing left to do.
+    points = [point for point in points if point.tip == tip] or points
     for point in progress.points[start:] + progress.points[:start]:
         if point in points and progress.lacking(point):
             return point

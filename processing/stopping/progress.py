@@ -1,7 +1,7 @@
 """Where a test stands: all that the stop rule, the advice and the caveats look at."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -33,13 +33,14 @@ class HitSeries:
     hits: int
     foot: str = ""  # empty: a foot of its own
     source: Hashable = None  # which of `Levels.sources` it is; None if it enters no level
-    setup: Hashable = None  # differs between series that need a change of tip or of sensors
+    setup: str = ""  # of the roving sensors
+    tip: str = ""
     closed: bool = False  # measured elsewhere, so that no hit can be added
 
     @property
     def place(self) -> Hashable:
         """Equal for the series that the operator reaches without moving."""
-        return (self.setup, self.foot, "" if self.foot else self.name)
+        return (self.setup, self.tip, self.foot, "" if self.foot else self.name)
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class WindowSeries:
     orders: int = 0  # how many of the rows are orders
     target_db: Real | None = None  # R×Q or R×1 half-widths, in place of the goal's
     sweeps: Sweeps | None = None  # with these, `windows` counts the sweeps
+    by_setup: Mapping[str, int] = field(default_factory=dict)  # with roving sensors; `windows` is their least
 
 
 Activity = HitSeries | WindowSeries
@@ -83,6 +85,7 @@ class Progress:
     conditions: tuple[WindowSeries, ...]
     quantities: tuple[Quantity, ...]
     window_s: float  # the running time that one more window takes
+    setup: str = ""  # the one that is in place
 
     def of_kind(self, *kinds: str) -> tuple[WindowSeries, ...]:
         return tuple(condition for condition in self.conditions if condition.kind in kinds)

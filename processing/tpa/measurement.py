@@ -16,8 +16,10 @@ from livetpa.processing.frfs.frf_set import Forward, FrfSet
 from livetpa.processing.inverse.methods import InverseMethod, InverseWarning, Regularisation, Weighted
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands, bands_at
 from livetpa.processing.levels.estimate import band_levels, force_csd
+from livetpa.processing.levels.joined import JoinedSums
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, WindowSums
+from livetpa.processing.tpa import rejoining
 from livetpa.processing.tpa.force import blocked_force, predict
 from livetpa.processing.tpa.parts import Part, find_lines, lines_within, places
 from livetpa.processing.uncertainty.uncertain import Uncertain
@@ -82,7 +84,13 @@ class Measurement:
     @cached_property
     def windows(self) -> Uncertain:
         """The mean phase-referenced window of all M+L channels."""
-        return Uncertain.from_repeats(self._windows(), effective=self._setting("effective_windows", None))
+        if "setup_names" in self._arrays and isinstance(sums := self._sums[0], JoinedSums):
+            windows = sums.ensemble(
+                [(rows, own) for _, rows, own in rejoining.setup_windows(self._arrays, "")]
+            )
+        else:
+            windows = self._windows()
+        return Uncertain.from_repeats(windows, effective=self._setting("effective_windows", None))
 
     @cached_property
     def regularisation(self) -> InverseMethod | None:
@@ -180,14 +188,15 @@ class Measurement:
             for k, name in enumerate(points):
                 frfs = frfs.with_averaged(name, means[..., k], variances[..., k], averages)
             return frfs
+        frfs = rejoining.with_arrangements(frfs, self._arrays)
         for names, key, before in ((points, "hit", 0), (others, "forward_hit", m * (how == "separate"))):
             ensembles = (
                 group_hits(self._get(f"{key}s"), self._get(f"{key}_point"), names, self.name) if names else []
             )
-            for name, hits in zip(names, ensembles, strict=True):
-                frfs = frfs.with_hits(
-                    name, list(np.pad(hits, ((0, 0), (before, 0), (0, 0))).transpose(2, 0, 1))
-                )
+            for point, (name, every) in enumerate(zip(names, ensembles, strict=True)):
+                for suffix, hits in rejoining.series(self._arrays, key, point, every):
+                    padded = np.pad(hits, ((0, 0), (before, 0), (0, 0)))
+                    frfs = frfs.with_hits(name + suffix, list(padded.transpose(2, 0, 1)))
         return frfs
 
     @cached_property
@@ -199,13 +208,19 @@ class Measurement:
     def _sums(self) -> tuple[WindowSums, WindowSums | None]:
         shape = len(self.frequency_hz), len(self.indicator_names), len(self.response_names)
         bandwidth, overlap = self._setting("noise_bandwidth", HANN_BANDWIDTH), self._setting("overlap", 0.0)
-        sums = WindowSums(*shape, noise_bandwidth=bandwidth, overlap=overlap, bands=self._bands)
-        sums.extend(self._windows())
-        if "background_windows" not in self._arrays:
+        running = {"noise_bandwidth": bandwidth, "overlap": overlap, "bands": self._bands}
+        quiet = {"overlap": self._setting("background_overlap", overlap), "batches": BACKGROUND_BATCHES}
+        windows, has_background = self._windows(), "background_windows" in self._arrays
+        if "setup_names" in self._arrays:
+            joined = (
+                rejoining.joined_sums(self._arrays, "background_", None, **quiet) if has_background else None
+            )
+            return rejoining.joined_sums(self._arrays, "", joined, **running), joined
+        sums = WindowSums(*shape, **running)
+        sums.extend(windows)
+        if not has_background:
             return sums, None
-        noise = WindowSums(
-            *shape, overlap=self._setting("background_overlap", overlap), batches=BACKGROUND_BATCHES
-        )
+        noise = WindowSums(*shape, **quiet)
         noise.extend(self._get("background_windows"))
         return sums, noise
 

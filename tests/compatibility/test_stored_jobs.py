@@ -12,15 +12,17 @@ import pytest
 from numpy.testing import assert_allclose
 
 import livetpa
+from tests.compatibility.releases import RELEASES, unpack
 from tests.support.commands import command
+from tests.support.filters import hit, snapshot
 
 JOBS = Path(__file__).parent / "jobs"
 FORCES_N = {100: [3.0, 1.0j], 200: [0.5 - 1j, 2.0]}  # rms, at left and right, of the machine's two tones
 
 
-@pytest.fixture(params=sorted(path.name for path in JOBS.iterdir() if path.is_dir()))
-def folder(request, tmp_path):
-    return shutil.copytree(JOBS / request.param, tmp_path / "job")
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(JOBS / "v1", tmp_path / "job")
 
 
 def assert_known_forces(job):
@@ -56,6 +58,7 @@ def test_it_takes_more_records(folder):
     assert command("verify", folder, "--json").json["problems"] == []
     with livetpa.open(folder) as job:
         assert (len(job.hit_ids("left")), len(job.window_ids("idle"))) == (4, 14)
+        assert job.records.store.format == 1
         assert_known_forces(job)
 
 
@@ -70,3 +73,28 @@ def test_the_manuals_reader_gets_the_same_frfs_without_livetpa(folder):
         arrays = job.arrays("idle")
     lines = np.searchsorted(frequency_hz, arrays["frequency_hz"])
     assert_allclose(np.stack([frf["left"], frf["right"]]).T[lines, 1:4], arrays["frf"], atol=1e-9)
+
+
+def test_a_format_2_job_gives_its_known_forces_and_takes_more_records(tmp_path):
+    folder = shutil.copytree(JOBS / "v2", tmp_path / "job")
+    assert command("verify", folder, "--json").json["problems"] == []
+    with livetpa.open(folder, "a") as job:
+        assert (job.records.store.format, job.status().windows) == (2, {"idle": 9})
+        assert_known_forces(job)
+        assert job.add_hit(
+            "left", hit("left")[[0, 1, 3]], sample_rate_hz=1024, setup="B", tip="soft"
+        ).accepted
+        assert len(job.hit_ids("left")) == 9
+        assert_known_forces(job)
+
+
+def test_the_first_release_refuses_a_format_2_store_untouched(tmp_path):
+    store = shutil.copytree(JOBS / "v2" / "data.zarr", tmp_path / "data.zarr")
+    before = snapshot(store)
+    said = unpack(RELEASES[1], tmp_path / "release")(
+        "from livetpa.storage.store import open_store\n"
+        f"try: open_store({str(store)!r}, 'a')\n"
+        "except livetpa.LivetpaError as error: print(ascii(error))"
+    )
+    assert "stored by a newer livetpa" in said
+    assert snapshot(store) == before

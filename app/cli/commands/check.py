@@ -30,6 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         help="only measure the delay between module types, from one signal that is fed to these inputs",
     )
+    parser.add_argument("--setup", metavar="NAME", help="the set-up that is connected; by default the first")
     parser.add_argument(
         "--bundle",
         type=Path,
@@ -61,15 +62,21 @@ def _checks(args: argparse.Namespace) -> Iterator[Item]:
     if args.teds:
         from livetpa.cli.selftest.teds import check_teds  # loads nidaqmx
 
-        yield from check_teds(Path(args.job))
+        yield from check_teds(Path(args.job), args.setup)
     with Job(args.job) as job:
+        connected = job.arranged(args.setup or job.plan.arrangements[0].setup or None, None, needs_tip=False)
         if args.delay:
-            yield from until_error(check_delay(job.plan, args.delay, progress))
+            yield from until_error(check_delay(connected.plan, args.delay, progress))
             return
         _summarise(job)
         for remark in review(job.plan, job.records.view().lines, job.records.store.free_bytes()):
             yield "problem" if remark.is_problem else "warning", remark.text
-        yield from check_hardware(job.plan, progress=progress).items()
+        if job.plan.roves:
+            yield (
+                "note",
+                f"The hardware is checked for set-up {connected.arrangement.setup}; --setup names another.",
+            )
+        yield from check_hardware(connected.plan, progress=progress).items()
 
 
 def _show(found: SelfTest) -> None:

@@ -4,6 +4,7 @@ import argparse
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -44,6 +45,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="the files hold averaged FRFs; or FILE is the job that [frfs] names",
     )
+    parser.add_argument("--setup", metavar="NAME", help="the files hold this set-up of the roving sensors")
+    parser.add_argument("--tip", metavar="NAME", help="the hits were made with this hammer tip")
     parser.add_argument(
         "--list", action="store_true", help="show the signals and their channels; store nothing"
     )
@@ -87,6 +90,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.frfs and (args.setup or args.tip):
+        args.usage_error("--setup and --tip go with --point or --condition")
     if args.frfs:
         return _import_frfs(args)
     if args.averages is not None or args.map or args.interpolate or args.reciprocal:
@@ -103,7 +108,8 @@ def run(args: argparse.Namespace) -> int:
         args.usage_error("one of the arguments --point --condition --frfs --list is required")
     progress = ProgressLine()
     try:
-        with Job(args.job) as job:
+        with Job(args.job) as whole:
+            job = whole.arranged(args.setup, args.tip, needs_tip=args.point is not None)
             if args.point is not None:
                 destination = Destination.point(job.plan, args.point)
             elif args.condition is not None:
@@ -124,7 +130,8 @@ def run(args: argparse.Namespace) -> int:
                     say(text)
                 return 0
             files = check(job, paths, destination, options)
-        with Job(args.job, "a") as job:
+        with Job(args.job, "a") as whole:
+            job = whole.arranged(args.setup, args.tip, needs_tip=args.point is not None)
             for line in _store(job, files, progress):
                 progress.clear()
                 # A reader that has gone, as `head` does, must not leave the other hits unstored.
@@ -156,6 +163,8 @@ def _import_frfs(args: argparse.Namespace) -> int:
         return 0
     options = {name: getattr(args, name) for name in ("averages", "interpolate", "reciprocal")}
     with Job(args.job) as job:
+        if job.plan.roves or job.plan.tips:
+            raise InputError(f"{args.job} has roving set-ups or [tips], so it needs hits of its own.")
         frfs = check_frfs(job.records.view(), paths, mapping=args.map, **options)
     with Job(args.job, "a") as job:
         id, results = store_imported(job, frfs), job.results(cached=True)
@@ -234,8 +243,11 @@ def _stream_line(stream: Stream) -> str:
 
 
 def _total(job: Job, destination: Destination) -> str:
-    ledger, name = job.ledger, destination.name
+    view, name = job.view, destination.name
     if destination.is_point:
-        used = counted(len(ledger.used_hits.get(name, ())), "hit")
-        return f"{name} now has {used} in use, and {ledger.unused_hits[name]} refused or excluded."
-    return f"{name} now has {counted(len(ledger.used_windows.get(name, ())), 'window')} in use."
+        used = counted(len(view.own_hits.get(name, ())), "hit")
+        unused = [hit.id for hit in view.ledger.hits if hit.point == name and not hit.used]
+        left = sum(view.arrangement_of(id) == job.arrangement for id in unused)
+        return f"{job.arrangement.label(name)} now has {used} in use, and {left} refused or excluded."
+    used = counted(len(view.used_windows.get(name, ())), "window")
+    return f"{replace(job.arrangement, tip='').label(name)} now has {used} in use."

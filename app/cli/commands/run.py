@@ -14,6 +14,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--point", metavar="NAME", help="the point whose hits the replayed file holds")
     what.add_argument("--condition", metavar="NAME", help="the condition that the replayed file holds")
+    parser.add_argument("--setup", metavar="NAME", help="the set-up that the replayed file holds")
+    parser.add_argument("--tip", metavar="NAME", help="the hammer tip of the replayed hits")
     parser.add_argument("--seed", type=int, metavar="N", help="for the simulated hits and noise (default 0)")
     parser.add_argument("--fast", action="store_true", help="simulate or replay without the pauses")
     parser.add_argument("--mute", action="store_true", help="play no sounds")
@@ -29,6 +31,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             "--replay FILE goes with --point NAME or --condition NAME, which says what it holds."
         )
+    if (args.setup or args.tip) and not args.replay:
+        raise InputError("--setup and --tip go with --replay. A live test says which to put in place.")
     if args.seed is not None and not args.simulate:
         raise InputError("--seed goes with --simulate.")
     if args.fast and not (args.simulate or args.replay):
@@ -44,11 +48,12 @@ def run(args: argparse.Namespace) -> int:
             from livetpa.cli.replay import run_replay
             from livetpa.exchange.importing.importer import Destination
 
+            own = job.arranged(args.setup, args.tip, needs_tip=args.point is not None)
             if args.point is not None:
-                destination = Destination.point(job.plan, args.point)
+                destination = Destination.point(own.plan, args.point)
             else:
-                destination = Destination.condition(job.plan, args.condition)
-            outcome = run_replay(job, args.replay, destination, speed=speed, sounds=not args.mute)
+                destination = Destination.condition(own.plan, args.condition)
+            outcome = run_replay(own, args.replay, destination, speed=speed, sounds=not args.mute)
         else:
             outcome = runs.run_hardware(job, sounds=not args.mute)
     return runs.conclude(outcome)

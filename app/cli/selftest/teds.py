@@ -8,6 +8,7 @@ from livetpa.daq.ni.teds import Teds, read_teds
 from livetpa.errors import InputError
 from livetpa.job.records import STORE
 from livetpa.live import hardware
+from livetpa.plan.arrangements import chosen, wired
 from livetpa.plan.inputs import channel_request
 from livetpa.plan.load import load_plan
 from livetpa.plan.model import Channel
@@ -24,10 +25,11 @@ RECALIBRATED = 0.05
 """Up to this share, a difference may be a later calibration than the one in the TEDS."""
 
 
-def check_teds(folder: Path) -> Iterator[Item]:
+def check_teds(folder: Path, setup: str | None) -> Iterator[Item]:
     """Only channels with IEPE power are asked. A sensitivity that the table gives is never changed."""
     plan = load_plan(folder, uncalibrated=True)
     hardware.require_ni(plan, "--teds")
+    plan = wired(plan, chosen(plan, setup, None, needs_tip=False).setup)
     channels = [channel for channel in plan.channels if channel_request(channel).powered]
     if not channels:
         raise InputError("--teds: no channel has IEPE power, so there is no TEDS to read.")

@@ -21,7 +21,8 @@ from livetpa.daq.source import Block
 from livetpa.errors import InputError
 from livetpa.exchange.importing.matching import Unmatched, match_signals
 from livetpa.exchange.importing.scaling import Matched, Units, fingerprint, scaled
-from livetpa.job.ledger import Hit, Ledger, Recording
+from livetpa.job.ledger import Hit, Recording
+from livetpa.job.records import View
 from livetpa.plan.model import Plan
 from livetpa.plan.units import scaling
 from livetpa.storage.readers.marks import file_marks
@@ -142,7 +143,7 @@ def check_files(
                         f"{files[0].rate_hz:.10g} Hz. A job has one sample rate: leave one of them out."
                     )
                 if destination.name:
-                    earlier_records(job.ledger, file)
+                    earlier_records(job.view, file)
                 files.append(file)
         except Unmatched as error:
             cure = " If the files are the channels of one recording, add --join." * (len(joined) < len(paths))
@@ -188,19 +189,23 @@ def _called(signal: Signal) -> str:
     return f"column {signal.title!r}" + (f" ({signal.unfit})" if signal.unfit else "")
 
 
-def earlier_records(ledger: Ledger, file: Checked) -> list[Hit | Recording]:
+def earlier_records(view: View, file: Checked) -> list[Hit | Recording]:
     """What the job has of this recording already. It is refused if it is in use as something else."""
+    ledger = view.ledger
     records: Sequence[Hit | Recording] = ledger.hits if file.destination.is_point else ledger.recordings
     content, reading = file.matched.content, file.matched.reading
     same = [record for record in records if record.origin.get("content") == content]
     # One file may have been handed out among several points since: what counts is that some of it is here.
-    if any(_name(r) == file.destination.name and r.origin["reading"] == reading for r in same):
-        return [record for record in same if record.origin["reading"] == reading]
+    wanted = view.arrangement if file.destination.takes_blows else replace(view.arrangement, tip="")
+    alike = [r for r in same if r.origin["reading"] == reading and view.arrangement_of(r.id) == wanted]
+    if any(_name(record) == file.destination.name for record in alike):
+        return alike
     with_windows = {window.recording for window in ledger.windows if window.used} if same else set()
     if in_use := [r for r in same if (r.used if isinstance(r, Hit) else r.id in with_windows)]:
+        held = view.arrangement_of(in_use[0].id).label(_name(in_use[0]))
         how = "" if in_use[0].origin["reading"] == reading else ", with other columns or units"
         raise InputError(
-            f"{file.label} is in the job already, for {_name(in_use[0])}{how} (from "
+            f"{file.label} is in the job already, for {held}{how} (from "
             f"{in_use[0].origin['file']}; records {listed(str(record.id) for record in in_use)}). If that was "
             "a mistake, use `livetpa fix` to reassign those records, or to exclude them and import again."
         )

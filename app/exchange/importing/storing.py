@@ -29,7 +29,7 @@ def store_blows(job: Job, file: Checked, progress: Progress = lambda what, share
     """Store each hit, or each blow of an `impact` condition, and yield it once it is durable."""
     setup = job.hit_setup(file.rate_hz, file.matched.full_scale)
     store = job.store_hit if file.destination.is_point else job.store_blow
-    earlier = earlier_records(job.ledger, file)
+    earlier = earlier_records(job.view, file)
     for part, capture in captures_of(file, setup, progress):
         struck = capture.start + find_pulse(capture.samples[setup.hammer]).peak
         time_s = (sum(file.matched.recording.part_lengths[:part]) + struck) / file.rate_hz
@@ -54,7 +54,7 @@ def store_blows(job: Job, file: Checked, progress: Progress = lambda what, share
 
 def store_streams(job: Job, file: Checked, progress: Progress = lambda what, share: None) -> Iterator[Stream]:
     """Store each stretch without a gap as a recording, with those of its windows that the job lacks."""
-    earlier = earlier_records(job.ledger, file)
+    earlier = earlier_records(job.view, file)
     recording, done = file.matched.recording, 0
     for part, (length, chunks) in enumerate(zip(recording.part_lengths, file.matched.parts(), strict=True)):
         before = [record for record in earlier if record.origin["part"] == part]

@@ -17,6 +17,7 @@ from livetpa.errors import InputError
 from livetpa.job.intake import new_window, watched_rows
 from livetpa.job.ledger import Recording
 from livetpa.job.records import View
+from livetpa.plan.arrangements import wired
 from livetpa.plan.lines import Lines
 from livetpa.plan.model import Condition
 from livetpa.storage import records as stored
@@ -106,7 +107,8 @@ def _lacking(view: View, length: int) -> Iterator[tuple[Recording, set[int]]]:
 def _cut(
     view: View, recording: Recording, lines: Lines, starts: set[int], older: list[stored.WindowEntry]
 ) -> Iterator[list[stored.NewWindow]]:
-    plan, names = view.plan, view.stored_names
+    plan, names = wired(view.plan, recording.setup), view.names_in(recording.id)
+    assert view.layout is not None
     entry = view.store.entry(recording.id)
     assert isinstance(entry, stored.RecordingEntry)
     # Any reference serves a condition that has left the plan, since windows are turned again on reading.
@@ -123,7 +125,9 @@ def _cut(
     flagged = [window for window in older if window.length == older[0].length and window.meta["reasons"]]
     for block in _blocks(view, entry):
         windows = [
-            new_window(cut, lines, condition, names) for cut in windower.feed(block) if cut.start in starts
+            new_window(cut, lines, condition, names, view.layout)
+            for cut in windower.feed(block)
+            if cut.start in starts
         ]
         for window in windows:
             window.meta["reasons"] = window.meta["reasons"] or _inherited(window, flagged)
@@ -136,9 +140,9 @@ def _blocks(view: View, recording: stored.RecordingEntry) -> Iterator[Block]:
     length = view.store.stream_length(recording.id)
     for start in range(0, length, recording.chunk_samples):
         stop = min(start + recording.chunk_samples, length)
-        samples = np.full((len(view.stored_names), stop - start), np.nan, recording.dtype)
+        samples = np.full((len(view.names_in(recording.id)), stop - start), np.nan, recording.dtype)
         with contextlib.suppress(DamagedRecord):
-            samples[:] = view.store.read_stream(recording.id, start, stop)
+            samples[:] = view.store.read_stream(recording.id, start, stop)[: len(samples)]
         yield Block(start, samples)
 
 

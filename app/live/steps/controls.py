@@ -6,7 +6,9 @@ from functools import partial
 from livetpa.live.displays import Reply
 from livetpa.live.steps.conductor import Conductor
 from livetpa.live.view import CHECK, MASS, Command, News
+from livetpa.text import listed
 
+_NOT_CONNECTED = ("open", "shorted", "dead")
 _BOUNCE_S = 0.7
 """`forward` is ignored for this long around a question, so that a double press can't answer it."""
 
@@ -15,6 +17,7 @@ class Controls:
     def __init__(self, conductor: Conductor) -> None:
         self._conductor, self._station, self._stage = conductor, conductor.station, conductor.stage
         self._guide, self._corrections = conductor.guide, conductor.corrections
+        self._doubted: set[str] = set()
 
     def take(self, reply: Reply) -> None:
         conductor, station = self._conductor, self._station
@@ -73,10 +76,21 @@ class Controls:
         elif prompt in ("off", "running"):
             self._stage.confirm()
         elif step in (CHECK, MASS) or station.route.is_runup(step):
-            if station.pipeline.state.settled >= 1:
+            if station.pipeline.state.settled >= 1 and not (step == CHECK and self._cables_in_doubt()):
                 self._guide.leave()
         elif skip and not (station.hammer and step.is_struck):
             self._guide.skip()
+
+    def _cables_in_doubt(self) -> bool:
+        """After a change, a channel that reads nothing holds the test back once."""
+        station = self._station
+        faults = {c.name for c in station.pipeline.cutter.monitor.channels if c.fault in _NOT_CONNECTED}
+        if not station.change or faults <= self._doubted:
+            return False
+        self._doubted |= faults
+        told = f"No signal from {listed(sorted(faults))}. Check the cables, or confirm again to go on regardless."
+        station.tell(News("note", detail=told))
+        return True
 
     def _undo(self) -> None:
         stage, guide, corrections = self._stage, self._guide, self._corrections

@@ -13,6 +13,8 @@ class Guide:
     def __init__(self, station: Station, stage: Stage, opening: list[Step]) -> None:
         self.goal: float | None = None
         """The count of records up to which the step holds, whatever the advice."""
+        self.change_due = False
+        """Whether the advice, on all the records, is for another set-up or tip."""
         self._station, self._stage, self._route = station, stage, station.route
         self._opening = opening
         self._version = 0
@@ -27,6 +29,7 @@ class Guide:
     ) -> None:
         self.goal = math.inf if step in (CHECK, MASS) or self._route.is_runup(step) else goal
         self._version = self._station.pipeline.state.version
+        self.change_due = False
         self._route.visit(step)
         if step != WAIT and not chosen:
             self._station.tell(News("move_on"))
@@ -69,6 +72,10 @@ class Guide:
         if not (state.fresh if step in (WAIT, STOP) else state.status_version > self._version):
             return
         advised = self._route.advised(state.status, state.windows, station.pipeline.skipped)
-        if advised != step:
+        if advised is None:
+            self.change_due = step == WAIT
+            if step != WAIT:
+                self.enter(WAIT)
+        elif advised != step:
             # The end of a recording brings more windows, and a stop must rest on all the records.
             self.enter(WAIT if stage.recording or (advised == STOP and not state.fresh) else advised)

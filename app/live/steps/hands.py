@@ -122,8 +122,8 @@ class AutomaticHammer:
 class SimulatedHand:
     """Tells the rig's operator, who can't read the screen, what it asks for."""
 
-    def __init__(self, source: Cued, plan: Plan, sample_rate_hz: float) -> None:
-        self._source = source
+    def __init__(self, source: Cued, plan: Plan, sample_rate_hz: float, tip: str) -> None:
+        self._source, self._tip = source, tip
         self._plan = plan
         self._rate_hz = sample_rate_hz
         self._due: float | None = None
@@ -159,4 +159,4 @@ class SimulatedHand:
             checks = self._plan.checks
             self._source.cue(Cue("mass", checks.mass_channel or self._sensors[0], checks.mass_kg or 1.0))
         else:
-            self._source.cue(Cue("hit" if step.action == "hit" else "run", step.name))
+            self._source.cue(Cue("hit" if step.action == "hit" else "run", step.name, tip=self._tip))

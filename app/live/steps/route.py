@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
+from livetpa.live import changes
 from livetpa.live.view import CHECK, STOP, Prompt, Step
-from livetpa.plan.model import Condition, Plan
+from livetpa.plan.model import Arrangement, Condition, Plan
 from livetpa.results.status import Status
 
 
@@ -12,26 +13,36 @@ def step_of_condition(condition: Condition) -> Step:
 
 
 class Route:
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, arrangement: Arrangement, references: int) -> None:
+        self._plan, self._arrangement, self._references = plan, arrangement, references
         self.steps = [Step("hit", point.name) for point in plan.points]
         self.steps += map(step_of_condition, plan.conditions)
         self._visited: list[Step] = []
 
-    def advised(self, status: Status, windows: Mapping[str, int], skipped: frozenset[str]) -> Step:
-        """Run-ups and impact conditions are outside the stop rule, but are offered before the stop."""
+    def advised(self, status: Status, windows: Mapping[str, int], skipped: frozenset[str]) -> Step | None:
+        """Run-ups and impact conditions are outside the stop rule, but are offered before the stop.
+
+        They are offered before the sensors are moved, too. None is a change of the set-up or of the tip.
+        """
         advice = status.next
+        if (wanted := changes.advised(advice, self._arrangement)) != self._arrangement:
+            return self._unjudged(windows, skipped) if wanted.setup != self._arrangement.setup else None
         if advice.action == "hit" and advice.point:
             return Step("hit", advice.point)
         if advice.action == "record" and advice.condition:
             return step_of_condition(self._plan.condition(advice.condition))
         if advice.reason == "fault":
             return STOP
+        return self._unjudged(windows, skipped) or STOP
+
+    def _unjudged(self, windows: Mapping[str, int], skipped: frozenset[str]) -> Step | None:
         for condition in self._plan.conditions_of("runup", "impact"):
             needed = self._plan.target.min_hits if condition.kind == "impact" else 1
+            if condition.kind == "impact" and self._arrangement.setup:  # it takes more blows than references
+                needed = max(needed, self._references + 1)
             if windows.get(condition.name, 0) < needed and condition.name not in skipped:
                 return step_of_condition(condition)
-        return STOP
+        return None
 
     def goal(self, step: Step, done: int) -> int:
         """The count at which a step that the operator chose gives way to the advice again."""

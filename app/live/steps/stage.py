@@ -26,6 +26,8 @@ class Station:
     hammer: AutomaticHammer | None
     hand: SimulatedHand | None
     only: Step | None
+    change: str = ""
+    """What had to be done to the cables or the hammer for this part of the test."""
 
     @property
     def armed(self) -> bool:

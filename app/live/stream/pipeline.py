@@ -135,8 +135,8 @@ class Pipeline:
             self._changed.notify_all()
 
     def _counts(self) -> list[Mapping[str, int]]:
-        used = (self._job.ledger.used_hits, self._job.ledger.used_windows)
-        return [MappingProxyType({name: len(ids) for name, ids in each.copy().items()}) for each in used]
+        used = (self._job.view.own_hits, self._job.view.used_windows)
+        return [MappingProxyType({name: len(ids) for name, ids in dict(each).items()}) for each in used]
 
     def _report(self, report: Report) -> None:
         counts = self._counts() if isinstance(report, Judged | Stored | MassCheck) else None

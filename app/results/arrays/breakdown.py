@@ -35,7 +35,7 @@ def breakdown_arrays(estimate: Estimate, condition: str) -> Iterator[Named]:
     sides = (("force", "force_dof", slice(n)), ("response", "response_dof", slice(n, None)))
     ways: list[Summing] = ["bands", "total", "total_a"] if any(is_sound(plan)) else ["bands", "total"]
     totals, paths = functools.cache(breakdown.totals), functools.cache(breakdown.paths)
-    budget = functools.cache(lambda: level_budget(estimate.levels[condition]))
+    budget = functools.cache(lambda: level_budget(estimate, estimate.levels[condition]))
 
     def entry(make: Callable[[], object], field: str, *index: int | slice) -> Callable[[], ArrayLike]:
         return lambda: getattr(make(), field)[index]

@@ -20,6 +20,7 @@ from livetpa.processing.combined.interval import COMBINED_TERMS
 from livetpa.processing.inverse.methods import InverseWarning
 from livetpa.processing.levels.bands import HANN_BANDWIDTH
 from livetpa.processing.uncertainty.resampling import inverse_perturbation
+from livetpa.results.arrays.arrangements import arrangement_arrays, record_arrays
 from livetpa.results.arrays.breakdown import breakdown_arrays, combined_budget_db, level_figures
 from livetpa.results.arrays.curves import condition_curves, hit_curves
 from livetpa.results.arrays.limits import limit_arrays
@@ -70,7 +71,11 @@ class Arrays(Mapping[str, NDArray[Any]]):
 
         self._add_setup(plan, results)
         self._add_hits(results)
-        named = [*hit_curves(results), *limit_arrays(self.status.limits, self.condition)]
+        named = [
+            *hit_curves(results),
+            *arrangement_arrays(results),
+            *limit_arrays(self.status.limits, self.condition),
+        ]
         named += sensor_arrays(results, self.condition)
         if chosen is not None and chosen.name in results.conditions:
             named += condition_curves(results, chosen)
@@ -142,6 +147,18 @@ class Arrays(Mapping[str, NDArray[Any]]):
     ) -> None:
         self._dims[name], self._ensembles[name] = tuple(dims.split()), _Ensemble((*shape, len(ids)), stream)
         self._known(f"{name.removesuffix('s')}_id", dims.split()[-1], ids, int)
+        for array in record_arrays(self.results, dims.split()[-1], ids):
+            self._lazy(*array)
+
+    def _add_references(self, prefix: str, windows: Windows) -> None:
+        """What the channels of role reference read, which is needed to join the set-ups."""
+        plan = self.results.plan
+        if plan.roves and (rows := plan.rows("reference")):
+            self._ensembles[name := f"{prefix}reference_windows"] = _Ensemble(
+                (windows.shape[0], len(rows), len(windows.ids)),
+                lambda: (windows.view.window(id)[:, rows] for id in windows.ids),
+            )
+            self._dims[name] = ("frequency", "reference", f"{prefix}window")
 
     def _add_setup(self, plan: Plan, results: Results) -> None:
         self._known("frequency_hz", "frequency", results.frequency_hz)
@@ -203,6 +220,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
 
     def _add_windows(self, windows: Windows) -> None:
         self._ensemble("windows", "frequency channel window", windows.shape, windows.ids, windows.spectra)
+        self._add_references("", windows)
         self._lazy("window_time_s", "window", lambda: windows.time_s)
         self._lazy("effective_windows", "", lambda: windows.effective)
         self._known("overlap", "", windows.overlap)
@@ -243,6 +261,7 @@ class Arrays(Mapping[str, NDArray[Any]]):
             self._known("background_overlap", "", noise.overlap)
             dims = "frequency channel background_window"
             self._ensemble("background_windows", dims, noise.shape, noise.ids, noise.spectra)
+            self._add_references("background_", noise)
 
     def _add_levels(self, levels: LevelTable, forces: int) -> None:
         tables = {name: getattr(levels, name) for name in (*level_figures(self.results), "exempt")}

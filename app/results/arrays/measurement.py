@@ -28,6 +28,6 @@ class JobMeasurement(Measurement):
         return self.results.levels_of([self.condition], self._bands, forward=forward)[0]
 
     def _indicators(self) -> Uncertain:
-        if self.condition not in self.results.conditions:
+        if self.condition not in self.results.conditions or self.results.plan.roves:
             return super()._indicators()
         return Windows(self.results, self.results.plan.condition(self.condition)).uncertain()

@@ -61,7 +61,7 @@ def _levels(results: Results, orders: Orders) -> Iterator[_Rows]:
     yield "response", "response_dof", lambda: orders.estimate.paths.sum(axis=2)
     if len(results.plan.indicators) > n:
         yield "unexplained_db", "", lambda: 10 * np.log10(orders.estimate.unexplained)
-    budget = functools.cache(lambda: level_budget(orders.known_levels))
+    budget = functools.cache(lambda: level_budget(results, orders.known_levels))
     figures = [*level_figures(results), "exempt"]
     tables: list[_Rows] = [
         *(

@@ -90,7 +90,7 @@ class RunUp:
         shape = (len(results.bands), len(reference))
         level, width = np.full((2, len(self._windows.records), *shape), np.nan)
         power = np.zeros((self._shares.shape[1], results.frfs.lines, len(reference)))
-        spectra = self._spectra() if results.has_forces(self._name) else iter(())
+        spectra = self._spectra() if results.has_forces(self._name) and not results.plan.roves else iter(())
         while batch := dict(itertools.islice(spectra, _BATCH)):
             for place, spectrum in batch.items():
                 for speed in np.flatnonzero(self._shares[place]):

@@ -51,10 +51,13 @@ def dead_in_hits(estimate: Estimate, layout: CheckLayout) -> list[Dead]:
 
 
 def _dead_in_block(layout: CheckLayout, block: FrfBlock) -> list[Dead]:
-    hits, place = block.hits, f"the hits at {block.point}"
-    power = np.nan_to_num(squared(hits.mean[layout.lines])).mean(axis=0)
+    hits, place = block.hits, f"the hits at {block.source}"
+    lines = layout.lines if block.weight is None else layout.lines[block.weight[layout.lines] > 0]
+    if not len(lines):
+        return []
+    power = np.nan_to_num(squared(hits.mean[lines])).mean(axis=0)
     silent = _silent(power, tuple(layout.sensors[row] for row in block.sensors))
-    noise = (response_evidence(hits, layout.lines) < _NOISE_EVIDENCE) & (hits.count >= layout.least_hits)
+    noise = (response_evidence(hits, lines) < _NOISE_EVIDENCE) & (hits.count >= layout.least_hits)
     return [
         Dead(int(row), "is silent" if silent[c] else "shows only noise", place)
         for c, row in enumerate(block.sensors)

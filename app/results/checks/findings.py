@@ -6,7 +6,16 @@ from functools import partial
 
 from livetpa.processing.checks.validation import Comparison
 from livetpa.processing.levels.levels import Levels
-from livetpa.results.checks import channels, completeness, feet, foreign, journal, predictions, structure
+from livetpa.results.checks import (
+    arrangements,
+    channels,
+    completeness,
+    feet,
+    foreign,
+    journal,
+    predictions,
+    structure,
+)
 from livetpa.results.checks.fit import verdict as fit
 from livetpa.results.checks.frfs import CheckLayout, Frfs
 from livetpa.results.checks.transfer import Transferred, transferability
@@ -33,6 +42,7 @@ class OfHits:
             structure.reciprocity(frfs, rows),
             feet.check(frfs, self.consistency),
             structure.conditioning(frfs, self.condition_numbers),
+            *arrangements.of_hits(estimate, layout),
         )
 
 
@@ -96,6 +106,7 @@ def judge(estimate: Estimate, orders: Mapping[str, Orders], counts: Mapping[str,
         channels.alive(estimate, layout, dead),
         channels.background_margin(estimate, layout, measured, dead, hits.ready),
         *hits.setup,
+        *arrangements.of_windows(estimate, layout),
         fit.check(estimate, layout, counts, hits.ready),
         channels.coherent_share(estimate, layout, hits.ready),
         journal.mass_check(estimate),

@@ -25,9 +25,9 @@ def in_bands(layout: CheckLayout, found: Mapping[str, Comparison]) -> Compared:
 
 
 def has_enough(estimate: Estimate, layout: CheckLayout, condition: Condition) -> bool:
-    return len(estimate.window_ids(condition.name)) >= (
-        1 if condition.kind == "impact" else layout.least_windows
-    )
+    counts = estimate.setup_windows(condition.name).values() or [len(estimate.window_ids(condition.name))]
+    least = 1 if condition.kind == "impact" else layout.least_windows
+    return min(counts) >= least and not estimate.why_not_joined(condition.name)
 
 
 def on_board(plan: Plan, levels: Levels, measured: Levels) -> Comparison:

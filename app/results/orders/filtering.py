@@ -91,6 +91,10 @@ class Waveforms:
 def waveforms(estimate: Estimate, condition: str) -> list[Waveforms]:
     plan, view = estimate.plan, estimate.view
     name = plan.condition(condition).name
+    if plan.roves:
+        raise InputError(
+            f"{plan.folder} has no waveforms: with roving sensors, no recording has all the indicators."
+        )
     if not estimate.has_forces(name):
         raise InputError(f"{plan.folder} has no waveforms of {name}: {estimate.why_no_forces(name)}.")
     through = job_filter(estimate)

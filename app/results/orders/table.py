@@ -1,6 +1,7 @@
 """One condition's orders, as a table of O orders by R speeds."""
 
 import itertools
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -8,15 +9,18 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from livetpa.plan.model import Condition
+from livetpa.plan.model import Arrangement, Condition
 from livetpa.processing.arrays import Real
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.orders.gates import in_band
+from livetpa.processing.orders.joining import joined_looks
 from livetpa.processing.orders.levels import OrderEstimate
+from livetpa.processing.orders.looks import Look
 from livetpa.processing.orders.repeats import Index, Repeats
 from livetpa.processing.orders.speed import Speed
 from livetpa.processing.stopping.progress import Sweeps
 from livetpa.results.estimate import Estimate
+from livetpa.results.method import setup_sensors
 from livetpa.results.orders.filtering import job_filter
 from livetpa.results.orders.takes import Take, pieces, planned_speeds, recordings_of, take, without
 
@@ -37,10 +41,11 @@ class Orders:
             growing = view.store.has_writer(whole.recording) and whole.recording not in view.ledger.finished
             if growing and condition.kind == "runup":
                 continue
+            own = view.arranged(Arrangement(view.ledger.taken_with(whole.recording).setup))
             for stretch in pieces(whole, view, condition):
                 key = ("take", name, stretch.recording, stretch.start)
                 self.takes.append(
-                    without(estimate.memo.get(key, stretch, partial(take, view, condition, stretch)), unused)
+                    without(estimate.memo.get(key, stretch, partial(take, own, condition, stretch)), unused)
                 )
                 stamp += [stretch, *unused]
         background = estimate.background_name and estimate.running[estimate.background_name].stamp
@@ -70,22 +75,55 @@ class Orders:
         return np.multiply.outer(self.condition.orders, self.rpm) / 60
 
     @cached_property
-    def repeats(self) -> Repeats:
-        cells = []
+    def _placed(self) -> list[tuple[str, int, Look]]:
+        """Every look, with its set-up and its cell of the whole table."""
+        placed = []
         for each in self.takes:
-            shift = 0
+            shift, setup = 0, self._job.ledger.taken_with(each.stretch.recording).setup
             if self.condition.kind == "runup" and each.looks:
                 shift = round((each.rpm[0] - self.rpm[0]) / self.condition.rpm_step)
-            for order, speed in (divmod(look.cell, len(each.rpm)) for look in each.looks):
-                cells.append(order * len(self.rpm) + speed + shift)
-        of_looks, windows = np.array(cells, dtype=np.intp), len(self._job.window_ids(self.condition.name))
-        sweeps = int(np.bincount(of_looks).max(initial=0))
+            for look in each.looks:
+                order, speed = divmod(look.cell, len(each.rpm))
+                placed.append((setup, order * len(self.rpm) + speed + shift, look))
+        return placed
+
+    @cached_property
+    def setup_looks(self) -> dict[str, dict[int, list[Look]]]:
+        """By set-up and cell. Empty unless the sensors rove."""
+        plan = self._job.plan
+        if not plan.roves:
+            return {}
+        found: dict[str, dict[int, list[Look]]] = {setup: {} for setup in plan.setups}
+        for setup, cell, look in self._placed:
+            found[setup].setdefault(cell, []).append(look)
+        return found
+
+    @cached_property
+    def _looks(self) -> list[tuple[int, Look]]:
+        """Those that have all the sensors, with their cells."""
+        if not self.setup_looks:
+            return [(cell, look) for _, cell, look in self._placed]
+        joined = joined_looks(list(self.setup_looks.values()), setup_sensors(self._job.plan))
+        return [(look.cell, look) for look in joined]
+
+    @cached_property
+    def repeats(self) -> Repeats:
+        of_looks = np.array([cell for cell, _ in self._looks], dtype=np.intp)
+        sweeps, windows = np.bincount(of_looks).max(initial=0), self._job.window_ids(self.condition.name)
+        count = int(sweeps) if self.condition.kind == "runup" else len(windows)
         pairs = (pair for each in self.takes for pair in itertools.pairwise(each.looks))
         apart = [
             abs(b.span[0] - a.span[0]) / (a.span[1] - a.span[0]) for a, b in pairs if b.cell == a.cell + 1
         ]
-        count = sweeps if self.condition.kind == "runup" else windows
+        count = min(self.by_setup.values(), default=count)
         return Repeats(of_looks, len(self.rpm), count, float(np.median(apart or [0])))
+
+    @cached_property
+    def by_setup(self) -> dict[str, int]:
+        """The sweeps of a run-up, or else the windows. Empty unless the sensors rove."""
+        if self.condition.kind != "runup":
+            return self._job.setup_windows(self.condition.name)
+        return {setup: max(map(len, own.values()), default=0) for setup, own in self.setup_looks.items()}
 
     @property
     def cells(self) -> Index:
@@ -114,7 +152,10 @@ class Orders:
         """For the stop rule. The first and the last speed may be missing, since a gate reaches past them."""
         if self.condition.kind != "runup":
             return None
-        tried = sum(max(len(each.gatings), 1) for each in self.takes)
+        made = Counter[str]()
+        for each in self.takes:
+            made[self._job.ledger.taken_with(each.stretch.recording).setup] += max(len(each.gatings), 1)
+        tried = min(made[setup] for setup in self.setup_looks or [""])
         speeds = [each.speed for each in self.takes if isinstance(each.speed, Speed)]
         seconds = [(speed.time_s[-1] - speed.time_s[0]) / len(speed.sweeps()) for speed in speeds]
         covered = self.condition.rpm is None or not self.missing[:, 1:-1].any()
@@ -128,8 +169,8 @@ class Orders:
     @cached_property
     def estimate(self) -> OrderEstimate:
         """Only if `known`."""
-        job, looks = self._job, [look for each in self.takes for look in each.looks]
-        through = job_filter(job, (look.lines for look in looks))
+        job, looks = self._job, [look for _, look in self._looks]
+        through = job_filter(job, (look.lines for _, _, look in self._placed))
         return OrderEstimate(
             looks,
             self.repeats,

@@ -13,6 +13,7 @@ from livetpa.processing.arrays import Real
 from livetpa.processing.orders.filters import PADDING, filter_lines
 from livetpa.processing.orders.frames import Framing, SampleStream
 from livetpa.processing.orders.gates import Gating, steady_gates, sweep_gates
+from livetpa.processing.orders.joining import with_own_unit, with_unit_orders
 from livetpa.processing.orders.looks import Look
 from livetpa.processing.orders.speed import NoSpeed, Speed
 from livetpa.processing.orders.tracking import track
@@ -135,7 +136,11 @@ def _take(view: View, condition: Condition, stretch: Stretch) -> Take:
         rpm, gatings = np.array([speed.mean_rpm]), [steady_gates(speed, condition.orders, plan.band_hz)]
     sensors = stream.part(stretch.first, stretch.last).rows(plan.sensor_rows)
     gates = [gate for gating in gatings for gate in gating.gates]
+    if roved := view.arrangement.setup:
+        sensors = with_unit_orders(sensors, speed, condition.orders)
     looks = track(sensors, speed, gates, condition.orders, framing, filter_lines(framing, plan.band_hz)[0])
+    if roved:
+        looks = [with_own_unit(look, look.cell // len(rpm), len(condition.orders)) for look in looks]
     return Take(stretch, speed, rpm, tuple(gatings), tuple(looks))
 
 

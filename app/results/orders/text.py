@@ -13,6 +13,7 @@ from livetpa.results.orders.takes import Take
 from livetpa.text import counted, listed, some
 
 _UNSTEADY = 1.05  # a steady condition's highest speed over its lowest
+_UNLIKE = 1.002  # the same for its mean speeds in the set-ups of roving sensors
 
 
 def order_warnings(plan: Plan, orders: Orders) -> Iterator[str]:
@@ -24,12 +25,22 @@ def order_warnings(plan: Plan, orders: Orders) -> Iterator[str]:
     )
     yield from dict.fromkeys(said)
     yield from _mended(orders)
+    if not all(orders.setup_looks.values()):
+        return  # The advice asks for the set-ups that are still to come.
     if not len(orders.cells):
         if orders.takes and all(isinstance(take.speed, Speed) for take in orders.takes):
             yield f"{name} has no orders: {_reached(orders)}, and no order was inside band_hz at a planned speed."
         return
     if orders.sweeps is None:
         speeds = [look.rpm for take in orders.takes for look in take.looks]
+        means = [
+            np.mean([x.rpm for each in own.values() for x in each]) for own in orders.setup_looks.values()
+        ]
+        if means and max(means) > _UNLIKE * min(means):
+            yield (
+                f"{name} ran at {min(means):.0f} rpm in one set-up and at {max(means):.0f} rpm in another. Joined at "
+                "different speeds, its orders may be far outside their intervals: repeat it at one speed."
+            )
         if max(speeds) > _UNSTEADY * min(speeds):
             yield (
                 f"{name} is not steady: its orders are averaged over {min(speeds):.0f} to {max(speeds):.0f} rpm. "

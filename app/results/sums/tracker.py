@@ -1,6 +1,7 @@
 """Keeps the sums in step with the records in force. Use it from one thread at a time."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from livetpa.errors import InputError, LivetpaError
 from livetpa.job.records import Records, View
 from livetpa.plan.load import load_plan
-from livetpa.plan.model import Condition, Point, Transfer
+from livetpa.plan.model import Arrangement, Condition, Point, Transfer
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, fractional_octaves
@@ -22,6 +23,7 @@ from livetpa.results.imported import Imported, read_imported
 from livetpa.results.memo import Memo
 from livetpa.results.method import as_blocks_take_it, planned_frfs
 from livetpa.results.results import Results
+from livetpa.results.sums import roved
 from livetpa.storage.errors import DamagedRecord
 
 
@@ -100,7 +102,8 @@ class Sums:
         self.conditions: dict[str, Summed] = {}  # those with windows
         self.from_cache = False
         self._frfs, self._source_frfs = planned_frfs(view.plan, view.lines)
-        self._hits = {point.name: Taken() for point in view.plan.points}
+        self._hits = {point.name: defaultdict[Arrangement, Taken](Taken) for point in view.plan.points}
+        self._roved: dict[str, dict[str, Summed]] = {}  # in place of `conditions`, for each set-up
         self._hits_stamp, self._memo = object(), Memo()
         self._wider = _Wider()
         self._finder, self._copies = CopyFinder(), Copies()
@@ -122,12 +125,24 @@ class Sums:
     def update(self, view: View) -> None:
         """Take in what is new. A point or condition that lost a record is read again from its start."""
         self.view = view
-        self._update_points(view.used_hits)
-        if (copies := self._finder.find(view, view.used_hits)) != self._copies:
+        hits = [(own, own.used_hits) for own in map(view.arranged, view.plan.arrangements)]
+        self._update_points(hits)
+        if (copies := self._finder.find(hits)) != self._copies:
             self._copies = copies
-            self._update_points(view.used_hits)
-        for condition in view.plan.conditions:
-            self._update_condition(condition, view.ledger.used_windows.get(condition.name, []))
+            self._update_points(hits)
+        for own in roved.views(view) if view.plan.roves else [view]:
+            kept = self._roved.setdefault(own.arrangement.setup, {}) if view.plan.roves else self.conditions
+            used = own.used_windows
+            for condition in view.plan.conditions:
+                self._update_condition(own, kept, condition, used.get(condition.name, []))
+
+    def _running(self) -> dict[str, Running]:
+        def frozen(kept: dict[str, Summed]) -> dict[str, Running]:
+            return {name: summed.frozen() for name, summed in kept.items()}
+
+        if not self._roved:
+            return frozen(self.conditions)
+        return roved.joined(self.view, {name: frozen(kept) for name, kept in self._roved.items()}, self._memo)
 
     def results(self, bench: Results | str | None) -> Results:
         return Results(
@@ -135,9 +150,12 @@ class Sums:
             self.bands,
             self._frfs,
             self._source_frfs,
-            {name: tuple(taken.ids) for name, taken in self._hits.items()},
+            {
+                name: tuple(sorted((id for t in own.values() for id in t.ids), key=abs))
+                for name, own in self._hits.items()
+            },
             self._hits_stamp,
-            {name: summed.frozen() for name, summed in self.conditions.items()},
+            self._running(),
             dict(self._unreadable),
             bench,
             self._memo,
@@ -158,39 +176,46 @@ class Sums:
                 taken.ids.append(id)
                 yield values
 
-    def _update_points(self, used: Mapping[str, list[int]]) -> None:
-        for point in self.view.plan.points:
-            self._update_point(point, self._copies.counted_of(used.get(point.name, [])))
+    def _update_points(self, hits: Iterable[tuple[View, Mapping[str, list[int]]]]) -> None:
+        for own, used in hits:
+            for point in self.view.plan.points:
+                self._update_point(own, point, self._copies.counted_of(used.get(point.name, [])))
 
-    def _update_point(self, point: Point, wanted: list[int]) -> None:
-        view, taken = self.view, self._hits[point.name]
-        if wanted == taken.seen:
+    def _update_point(self, own: View, point: Point, wanted: list[int]) -> None:
+        """`own` is the view of one set-up and tip."""
+        plan, series = self.view.plan, self._hits[point.name]
+        if wanted == (taken := series[own.arrangement]).seen:
             return
         if anew := not taken.is_start_of(wanted):
-            taken = self._hits[point.name] = Taken()
+            taken = series[own.arrangement] = Taken()
         read = self._whole(
-            wanted[len(taken.seen) :], lambda id: self._finder.shown(id, view.column(id)), taken
+            wanted[len(taken.seen) :], lambda id: self._finder.shown(id, own.column(id)), taken
         )
-        columns = [as_blocks_take_it(view.plan, view.lines, point, column) for column in read]
+        columns = [
+            as_blocks_take_it(plan, own.lines, point, roved.widened(plan, own, column)) for column in read
+        ]
+        source = own.arrangement.label(point.name)
         if point.role == "source":
-            self._source_frfs = self._source_frfs.with_hits(point.name, columns, anew=anew)
+            self._source_frfs = self._source_frfs.with_hits(source, columns, anew=anew)
         else:
-            self._frfs = self._frfs.with_hits(point.name, columns, anew=anew)
+            self._frfs = self._frfs.with_hits(source, columns, anew=anew)
         self._hits_stamp = object()
 
-    def _update_condition(self, condition: Condition, wanted: list[int]) -> None:
-        name, plan = condition.name, self.view.plan
-        overlap = self.view.ledger.overlap.get(name, 0.0)
-        if name in self.conditions:
-            kept = self.conditions[name]
+    def _update_condition(
+        self, view: View, conditions: dict[str, Summed], condition: Condition, wanted: list[int]
+    ) -> None:
+        name, plan = condition.name, view.plan
+        overlap = view.ledger.overlap.get(name, 0.0)
+        if name in conditions:
+            kept = conditions[name]
             if not kept.taken.is_start_of(wanted) or (kept.sums and kept.sums.overlap != overlap):
-                del self.conditions[name], kept
+                del conditions[name], kept
         if not wanted:
             return
-        if name not in self.conditions:
-            self.conditions[name] = self._empty(condition, overlap)
-        summed, rows = self.conditions[name], plan.sensor_rows
-        for spectrum in self._whole(wanted[len(summed.taken.seen) :], self.view.window, summed.taken):
+        if name not in conditions:
+            conditions[name] = self._empty(view, condition, overlap)
+        summed, rows = conditions[name], plan.sensor_rows
+        for spectrum in self._whole(wanted[len(summed.taken.seen) :], view.window, summed.taken):
             window, summed.stamp = spectrum[:, rows], object()
             summed.hammer_power = summed.hammer_power + np.abs(spectrum[:, plan.hammer_row]) ** 2
             if summed.silent.any():
@@ -198,8 +223,8 @@ class Sums:
             if summed.sums:
                 summed.sums.add(window)
 
-    def _empty(self, condition: Condition, overlap: float) -> Summed:
-        plan, lines, sums = self.view.plan, len(self.view.lines), None
+    def _empty(self, view: View, condition: Condition, overlap: float) -> Summed:
+        plan, lines, sums = view.plan, len(view.lines), None
         if condition.kind != "runup":
             sums = WindowSums(
                 lines,

@@ -185,7 +185,8 @@ def _channel_check(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     if not view.has_lead_flags:
         faults[-1] += " Open-lead flags: not available."
     style = "bold red" if any(channel.fault for channel in view.channels) else "green"
-    words = _instruction(view, canvas) + canvas.wrap(" ".join(faults), style, limit=2)
+    words = canvas.wrap(view.change, "bold yellow", limit=max(2, height // 3)) if view.change else []
+    words += _instruction(view, canvas) + canvas.wrap(" ".join(faults), style, limit=2)
     words.append(
         canvas.text(f"{f'Tapped: {view.tapped}. ' if view.tapped else ''}Levels are rms, in SI units.")
     )

@@ -6,8 +6,10 @@ from livetpa.processing.arrays import Real
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, HANN_LEAK, Bands
+from livetpa.processing.levels.joined import JoinedSums
 from livetpa.processing.levels.kernel.chain import Chain, Outputs, gradient_terms
 from livetpa.processing.levels.kernel.influences import HitInfluences
+from livetpa.processing.levels.kernel.joined_power import JoinedPower
 from livetpa.processing.levels.kernel.power import PowerSums
 from livetpa.processing.levels.kernel.scratch import Scratch, Segments
 from livetpa.processing.levels.leakage import EXACT_DOF, tone_leaks
@@ -18,7 +20,7 @@ _SINGLE_CANCELLATION = 3e3  # up to here, float32's rounding moves a half-width 
 
 
 class Tally:
-    """`power` is the caller's to fill. Lines that are never added stay NaN."""
+    """`power` is the caller's to fill, unless it is a `JoinedPower`. Lines that are never added stay NaN."""
 
     def __init__(
         self,
@@ -29,7 +31,8 @@ class Tally:
         bands: Bands,
         outputs: Outputs,
     ) -> None:
-        self.power = PowerSums(sums, len(bands), len(outputs))
+        shape = len(bands), len(outputs)
+        self.power = JoinedPower(sums, *shape) if isinstance(sums, JoinedSums) else PowerSums(sums, *shape)
         self._background, self._bands = background, bands
         self._tapered = sums.noise_bandwidth == HANN_BANDWIDTH
         self._hits = HitInfluences(frfs, forward, len(bands), outputs)
@@ -52,6 +55,8 @@ class Tally:
         if not segments:
             return True
         self._hits.add(chain, gradient_terms(chain, a_s), lines, segments, scratch)
+        if isinstance(self.power, JoinedPower):
+            self.power.add(chain.a, lines, segments)
         diagonal = np.abs(np.einsum("fmm->fm", csd).real).repeat(2, axis=1)
         excess = ((a * a) @ diagonal[:, :, None])[:, :, 0] - _SINGLE_CANCELLATION * np.abs(own)
         benign = not any((excess[run].sum(axis=0) > 0).any() for _, run in segments)
@@ -64,8 +69,11 @@ class Tally:
 
     def levels(self, noise: PowerSums | None) -> Levels:
         mean_square = self._bands.sum(self._own)
-        sources = [*self._hits.sources(np.isnan(mean_square)), self.power.result("windows").scatter]
-        background = np.zeros_like(mean_square)
+        if isinstance(self.power, JoinedPower):
+            background, running = self.power.result()
+        else:
+            background, running = np.zeros_like(mean_square), [self.power.result("windows").scatter]
+        sources = [*self._hits.sources(np.isnan(mean_square)), *running]
         if noise is not None:
             subtracted = noise.result("background")
             background = np.maximum(subtracted.mean_square, 0)

@@ -180,5 +180,5 @@ def test_the_work_follows_each_rows_own_target():
 
 def test_a_tip_is_changed_only_when_its_hits_are_done():
     now = state(hits=(5, 0, 0, 0))
-    points = tuple(replace(point, setup=tip) for point, tip in zip(now.points, "xyxy", strict=True))
+    points = tuple(replace(point, tip=tip) for point, tip in zip(now.points, "xyxy", strict=True))
     assert advise(replace(now, points=points), last="a1").point == "b1"

@@ -66,6 +66,13 @@ def check(estimate: Estimate, layout: CheckLayout, counts: Mapping[str, Counted]
         return Check(FIT, None, "Add more indicators than forces: with no spare one, any reading fits.")
     enough = {name: has_enough(estimate, layout, plan.condition(name)) for name in counts}
     names = [name for name in counts if ready and (enough[name] or counts[name].orders)]
+    if plan.roves and not any(c.kind in ("steady", "impact") for c in plan.conditions):
+        return Check(
+            FIT, None, "With roving sensors it needs a steady condition: a run-up's windows can't be joined."
+        )
+    if plan.roves:  # the orders of unlike sweeps fit only roughly, so the windows alone are judged
+        names = [name for name in names if name in estimate.windows and enough[name]]
+        counts = {name: replace(counts[name], orders=None) for name in names}
     found = []
     for name in sorted(names, key=estimate.window_ids):  # a fault is sought where it first shows
         # A cure rests on every record, since it names those that it covers.
@@ -114,6 +121,14 @@ def _of_condition(estimate: Estimate, name: str, counts: Counted, enough: bool) 
     if harm.met:
         message = f"What no force explains could move a force by {_amount(harm)} ({harm.where})."
         return Check(FIT, True, message if harm.db >= 0.05 else "The misfit is within its floor.", harm.db)
+
+    if estimate.plan.roves:  # no window has all the indicators, so none can be tried with a cure
+        message = (
+            f"The joined set-ups don't fit the FRFs in {name}{_EFFECT}could move {harm.where} by {_amount(harm)}. "
+            "See the checks of the references first. If they pass, look for a cable or sensor that changed between "
+            "a set-up's hits and its running, or for a path that the plan leaves out."
+        )
+        return Check(FIT, False, message, harm.db)
 
     def fits(data: FitData) -> bool:
         other = _Gauge(estimate, run, replace(sample, misfit=Misfit(data, len(bands))), judged).harm()

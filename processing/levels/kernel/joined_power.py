@@ -1,0 +1,97 @@
+"""How every batch of every set-up moves the outputs' band power, through the joined cross-spectrum.
+
+In joined.py's letters, an output's power is A X K Xᴴ Aᴴ, with K = (S̄ − N_rr)⁺. With b = A X K, it moves by
+
+    2 Re(A δT S̄ bᴴ) + Re((2 A T − b) δS̄ bᴴ) − Re((2 A δN_vr − b δN_rr) bᴴ),     δTⱼ = (δS_vr − Tⱼ δS_rr) S_rr⁻¹.
+
+Each term is a product with the references' columns of one set-up's cross-spectrum.
+"""
+
+import numpy as np
+
+from livetpa.processing.arrays import Complex, Real, hermitian
+from livetpa.processing.levels.joined import JoinedSums, SetupSums
+from livetpa.processing.levels.kernel.scratch import Segments
+from livetpa.processing.levels.leakage import EXACT_DOF
+from livetpa.processing.levels.levels import Scatter
+from livetpa.processing.levels.measured import joined_power
+from livetpa.processing.levels.windows import squared
+
+_LEAST_KEPT = 0.1  # of the rovers' power on a line; with less, the line tells nothing of what is lost
+
+
+class JoinedPower:
+    """What `PowerSums` is to the windows of one set-up. The background's influence depends on the condition."""
+
+    def __init__(self, sums: JoinedSums, bands: int, outputs: int) -> None:
+        self.sums = sums
+        self.coherent, self._background, self._lost = np.zeros((3, bands, outputs))
+        noise = sums.background.setups if sums.background else ()
+        self._running = [np.zeros((each.sums.parts, bands, outputs)) for each in sums.setups]
+        self._quiet = [np.zeros((each.sums.parts, bands, outputs)) for each in noise]
+        self._mean = sums.mean[:, : sums.indicators, None]
+        self._lost_share = _lost_share(sums) if sums.count else np.zeros(sums.shape[0])
+
+    def void(self) -> None:
+        for table in (self.coherent, self._background, self._lost, *self._running, *self._quiet):
+            table[:] = np.nan
+
+    def add(self, a: Complex, lines: slice, segments: Segments) -> None:
+        """For `a` of F×Q×M on a run of lines."""
+        sums, noise = self.sums, self.sums.background
+        coherent = squared(a @ self._mean[lines])[:, :, 0] / sums.noise_bandwidth
+        quiet = np.vecdot(a, a @ noise.scaled_csd(lines)).real if noise else np.zeros(a.shape[:2])
+        a = np.pad(a, ((0, 0), (0, 0), (0, sums.shares.shape[1] - a.shape[2])))
+        seen = a @ sums.factor[lines]
+        lost = squared(seen).sum(axis=2) * self._lost_share[lines, None]
+        for band, run in segments:
+            for total, values in ((self.coherent, coherent), (self._background, quiet), (self._lost, lost)):
+                total[band] += values[run].sum(axis=0)
+
+        b = seen @ hermitian(sums.root[lines])
+        pooled, followed = 2 * a @ sums.regression[lines] - b, b @ sums.pooled[lines]
+        for j, setup in enumerate(sums.setups):
+            places, count = sums.places(setup), setup.sums.count
+            own = 2 * a[:, :, setup.rows] * sums.shares[j, setup.rows]
+            own[:, :, places] -= own @ sums.regressions[j][lines]
+            own *= np.sqrt(count / (count - len(places)))  # a fit's residuals are smaller than its errors
+            gradient = _outer(own, followed @ sums.inverses[j][lines])
+            gradient[:, :, places] += _outer(sums.pooling[j] * pooled, b)
+            _add_parts(self._running[j], gradient, sums, setup, lines, segments)
+        for j, setup in enumerate(noise.setups if noise else ()):
+            assert noise is not None
+            own = 2 * a[:, :, setup.rows] * noise.shares[j, setup.rows]
+            own[:, :, noise.places(setup)] -= noise.pooling[j] * b
+            _add_parts(self._quiet[j], _outer(own, b), noise, setup, lines, segments)
+
+    def result(self) -> tuple[Real, list[Scatter]]:
+        """The background's mean square, and the sources. The power that is left out counts as a bias."""
+        sums = self.sums
+        sources = joined_power(sums, self._running, sums.pooling[:, None], "windows")[1]
+        if sums.background:
+            sources += joined_power(sums.background, self._quiet, None, "background")[1]
+        lost = np.maximum(self._lost, 0)[None]
+        sources.append(Scatter("resolution", "references", 1, EXACT_DOF, lost, np.ones(1)))
+        return np.maximum(self._background, 0), sources
+
+
+def _lost_share(sums: JoinedSums) -> Real:
+    """F: what the rovers lose over what they keep. Each counts alike, whatever its unit."""
+    power = sums.row_means[:, sums.rovers] / sums.noise_bandwidth
+    scale = np.divide(1, power * len(sums.rovers), out=np.zeros_like(power), where=power > 0)
+    kept = np.vecdot(squared(sums.factor[:, sums.rovers]).sum(axis=2), scale)
+    return np.asarray(np.vecdot(sums.lost[:, sums.rovers], scale) / np.maximum(kept, _LEAST_KEPT))
+
+
+def _outer(left: Complex, right: Complex) -> Complex:
+    return left[..., None] * right.conj()[..., None, :]
+
+
+def _add_parts(
+    parts: Real, gradient: Complex, sums: JoinedSums, setup: SetupSums, lines: slice, segments: Segments
+) -> None:
+    """Add Re Σ gradient · S_vr for each part of a set-up's windows. The gradient is F×Q×C×R."""
+    columns = setup.sums.part_columns(lines, sums.places(setup))
+    for band, run in segments:
+        flat = gradient[run].swapaxes(0, 1).reshape(gradient.shape[1], -1)
+        parts[:, band] += (columns[:, run].reshape(len(columns), -1) @ flat.T).real
