@@ -22,7 +22,7 @@ BLOCK = 8192  # with the demo's 4096, the lines' spacing alone takes up nearly a
 CASES = (
     Case("1.3 mm at every foot", half_width_db=0.5, block=BLOCK),
     Case(
-        "3.9 mm at one foot", RigOptions(foot_scatter_mm={"front-left": 3.9}), half_width_db=0.7, block=BLOCK
+        "2.6 mm at one foot", RigOptions(foot_scatter_mm={"front-left": 2.6}), half_width_db=0.5, block=BLOCK
     ),
 )
 FORECAST_CASES = (
