@@ -90,7 +90,7 @@ def _effort(endings: list[Ending]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tests", type=int, default=100, help="with a level on its limit")
+    parser.add_argument("--tests", type=int, default=164, help="with a level on its limit")
     parser.add_argument("--pairs", type=int, default=10, help="with a margin, and to ±0.5 dB")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--workers", type=int, default=1)
