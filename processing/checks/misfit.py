@@ -123,9 +123,13 @@ class Misfit:
             floor += HANN_LEAK * np.abs(
                 np.nan_to_num(np.vecdot(turned, turned @ forces).real).sum(axis=(0, 2))
             )
-        if data.leaked is not None:
-            floor += data.leaked * np.abs(np.einsum("fmm->f", self.csd).real)
-        return np.asarray(np.nan_to_num(floor) / self.spare)
+        return np.asarray(np.nan_to_num(floor) / self.spare + self._side_lobes)
+
+    @cached_property
+    def _side_lobes(self) -> Real:
+        """F: the part of the floor that is a bound, and no estimate."""
+        leaked = 0 if self.data.leaked is None else self.data.leaked
+        return np.asarray(np.nan_to_num(leaked * np.abs(np.einsum("fmm->f", self.csd).real)) / self.spare)
 
     @property
     def excess_share(self) -> Real:
@@ -134,10 +138,11 @@ class Misfit:
         excess = self.spare * np.maximum(self.band_sum(self.residual - self.floor), 0)
         return np.asarray(excess / np.where(power > 0, power, np.nan))
 
-    def implied_error(self, rows: Complex, *, floors: float = 1.0) -> ImpliedError:
+    def implied_error(self, rows: Complex, *, floors: float = 1.0, side_lobes: bool = True) -> ImpliedError:
         """For the outputs that F×Q×M `rows` make of the indicators: P for forces, and H P for responses.
 
         `floors` is how many times the floor is taken off: 1 for an estimate, and more for a verdict.
+        Without `side_lobes`, the most that those could bring is not counted in the floor.
         """
         data = self.data
         a = self._known(rows * self.scale[:, None, :])
@@ -152,7 +157,8 @@ class Misfit:
         def implied(per_line: Real) -> Real:
             return self.band_sum(gain * per_line[:, None])
 
-        whole, floor, noise = implied(self.residual), implied(self.floor), implied(self.noise)
+        whole, noise = implied(self.residual), implied(self.noise)
+        floor = implied(self.floor if side_lobes else self.floor - self._side_lobes)
         coherent = self.band_sum(gain * following)
         share = np.minimum(coherent / np.where(whole > 0, whole, np.inf), 1)
         # Among few windows, some of any noise follows the output by chance.

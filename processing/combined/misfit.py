@@ -17,10 +17,10 @@ from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.levels import Levels, Systematic
 from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER
 
-_FLOORS = 0.5  # the floor is an estimate, and taking all of it off would hide a misfit of its size
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 _VALIDATION_DOF = 10.0
 _MARGIN_DB = 10.0
+_SKIRT_DB = 40.0
 _LOUD_DB = 20.0  # with no background, bands further below a sensor's loudest may be just noise
 
 
@@ -32,10 +32,13 @@ def misfit_term(sampled: SampledOutputs, misfit: Misfit) -> Systematic:
     the forces' median does, relative to what equal shares of every indicator's signal would do to it.
     """
     levels, rows, to_all_lines = sampled.levels, sampled.rows, sampled.to_all_lines
-    error = misfit.implied_error(rows, floors=_FLOORS)
+    error = misfit.implied_error(rows, side_lobes=False)
     signals = np.maximum(np.einsum("fmm->fm", sampled.net_csd).real, 0)
     exposed = misfit.band_sum(np.vecdot(rows, rows * signals[:, None]).real)
-    clear = (levels.mean_square > levels.background) & (exposed > 0)
+    # A band of noise, or of a tone's skirt, says nothing of how the others fit.
+    loudest = np.max(levels.mean_square, axis=0, where=levels.mean_square > 0, initial=0)
+    clear = levels.mean_square > np.maximum(levels.background, loudest * 10 ** (-_SKIRT_DB / 10))
+    clear &= (exposed > 0) & (error.power - error.coherent < error.level * 10 ** (-_MARGIN_DB / 10))
     clear[:, sampled.p.shape[1] :] = False
     usual = np.median(error.coherent[clear] / exposed[clear]) if clear.any() else 0.0
     coherent = np.maximum(error.coherent, usual * exposed) * to_all_lines

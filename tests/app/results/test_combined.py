@@ -81,6 +81,16 @@ def test_orders_have_a_combined_interval_that_covers_changed_gains(tmp_path):
     assert np.median(combined) < 2 * np.quantile(error, 0.95)
 
 
+def test_the_tapers_own_misfit_leaves_the_intervals_of_tones_narrow(tmp_path):
+    test = RotorTest(scatter=0.01, noise=1e-4)
+    with test.job(tmp_path, "[conditions.load]\n", hits=5) as job:
+        test.add(job, "load", first=2980, last=2981, rpm_per_s=0.1)
+        table = job.status().levels["load"]
+    tones = [table.bands.index(band) for band in ("50 Hz", "100 Hz", "315 Hz")]
+    assert np.median((table.combined_half_width_db / table.half_width_db)[tones]) < 1.5
+    assert table.combined_half_width_db[tones].max() < 1
+
+
 def test_stated_terms_reach_the_budget_and_the_others_are_listed(tmp_path):
     arrays = fill(write_job(tmp_path, PLAN + AIM, CALIBRATED))
     budget = dict(zip(arrays["combined_terms"], arrays["force_combined_budget_db"].T, strict=True))
