@@ -183,12 +183,13 @@ def _loudest(subject: Subject, levels: LevelTable, q: int) -> str:
 
 def _key(subject: Subject, levels: LevelTable, condition: Condition, doubtful: Mask) -> Html:
     left = [("dot", plots.BLUE, "level and interval"), ("ring", plots.BLUE, "exempt band")]
+    left.append(("area", plots.PALE, "behind the levels: the combined interval"))
     left.append(("area", plots.SKY, "the interval's half-width"))
     left.append(("area", plots.PALE, "the same if exempt, cut off at the top"))
     if levels.calibration_db is not None:
         left.append(("diamond", plots.INK, "calibration's half-width, which repeats can't lower"))
     if condition.kind == "steady":
-        left.append(("dashed", plots.ALERT, "the most that is allowed"))
+        left.append(("dashed", plots.ALERT, "a limit, or the widest interval allowed"))
     spacing = subject.results.view.lines.sample_rate_hz / subject.results.view.lines.length
     right = [
         ("line", plots.BLUE, f"level on each line (not per Hz), {spacing:.3g} Hz apart"),
@@ -213,7 +214,15 @@ def _plot(
         upper, lower = plots.stack(sheet, [output.unit, "± dB"], [3, 1], right=0.42)
         level, width, exempt = levels.level_db[:, q], levels.half_width_db[:, q], levels.exempt[:, q]
         plots.band_levels(upper, centres, level, width, plots.BLUE, hollow=exempt)
-        plots.fit_levels(upper, level)
+        low = np.maximum(levels.combined_low_db[:, q], level - plots.RANGE_DB)
+        upper.vlines(centres, low, levels.combined_high_db[:, q], color=plots.PALE, linewidth=5, zorder=1)
+        limits = [
+            row
+            for row in subject.status.limits.rows
+            if (row.name, row.condition, row.order) == (output.name, condition.name, None)
+        ]
+        plots.limit_curve(upper, limits, plots.ALERT)
+        plots.fit_levels(upper, level, np.array([row.limit_db for row in limits]))
         target = subject.plan.target.half_width_db
         floor = np.zeros(0) if levels.calibration_db is None else levels.calibration_db[:, q]
         judged = np.concatenate([[target], width[~exempt], floor[~exempt[: len(floor)]]])

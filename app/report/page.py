@@ -17,6 +17,7 @@ from livetpa.report.interface import sensors_and_interface
 from livetpa.report.levels import forces_and_predictions
 from livetpa.report.limits import limits
 from livetpa.report.markup import Html, joined, paragraph, remark, tag
+from livetpa.report.orders import orders
 from livetpa.report.paths import path_ranking
 from livetpa.report.records import changes, left_out
 from livetpa.report.runups import runups
@@ -35,6 +36,7 @@ Progress = Callable[[str, float], None]
 _SECTIONS: tuple[tuple[str, str, Callable[[Subject], Iterator[Html]]], ...] = (
     ("verdicts", "Verdicts", verdicts),
     ("levels", "Forces and predictions", forces_and_predictions),
+    ("orders", "Orders", orders),
     ("runups", "Run-ups", runups),
     ("validation", "Validation", validation),
     ("interface", "Sensors and interface", sensors_and_interface),

@@ -2,16 +2,19 @@
 
 import io
 import re
+from collections.abc import Sequence
 from urllib.parse import quote
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Real
 from livetpa.report.markup import Html, tag
+from livetpa.results.status import LimitRow
 
 Mask = NDArray[np.bool_]
 
@@ -47,7 +50,6 @@ STYLE = {
     "lines.linewidth": 1.0,
     "lines.markersize": 3.5,
 }
-_EDGE = 10**0.05  # from a third-octave band's centre to its edge
 
 
 def sheet(width: float, height: float) -> Figure:
@@ -99,7 +101,8 @@ def against_bands(every: list[Axes], centre_hz: Real) -> None:
 def band_edges(centre_hz: Real) -> Real:
     """B + 1 edges. A band that holds no line is shared out between its neighbours."""
     between = np.sqrt(centre_hz[1:] * centre_hz[:-1])
-    return np.concatenate([centre_hz[:1] / _EDGE, between, centre_hz[-1:] * _EDGE])
+    half = np.min(between / centre_hz[:-1]) if len(between) else 1.1
+    return np.concatenate([centre_hz[:1] / half, between, centre_hz[-1:] * half])
 
 
 def band_levels(
@@ -172,6 +175,33 @@ def rug(axes: Axes, frequency_hz: Real, marked: Mask) -> None:
 
 def limit(axes: Axes, value: float) -> None:
     axes.axhline(value, color=ALERT, linewidth=0.8, linestyle="--")
+
+
+def limit_curve(axes: Axes, rows: Sequence[LimitRow], colour: str) -> None:
+    """One curve's limits, against speed for an order and otherwise frequency, with the failures marked."""
+    if rows:
+        points = [(r.frequency_hz if r.order is None else r.rpm, r.limit_db, r.level_db) for r in rows]
+        place, allowed, level = np.array(points, dtype=float).T
+        failed = np.array([row.outcome == "fail" for row in rows])
+        axes.plot(place, allowed, "--", color=colour, linewidth=0.9, marker="_" if len(rows) == 1 else "")
+        axes.plot(place[failed], level[failed], "v", color=ALERT, markersize=5)
+
+
+def colour_map(
+    figure: Figure,
+    axes: Axes,
+    values: Real,
+    extent: tuple[float, float, float, float],
+    scale: Normalize,
+    unit: str,
+) -> None:
+    """Rows × columns as colours, with the first row lowest and the scale to the right."""
+    image = axes.imshow(
+        values, norm=scale, aspect="auto", origin="lower", extent=extent, interpolation="none"
+    )
+    axes.grid(False)
+    place = axes.get_position()
+    figure.colorbar(image, cax=figure.add_axes((place.x1 + 0.02, place.y0, 0.025, place.height)), label=unit)
 
 
 def picture(figure: Figure, description: str) -> Html:

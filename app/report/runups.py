@@ -19,9 +19,9 @@ def runups(subject: Subject) -> Iterator[Html]:
     conditions = subject.plan.conditions_of("runup")
     if conditions:
         yield paragraph(
-            "A run-up has no meaningful mean, so each window stands alone: there are no intervals, no background "
-            "is taken off, and the Precision verdict leaves it out. The curve is the sum of the bands "
-            "below it. Each plot has its own colour scale."
+            "A run-up has no meaningful mean, so each window's band levels stand alone, with no background taken "
+            "off. Their intervals, which cover only the hits, are in the exports. The curve is the sum of the "
+            "bands below it. Each plot has its own colour scale."
         )
     for condition in conditions:
         name = condition.name
@@ -67,18 +67,11 @@ def _figure(subject: Subject, output: Output, time_s: Real, level_db: Real) -> H
     bottom = np.min(level_db, where=np.isfinite(level_db), initial=top - 10)
     scale = Normalize(max(bottom, top - _COLOUR_RANGE_DB), top)
     extent = (edges[0], edges[-1], -0.5, len(rows) - 0.5)
-    image = lower.imshow(
-        shown[1:], norm=scale, aspect="auto", origin="lower", extent=extent, interpolation="none"
-    )
+    plots.colour_map(sheet, lower, shown[1:], extent, scale, output.unit)
     labelled = rows[:: 1 + len(rows) // 7]
     lower.set_yticks(labelled, [subject.band_names[row].removesuffix(" Hz") for row in labelled])
     lower.set_xlabel("Time, s", labelpad=2)
-    lower.grid(False)
     upper.set_xlim(lower.get_xlim())
-    place = lower.get_position()
-    sheet.colorbar(
-        image, cax=sheet.add_axes((place.x1 + 0.02, place.y0, 0.025, place.height)), label=output.unit
-    )
     peak = None
     if np.isfinite(total).any():
         peak = f"highest {number(np.nanmax(total))} dB at {time_s[np.nanargmax(total)]:.1f} s"
