@@ -94,7 +94,9 @@ def _alarms(test: SimulatedTest) -> list[bool]:
         found = change(test.frfs, point, sums, test.bands, np.full(sensors, "acceleration"))
         return bool((found.beyond_scatter & (found.db > FrfSettings.check_db)).any())
 
-    return [any(fails(p, fault(columns)) for p, columns in fresh.items()) for fault in (np.copy, gain, shifted)]
+    return [
+        any(fails(p, fault(columns)) for p, columns in fresh.items()) for fault in (np.copy, gain, shifted)
+    ]
 
 
 def main() -> None:
@@ -102,9 +104,13 @@ def main() -> None:
     parser.add_argument("--tests", type=int, default=40)
     parser.add_argument("--workers", type=int, default=1)
     args = parser.parse_args()
-    print("| Case | Indicative intervals hold | Width over the hits' own | Check hits fail: sound | 3 dB | 2% |")
+    print(
+        "| Case | Indicative intervals hold | Width over the hits' own | Check hits fail: sound | 3 dB | 2% |"
+    )
     for case in CASES:
-        found = np.array(over_seeds(partial(one_test, case, true_mean_square(case)), range(args.tests), args.workers))
+        found = np.array(
+            over_seeds(partial(one_test, case, true_mean_square(case)), range(args.tests), args.workers)
+        )
         alarms = " | ".join(f"{share:.0%}" for share in found[:, 3:].mean(axis=0))
         held = found[:, 1].sum() / found[:, 0].sum()
         print(f"| {case.name} | {held:.1%} | {np.median(found[:, 2]):.2f} | {alarms} |", flush=True)

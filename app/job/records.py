@@ -35,6 +35,7 @@ class View:
     first_plan: Plan  # with the sensitivities of the first record
     layout: stored.Layout | None
     foreign: ForeignFrfs | None = None  # with these, the job's own hits only check them
+    foreign_misfits: tuple[str, ...] = ()  # why they no longer serve the plan, and are left out
     arrangement: Arrangement = field(default_factory=Arrangement)
 
     def arranged(self, arrangement: Arrangement) -> "View":
@@ -99,11 +100,6 @@ class View:
         if self.layout:
             return self.layout.sample_rate_hz
         return self.plan.acquisition.sample_rate_hz or (self.foreign.sample_rate_hz if self.foreign else None)
-
-    @cached_property
-    def foreign_misfits(self) -> list[str]:
-        """Why the foreign FRFs no longer serve the plan. They are then left out."""
-        return list(self.foreign.misfits(self.plan, self.sample_rate_hz)) if self.foreign else []
 
     @property
     def used_hits(self) -> dict[str, list[int]]:
@@ -299,7 +295,9 @@ class Records:
         view = View(self.store, ledger, setups.as_first_recorded(self.plan, ledger), layout)
         if layout:
             check_band(self.plan, layout.sample_rate_hz, ledger.window_length)
-        return replace(view, foreign=self._foreign(view))
+        view = replace(view, foreign=self._foreign(view))
+        misfits = view.foreign.misfits(view.plan, view.sample_rate_hz) if view.foreign else ()
+        return replace(view, foreign_misfits=tuple(misfits))
 
     def _foreign(self, view: View) -> ForeignFrfs | None:
         """The newest record of the kind that the plan asks for. Until there is a copy, the other job is read."""

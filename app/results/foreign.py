@@ -18,7 +18,8 @@ def with_foreign_frfs(status: Status, estimate: Estimate, skipped: Collection[st
     plan, own = estimate.plan, estimate.ledger.used_hits
     made = {name: len(own.get(name, ())) for name in check_points(plan)}
     made |= {name: len(ids) for name, ids in own.items() if name in foreign.points}
-    origin = FrfOrigin("reused" if foreign.reused else "imported", _origin(plan, foreign), made)
+    averages = dict.fromkeys(imported.quality, imported.averages) if (imported := estimate.imported) else {}
+    origin = FrfOrigin("reused" if foreign.reused else "imported", _origin(plan, foreign), made, averages)
     status = replace(
         status,
         frfs=origin,
@@ -81,6 +82,11 @@ def _check_hits_wanted(estimate: Estimate, skipped: Collection[str]) -> Next | N
 
 
 def _warnings(estimate: Estimate, foreign: ForeignFrfs) -> Iterator[str]:
+    if estimate.view.channel_corrections:
+        yield (
+            "Corrections of channels apply to this job's own records only. If the fault was there when the FRFs "
+            "were measured, correct it there too."
+        )
     if foreign.averaged:
         yield from import_warnings(estimate, foreign)
         return

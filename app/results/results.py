@@ -19,10 +19,9 @@ class Results(Estimate):
 
     def hit_uuids(self, source: str) -> tuple[str, ...]:
         """The records behind one source of the FRFs, in order. Where two jobs' are equal, they share it."""
-        (point,) = {block.point for block in self.frfs.blocks if block.source == source}
         if self.imported and self.view.foreign:
-            return tuple(uuid for name, uuid, _ in self.view.foreign.marks if name == point)
-        return tuple(map(self.view.uuid, self.hit_ids[point]))
+            return tuple(uuid for name, uuid, _ in self.view.foreign.marks if name == source)
+        return tuple(map(self.view.uuid, self.series[source].ids))
 
     @cached_property
     def findings(self) -> Findings:

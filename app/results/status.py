@@ -163,6 +163,7 @@ class FrfOrigin:
     kind: Literal["own", "reused", "imported"] = "own"
     text: str = ""
     check_hits: Mapping[str, int] = field(default_factory=dict)  # at the points that have any, or should
+    averages: Mapping[str, int] = field(default_factory=dict)  # at each imported point, as given or assumed
 
 
 @dataclass(frozen=True)

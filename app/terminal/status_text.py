@@ -64,7 +64,7 @@ def _hits(status: Status) -> str:
         return table([["Point", "Taken", "Refused"], *rows])
     made = status.frfs.check_hits
     rows = [
-        [name, "averaged" if status.precision.indicative else used, str(made.get(name, 0)), refused]
+        [name, "averaged" if name in status.frfs.averages else used, str(made.get(name, 0)), refused]
         for name, used, refused in rows
     ]
     return table([["Point", "Hits from elsewhere", "Check hits", "Refused"], *rows])

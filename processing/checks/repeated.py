@@ -12,7 +12,7 @@ from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.windows import squared
 from livetpa.processing.uncertainty.intervals import student
 
-_CONFIDENCE = 0.995
+_CONFIDENCE = 0.999
 _WEAKEST = 0.1  # of the usual sensor's power: a weaker response is mostly a matter of aim
 
 

@@ -31,7 +31,7 @@ from livetpa.version import __version__
 
 FOLDER = "cache"
 WORTHWHILE_BYTES = 200e6  # records of this size take about a second to read
-_LAYOUT = 8  # rises whenever what is cached changes its form or its meaning
+_LAYOUT = 9  # rises whenever what is cached changes its form or its meaning
 _LIVE_S = 30  # how old a running writer's status may be
 
 

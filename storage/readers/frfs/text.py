@@ -36,6 +36,7 @@ _WORD = "|".join(_PARTS)
 _UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\s\((.*)\))")
 _PART_LAST = re.compile(rf"(?:(.*?)[\s_:.]+)?({_WORD})", re.IGNORECASE)
 _PART_FIRST = re.compile(rf"({_WORD})(?:\((.*)\)|[\s_:]+(.*))", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV|#+\s*[,;\t|])|%|```)")  # a spreadsheet's error is none
 _LAYOUTS = (
     'Head the columns frequency_hz, then "a1/foot-z re [g/N]", "a1/foot-z im" and so on; '
     "or frequency_hz, channel, point, re, im."
@@ -59,18 +60,18 @@ def read_text(path: Path) -> list[FileFunction]:
     mark = (decimal_mark(with_commas[:1000]) or ".") if with_commas else None
     keys = {h.what: h for h in headings if h.what in _KEYS.values()}
     groups: dict[tuple[str, ...], list[tuple[int, list[str]]]] = {}
-    named = [keys[what].place for what in ("response", "reference", "unit") if what in keys]
+    named = [keys[what].place for what in ("response", "reference") if what in keys]
     for row in rows:
-        groups.setdefault(tuple(tidy(row[1][place]) for place in named), []).append(row)
+        groups.setdefault(tuple(key(tidy(row[1][place])) for place in named), []).append(row)
     pairs: dict[str, dict[str, _Heading]] = {}
     for heading in (h for h in headings if h.what in _PARTS.values()):
-        if pairs.setdefault(heading.pair, {}).setdefault(heading.what, heading) is not heading:
+        if pairs.setdefault(key(heading.pair), {}).setdefault(heading.what, heading) is not heading:
             raise InputError(f"{path} has two columns for {heading.pair} {heading.what}. Remove one.")
     return [
         function
         for own in groups.values()
-        for pair, parts in pairs.items()
-        for function in _functions(path, own, pair, keys | parts, mark)
+        for parts in pairs.values()
+        for function in _functions(path, own, next(iter(parts.values())).pair, keys | parts, mark)
     ]
 
 
@@ -86,7 +87,7 @@ def _table(path: Path) -> tuple[list[_Heading], Rows]:
         raise InputError(f"{path} has no header row that names a frequency and an FRF. {_LAYOUTS}")
     width, rows = max(place for place, text in enumerate(header) if text) + 1, []
     for number, line in enumerate(lines[start + 1 :], start + 2):
-        if line.strip(f'{separator} \t"|:-\x1a') and line != lines[start] and line.lstrip()[0] not in "#%`":
+        if line.strip(f'{separator} \t"|:-\x1a') and line != lines[start] and not _COMMENT.match(line):
             try:
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             except csv.Error:
@@ -149,7 +150,8 @@ def _functions(
         values, sized = numbers("mag") * np.exp(1j * angle), ("mag", "mag")
     else:
         raise InputError(f'{where} needs the columns re and im, or mag and "phase [deg]" or "phase [rad]".')
-    units = {cell("unit"), *(columns[part].unit for part in sized)} - {""}
+    in_rows = {tidy(cells[columns["unit"].place]) for _, cells in rows} if "unit" in columns else set()
+    units = {*in_rows, *(columns[part].unit for part in sized)} - {""}
     if len(units) > 1:
         raise InputError(f"{where} is in {' and in '.join(sorted(units))}. Give it one unit.")
     yield FileFunction("frf", *places, lines, values[order], where, ratio_units("".join(units)))

@@ -9,6 +9,7 @@ from scipy.io import savemat
 
 import livetpa
 from livetpa.processing import Measurement
+from livetpa.storage.readers.frfs.files import read_frfs
 from tests.support.commands import command
 from tests.support.rig import demo_job, fill_job
 
@@ -154,6 +155,20 @@ def test_text_in_both_layouts(job, own, tmp_path, long):
     (tmp_path / "a.csv").write_text("\n".join(";".join(map(str, row)) for row in rows).replace(".", ","))
     assert command("import", job, tmp_path / "a.csv", "--frfs").code == 0
     np.testing.assert_allclose(matrix(arrays_of(job)), matrix(own), rtol=1e-9)
+
+
+@pytest.mark.parametrize(("row", "words"), [("#N/A,a,p,1,2,g/N", "line 3"), ("2,A,P,1,2,Pa/N", "one unit")])
+def test_a_spoilt_row_of_text_is_never_passed_over(tmp_path, row, words):
+    (tmp_path / "a.csv").write_text(f"frequency_hz,channel,point,re,im,unit\n1,a,p,1,2,g/N\n{row}\n# end")
+    with pytest.raises(livetpa.InputError, match=words):
+        read_frfs([tmp_path / "a.csv"])
+
+
+def test_waveforms_need_no_frfs_beyond_the_band(job, own, made, tmp_path):
+    with livetpa.open(job, "a") as opened, livetpa.open(made[0] / "own") as other:
+        opened.import_frfs(save(tmp_path / "a.npz", own))
+        found, expected = (each.waveforms("running")[0].force for each in (opened, other))
+    np.testing.assert_allclose(found.std(axis=1), expected.std(axis=1), rtol=0.05)
 
 
 def test_a_missing_entry_is_its_reciprocal_only_when_asked(job, own, tmp_path):
