@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from livetpa.job.foreign import ForeignFrfs
-from livetpa.plan.model import Plan
 from livetpa.results.checks.foreign import check_points
 from livetpa.results.estimate import Estimate
 from livetpa.results.imported import ASSUMED_AVERAGES
@@ -19,7 +18,7 @@ def with_foreign_frfs(status: Status, estimate: Estimate, skipped: Collection[st
     made = {name: len(own.get(name, ())) for name in check_points(plan)}
     made |= {name: len(ids) for name, ids in own.items() if name in foreign.points}
     averages = dict.fromkeys(imported.quality, imported.averages) if (imported := estimate.imported) else {}
-    origin = FrfOrigin("reused" if foreign.reused else "imported", _origin(plan, foreign), made, averages)
+    origin = FrfOrigin("reused" if foreign.reused else "imported", _origin(estimate, foreign), made, averages)
     status = replace(
         status,
         frfs=origin,
@@ -41,11 +40,13 @@ def with_foreign_frfs(status: Status, estimate: Estimate, skipped: Collection[st
     return status
 
 
-def _origin(plan: Plan, foreign: ForeignFrfs) -> str:
-    reused = f"reused from {plan.frfs.job} ({foreign.meta['job']})" if foreign.reused else ""
+def _origin(estimate: Estimate, foreign: ForeignFrfs) -> str:
+    reused = f"reused from {estimate.plan.frfs.job} ({foreign.meta['job']})" if foreign.reused else ""
     if not foreign.averaged:
         return f"{counted(len(foreign.parts), 'hit')} {reused}"
     imported = f"imported from {listed(foreign.meta['files'], 3)}"
+    if estimate.imported and (step := estimate.imported.interpolated_from_hz):
+        imported += f", interpolated from lines {step:.6g} Hz apart"
     return f"{', '.join(filter(None, [imported, reused]))}; intervals are indicative"
 
 

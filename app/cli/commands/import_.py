@@ -1,4 +1,4 @@
-"""`livetpa import`: recordings made elsewhere."""
+"""`livetpa import`: recordings and FRFs made elsewhere."""
 
 import argparse
 import math

@@ -186,6 +186,7 @@ def test_other_lines_are_interpolated_only_when_asked(job, own, tmp_path):
     )
     assert "10 Hz apart" in command("import", job, file, "--frfs").words
     assert "too coarse" in command("import", job, file, "--frfs", "--interpolate").words
+    assert "interpolated from lines 10 Hz apart" in command("status", job).words
     np.testing.assert_allclose(matrix(arrays_of(job))[::2], matrix(own)[::2], rtol=1e-8)
 
 
