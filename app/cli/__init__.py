@@ -24,6 +24,7 @@ COMMANDS = {
     "verify": ("verify", "re-read every record, and say whether it is safe to dismantle"),
     "export": ("export", "write the results as .npz, .mat, .uff, .csv or .zarr"),
     "report": ("report", "write the results as one HTML file"),
+    "compare": ("compare", "compare units, conditions or designs, with intervals on their differences"),
     "predict": ("predict", "predict the response of an assembly from its parts"),
     "listen": ("listen", "write the measured and predicted sound, and each path, as WAV files"),
     "devices": ("devices", "list what is plugged in"),

@@ -1,6 +1,5 @@
 """Component TPA from a study: load its parts, join them, and drive the assembly with a job's forces."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,30 +7,27 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from livetpa.api import Job
 from livetpa.errors import InputError
 from livetpa.plan.toml_file import Section
-from livetpa.processing import InverseWarning, Part, Regularisation, couple, decouple
+from livetpa.processing import Frf, Mount, Part, couple, decouple
 from livetpa.processing.arrays import Real
-from livetpa.processing.tpa.measurement import Prediction
-from livetpa.processing.tpa.parts import lines_within, places
+from livetpa.processing.tpa.parts import find_lines, places
 from livetpa.results.arrays.measurement import JobMeasurement
 from livetpa.results.status import Status
+from livetpa.study.contacts import contact_forces
+from livetpa.study.exported import exported_forces
 from livetpa.study.file import PartEntry, Study
+from livetpa.study.forces import StudyForces, job_forces
+from livetpa.study.frf_files import FilePart
+from livetpa.study.lines import interpolation_note, on_force_lines
 from livetpa.study.parts import Loaded, array_part, global_axes, job_part, load_mount
 from livetpa.text import listed, suggest
 
 # Two directions are one if they are within about 8°, as for a driving point's sensor.
 _PARALLEL = 0.99
-
-
-@dataclass(frozen=True)
-class StudyResult:
-    assembly: Part
-    prediction: Prediction
-    notes: tuple[str, ...]  # what was joined to what, and what the intervals leave out
-    jobs: Mapping[str, Status]  # of every job that was used, with its verdicts
 
 
 class _Jobs:
@@ -56,60 +52,80 @@ class _Jobs:
 
 @dataclass(frozen=True)
 class Assembled:
-    source: JobMeasurement
+    forces: StudyForces
     assembly: Part
     in_job_sense: Part  # the same, with the forces' names and signs as its inputs
+    contacts: Frf | None  # F×J×N in that sense: the forces across the joints and mounts
+    contact_quantities: Mapping[str, str]  # by name: "force" or "moment"
+    owners: Mapping[object, str]  # the part or mount that each source of scatter belongs to, by its data
+    coarse: NDArray[np.bool_]  # F: where a part's lines were too far apart to interpolate between
+    indicative: bool
     notes: tuple[str, ...]
-    jobs: Mapping[str, Status]
+    jobs: Mapping[str, Status]  # of every job that was used, with its verdicts
 
 
 def assemble_study(study: Study) -> Assembled:
-    jobs = _Jobs()
-    with _within(study.forces.section):
-        source = jobs.read(study.forces.job, study.forces.condition)
-        results, plan = source.results, source.results.plan
-        if source.condition in results.conditions and not results.has_forces(source.condition):
-            raise InputError(f"{source.name} has no forces: {results.why_no_forces(source.condition)}.")
-        places(list(study.forces.rename), source.force_names, "`rename`: the job has no force")
-        driven = [study.forces.rename.get(name, name) for name in source.force_names]
-        signs, axes = zip(*(global_axes(plan, name) for name in source.force_names), strict=True)
-    loaded, joints = _load_parts(study, jobs, driven)
-    _check_axes(
-        study,
-        {"the forces": dict(zip(driven, axes, strict=True))} | {n: p.axes for n, p in loaded.items()},
+    jobs, entry = _Jobs(), study.forces
+    with within(entry.section):
+        if entry.job is not None:
+            forces = job_forces(jobs.read(entry.job, entry.condition))
+        else:
+            assert entry.arrays is not None
+            forces = exported_forces(entry.arrays, entry.condition)
+        names, hz = forces.measurement.force_names, forces.measurement.frequency_hz
+        places(list(entry.rename), names, "`rename`: the job has no force")
+        driven = [entry.rename.get(name, name) for name in names]
+        signs, each = zip(*(global_axes(forces.plan, name) for name in names), strict=True)
+    axes = dict(zip(driven, each, strict=True))
+    loaded, joints = _load_parts(study, jobs, axes)
+    _check_axes(study, {"the forces": axes} | {name: item.axes for name, item in loaded.items()})
+    notes, coarse = (
+        [note for item in loaded.values() for note in item.notes],
+        np.zeros(len(hz), dtype=np.bool_),
     )
-    with _within(study.section):
-        assembly, notes = _assemble(study, loaded, joints, driven, source.frequency_hz)
-        in_job_sense = assembly.frf.transformed(right=np.diag(signs))
-        lines, kinds = assembly.frequency_hz, assembly.quantities
-        driven_part = Part(
-            in_job_sense, lines, assembly.outputs, source.force_names, quantity=kinds, name="assembly"
-        )
-    names = Counter(job.name for job in jobs.read_so_far.values())
-    used = {
-        job.name if names[job.name] == 1 else str(key): job.results.status
+    for own in study.parts:
+        with within(own.section):
+            part, doubted = on_force_lines(loaded[own.name].part, hz, own)
+        if doubted is not None:
+            notes.append(interpolation_note(loaded[own.name].part, hz, doubted))
+            coarse |= doubted
+        loaded[own.name] = replace(loaded[own.name], part=part)
+    with within(study.section):
+        parts, mounts, outputs = _ready(study, loaded, joints, driven, hz, notes)
+        assembly = couple(parts, mounts, outputs=outputs, inputs=driven, method=study.method)
+        kinds = {
+            name: kind for part in parts for name, kind in zip(part.outputs, part.quantities, strict=True)
+        }
+        assembly, sense = assembly.converted([kinds[name] for name in outputs]), np.diag(signs)
+        lines, frf = assembly.frequency_hz, assembly.frf.transformed(right=sense)
+        driven_part = Part(frf, lines, outputs, names, quantity=assembly.quantities, name="assembly")
+        known = {name: axis for item in loaded.values() for name, axis in item.axes.items()} | axes
+        contacts, quantities = contact_forces(study, parts, mounts, outputs, driven, known, notes)
+    held = [(name, item.part.frf) for name, item in loaded.items()]
+    held += [(f"mount {m.name}", m.stiffness) for m in mounts if isinstance(m.stiffness, Frf)]
+    twins = Counter(job.name for job in jobs.read_so_far.values())
+    used = {} if entry.arrays is None else {entry.arrays.name: forces.status}
+    used |= {
+        job.name if twins[job.name] == 1 else str(key): job.results.status
         for key, job in jobs.read_so_far.items()
     }
-    return Assembled(source, assembly, driven_part, tuple(notes), used)
-
-
-def run_study(study: Study) -> StudyResult:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InverseWarning)
-        built = assemble_study(study)
-        source, notes = built.source, list(built.notes)
-        with _within(study.section):
-            prediction = source.predict(built.in_job_sense)
-    if isinstance(source.regularisation, Regularisation):
-        notes.append("The forces are regularised, and the intervals leave out that bias.")
-    if not prediction.bands.has_background:
-        notes.append("The forces' job has no background recording, so noise may make these levels read high.")
-    notes += dict.fromkeys(str(w.message) for w in caught if w.category is InverseWarning)
-    return StudyResult(built.assembly, prediction, tuple(notes), built.jobs)
+    return Assembled(
+        forces,
+        assembly,
+        driven_part,
+        None if contacts is None else contacts.transformed(right=sense),
+        quantities,
+        {source.data: name for name, own in held for source in own.sources},
+        coarse[find_lines(lines, hz, "the forces")],
+        any(item.indicative for item in loaded.values())
+        or any(s.precision.indicative for s in used.values()),
+        tuple(notes),
+        used,
+    )
 
 
 @contextmanager
-def _within(section: Section) -> Iterator[None]:
+def within(section: Section) -> Iterator[None]:
     """Put the file and the table before an error's message."""
     try:
         yield
@@ -117,25 +133,40 @@ def _within(section: Section) -> Iterator[None]:
         raise section.fail("", str(error)) from None
 
 
-def _load_parts(study: Study, jobs: _Jobs, driven: list[str]) -> tuple[dict[str, Loaded], set[str]]:
-    """The parts under their new names, and the joints: inputs that several parts have, and mounts' ends."""
-    found: dict[str, Loaded | JobMeasurement] = {}
+def _load_parts(study: Study, jobs: _Jobs, driven: Mapping[str, Real]) -> tuple[dict[str, Loaded], set[str]]:
+    """The parts under their new names, and the joints: inputs that several parts have, and mounts' ends.
+
+    `driven` has the forces' directions.
+    """
+    found: dict[str, Loaded | JobMeasurement | FilePart] = {}
     owners: Counter[str] = Counter()
-    for entry in study.parts:
-        with _within(entry.section):
+    ends = [name for mount in study.mounts for pair in mount.between for name in pair]
+    cut = [name for entry in study.parts for name in entry.at]
+    for entry in sorted(study.parts, key=lambda entry: bool(entry.files)):  # files go by the others' names
+        with within(entry.section):
             if entry.job is not None:
                 job = found[entry.name] = jobs.read(entry.job, hits_only=True)
                 inputs = job.force_names
                 outputs = job.indicator_names + job.response_names
-            else:
-                assert entry.arrays is not None
-                arrays = found[entry.name] = array_part(entry.arrays, entry.name)
+            elif entry.arrays is not None:
+                arrays = found[entry.name] = array_part(entry.arrays, entry.name, entry.volume_source)
                 inputs, outputs = arrays.part.inputs, arrays.part.outputs
+            else:
+                old = {new: name for name, new in entry.rename.items()}
+                used = [
+                    *entry.rename,
+                    *(old.get(x, x) for x in (*driven, *ends, *cut, *owners, *study.outputs)),
+                ]
+                axes = {old.get(name, name): axis for name, axis in driven.items()}
+                files = found[entry.name] = FilePart(entry, dict.fromkeys(used), axes)
+                inputs, outputs = files.inputs, files.outputs
             places(list(entry.rename), inputs + outputs, "`rename`: this part has no")
         if entry.remove_from is None:
             owners.update(entry.rename.get(name, name) for name in inputs)
+    with within(study.section):
+        places(list(driven), list(owners), "No part has an input for the force")
     joints = {name for name, count in owners.items() if count > 1}
-    joints.update(name for mount in study.mounts for pair in mount.between for name in pair)
+    joints.update(ends)
     loaded = {}
     for entry in study.parts:
         cuts = {
@@ -144,9 +175,15 @@ def _load_parts(study: Study, jobs: _Jobs, driven: list[str]) -> tuple[dict[str,
             if entry.name in (other.name, other.remove_from)
             for name in other.at
         }
-        with _within(entry.section):
+        with within(entry.section):
             part = found[entry.name]
-            if not isinstance(part, Loaded):
+            if isinstance(part, FilePart):
+                new = {name: entry.rename.get(name, name) for name in part.inputs + part.outputs}
+                sets = (joints | cuts, driven, study.outputs)
+                part = part.load(
+                    *([old for old in new if new[old] in names] for names in sets), chosen=bool(study.outputs)
+                )
+            elif not isinstance(part, Loaded):
                 new = {name: entry.rename.get(name, name) for name in part.force_names}
                 joined = [old for old in new if new[old] in joints | cuts]
                 part = job_part(part.results.plan, part, joined, [old for old in new if new[old] in driven])
@@ -161,6 +198,8 @@ def _renamed(loaded: Loaded, entry: PartEntry) -> Loaded:
         Part(part.frf, part.frequency_hz, outputs, inputs, quantity=part.quantities, name=entry.name),
         tuple(new.get(name, name) for name in loaded.targets),
         {new.get(name, name): axis for name, axis in loaded.axes.items()},
+        loaded.notes,
+        loaded.indicative,
     )
 
 
@@ -178,10 +217,16 @@ def _check_axes(study: Study, axes: Mapping[str, Mapping[str, Real]]) -> None:
                 )
 
 
-def _assemble(
-    study: Study, loaded: dict[str, Loaded], joints: set[str], driven: list[str], force_lines: Real
-) -> tuple[Part, list[str]]:
-    notes = [
+def _ready(
+    study: Study,
+    loaded: dict[str, Loaded],
+    joints: set[str],
+    driven: list[str],
+    force_lines: Real,
+    notes: list[str],
+) -> tuple[list[Part], list[Mount], list[str]]:
+    """The parts and mounts to couple, and the outputs. It adds to the `notes`."""
+    notes += [
         f"{name} has no uncertainty given, and counts as exact."
         for name, p in loaded.items()
         if not p.part.frf.sources
@@ -207,18 +252,14 @@ def _assemble(
         sides = [[name for name in side if name in wanted] for side in (part.outputs, part.inputs)]
         if not all(sides):
             raise InputError(f"{part.name} is joined to nothing. Use `rename` or a mount to join it.")
-        lines = lines_within(force_lines, [part.frequency_hz])
         # Primal coupling inverts each part whole, so it needs all of it.
-        parts.append((part if study.method == "primal" else part.take(*sides)).on_lines(lines))
+        parts.append(part if study.method == "primal" else part.take(*sides))
         acting = [name for name in driven if name in part.inputs]
         rigid = [name for name in part.inputs if sum(name in p.part.inputs for p in kept.values()) > 1]
         notes += [f"The forces act on {part.name} at {listed(acting)}."] * bool(acting)
         notes += [f"{part.name} is joined rigidly at {listed(rigid)}."] * bool(rigid)
     places(driven, [name for part in parts for name in part.inputs], "No part has an input for the force")
-    mounts = [load_mount(entry, force_lines) for entry in study.mounts]
-    assembly = couple(parts, mounts, outputs=outputs, inputs=driven, method=study.method)
-    own = {name: kind for part in parts for name, kind in zip(part.outputs, part.quantities, strict=True)}
-    return assembly.converted([own[name] for name in outputs]), notes
+    return parts, [load_mount(entry, force_lines) for entry in study.mounts], outputs
 
 
 def _outputs(study: Study, parts: Mapping[str, Loaded], joints: set[str], driven: list[str]) -> list[str]:

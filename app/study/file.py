@@ -9,13 +9,17 @@ from livetpa.plan.toml_file import Section, read_toml
 from livetpa.storage.readers.text import tidy
 from livetpa.text import suggest
 
+_OF_FILES = ("map", "averages", "reciprocal")
+
 
 @dataclass(frozen=True)
 class ForcesEntry:
     section: Section
-    job: Path
+    job: Path | None
+    arrays: Path | None  # a job's export
     condition: str | None
     rename: Mapping[str, str]
+    source: str | None  # the part that the machine is
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,12 @@ class PartEntry:
     rename: Mapping[str, str]
     remove_from: str | None  # the part that this one is decoupled from
     at: tuple[str, ...]  # and where the two are joined
+    interpolate: bool
+    volume_source: str | None  # "velocity" or "acceleration", if the references are that
+    files: tuple[Path, ...]  # of FRFs; the rest is for these
+    map: Path | None
+    averages: int
+    reciprocal: bool
 
 
 @dataclass(frozen=True)
@@ -49,45 +59,92 @@ class Study:
     outputs: tuple[str, ...]
     method: Literal["dual", "primal"]
     confidence: float
+    limits: Path | None
+
+    @property
+    def jobs(self) -> list[Path]:
+        return [path for path in (self.forces.job, *(part.job for part in self.parts)) if path]
+
+    @property
+    def files(self) -> list[Path]:
+        """All the others that it reads."""
+        own = [self.forces.arrays, self.limits, *(mount.arrays for mount in self.mounts)]
+        own += [path for part in self.parts for path in (part.arrays, part.map, *part.files)]
+        return [path for path in own if path]
 
 
 def read_study(path: Path) -> Study:
-    top = read_toml(path).only(("outputs", "method", "confidence", "forces", "parts", "mounts"))
-    forces = top.section("forces").only(("job", "condition", "rename"))
-    job = _path(forces, "job")
-    if job is None:
-        raise forces.fail("job", 'name the job that holds the blocked forces, as in job = "pump".')
+    top = read_toml(path).only(("outputs", "method", "confidence", "limits", "forces", "parts", "mounts"))
+    forces = top.section("forces").only(("job", "arrays", "condition", "rename", "source"))
+    job, arrays = _path(forces, "job"), _path(forces, "arrays")
+    if (job is None) == (arrays is None):
+        raise forces.fail(
+            "job",
+            'name the job that holds the blocked forces, as in job = "pump", or its export: arrays = "pump.npz".',
+        )
     parts = tuple(_part(name, section) for name, section in top.section("parts").sections())
     kept = [part.name for part in parts if part.remove_from is None]
     if not kept:
         raise top.fail(
-            "parts", "there is no part. Add a table such as [parts.frame], with `job` or `arrays`."
+            "parts", "there is no part. Add a table such as [parts.frame], with `job`, `uff` or `arrays`."
         )
     for part in parts:
         if part.remove_from is not None and part.remove_from not in kept:
             raise part.section.fail(
                 "remove_from", f"there is no such part. {suggest(part.remove_from, kept)}"
             )
+    if (source := forces.text("source")) is not None and source not in kept:
+        raise forces.fail("source", f"there is no such part. {suggest(source, kept)}")
+    if any(entry.name == "forces" for entry in parts):
+        raise top.fail("parts", "the budget has a term of the name forces. Give the part another.")
     return Study(
         top,
-        ForcesEntry(forces, job, forces.text("condition"), _rename(forces)),
+        ForcesEntry(forces, job, arrays, forces.text("condition"), _rename(forces), source),
         parts,
         tuple(_mount(name, section) for name, section in top.section("mounts").sections()),
         _names(top, "outputs"),
         "primal" if top.word("method", ("dual", "primal"), "dual") == "primal" else "dual",
         top.number("confidence", 0.5, 0.9999, 0.95),
+        _path(top, "limits"),
     )
 
 
 def _part(name: str, section: Section) -> PartEntry:
-    section.only(("job", "arrays", "rename", "remove_from", "at"))
+    section.only(
+        ("job", "arrays", "rename", "remove_from", "at", "uff", "interpolate", "volume_source", *_OF_FILES)
+    )
     job, arrays = _path(section, "job"), _path(section, "arrays")
-    if (job is None) == (arrays is None):
-        raise section.fail("", "give either `job`, a job's folder, or `arrays`, an .npz file.")
+    listing = _raw(section, "uff")
+    given = listing if isinstance(listing, list) else [listing]
+    files = tuple(
+        filter(None, (_path(Section(section.path, section.name, {"uff": x}), "uff") for x in given))
+    )
+    if sum(map(bool, (job, arrays, files))) != 1:
+        raise section.fail(
+            "", "give either `job`, a job's folder; `uff`, a file of FRFs; or `arrays`, an .npz file."
+        )
+    for key in _OF_FILES * (not files) + ("volume_source",) * bool(job):
+        if key in section:
+            raise section.fail(key, f"that is not for a part from `{'job' if job else 'arrays'}`. Remove it.")
+    kinds = ("velocity", "acceleration")
     remove_from, at = section.text("remove_from"), _names(section, "at")
     if bool(remove_from) != bool(at):
         raise section.fail("", "`remove_from` and `at`, the names at which the two are joined, go together.")
-    return PartEntry(section, name, job, arrays, _rename(section), remove_from, at)
+    return PartEntry(
+        section,
+        name,
+        job,
+        arrays,
+        _rename(section),
+        remove_from,
+        at,
+        section.flag("interpolate", False),
+        section.word("volume_source", kinds, kinds[0]) if "volume_source" in section else None,
+        files,
+        _path(section, "map"),
+        section.whole("averages", 2, 10**6, 2) if "averages" in section else 0,
+        section.flag("reciprocal", False),
+    )
 
 
 def _mount(name: str, section: Section) -> MountEntry:

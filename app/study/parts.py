@@ -16,7 +16,7 @@ from livetpa.plan.model import DOFS, Plan
 from livetpa.processing import Frf, Measurement, Mount, Part
 from livetpa.processing.arrays import Real, as_complex
 from livetpa.processing.tpa.measurement import group_hits
-from livetpa.processing.tpa.parts import ORDER
+from livetpa.processing.tpa.parts import ORDER, from_volume_source
 from livetpa.study.file import MountEntry
 from livetpa.text import listed
 
@@ -28,6 +28,8 @@ class Loaded:
     part: Part
     targets: tuple[str, ...]
     axes: Mapping[str, Real]  # by input: its direction, as six numbers for x, y, z, rx, ry, rz
+    notes: tuple[str, ...] = ()
+    indicative: bool = False
 
 
 def global_axes(plan: Plan, name: str) -> tuple[float, Real]:
@@ -87,7 +89,7 @@ def job_part(
     return Loaded(part, targets, dict(zip(inputs, axes, strict=True)))
 
 
-def array_part(path: Path, name: str) -> Loaded:
+def array_part(path: Path, name: str, volume_source: str | None) -> Loaded:
     known = ("frequency_hz", "outputs", "inputs", "quantity", "frf", "frf_cov", "hits", "hit_point")
     arrays = _read(path, known, needed=("frequency_hz", "outputs", "quantity"))
     outputs = _words(arrays["outputs"])
@@ -105,6 +107,7 @@ def array_part(path: Path, name: str) -> Loaded:
     kinds = [kind.casefold() for kind in _words(arrays["quantity"])]
     quantity = kinds * len(outputs) if len(kinds) == 1 else kinds
     part = Part(frf, arrays["frequency_hz"], outputs, inputs, quantity=quantity, name=str(path))
+    part = from_volume_source(part, volume_source) if volume_source else part
     return Loaded(part, part.outputs, {})
 
 
@@ -129,7 +132,9 @@ def _read(path: Path, known: Collection[str], needed: Collection[str]) -> dict[s
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
             if "force_names" in stored:
-                raise InputError(f"{path} is a job's export. Give that job's folder, as `job`.")
+                raise InputError(
+                    f"{path} is a job's export. Give that job's folder, as `job`, or its UFF export, as `uff`."
+                )
             unknown, absent = set(stored) - set(known), set(needed) - set(stored)
             if unknown or absent:
                 problem = f"lacks {listed(sorted(absent))}" if absent else f"holds {listed(sorted(unknown))}"

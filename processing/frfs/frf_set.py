@@ -98,6 +98,7 @@ class FrfSet:
     responses: int
     forces: int
     blocks: tuple[FrfBlock, ...]
+    whole: "FrfSet | None" = None  # the set with the same hits that this has some lines of
 
     @classmethod
     def planned(
@@ -160,7 +161,7 @@ class FrfSet:
             replace(b, hits=b.hits.on_lines(lines), weight=None if b.weight is None else b.weight[lines])
             for b in self.blocks
         )
-        return replace(self, lines=len(lines), blocks=tuple(blocks))
+        return replace(self, lines=len(lines), blocks=tuple(blocks), whole=self.whole or self)
 
     @cached_property
     def inverse_groups(self) -> list[BlockGroup]:

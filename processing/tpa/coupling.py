@@ -6,6 +6,7 @@ Selector matrices of zeros and ones stand in for the paper's Boolean matrices, o
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -33,6 +34,10 @@ class _Joining:
     outputs: list[_Dof]
     inputs: list[_Dof]
 
+    @property
+    def pairs(self) -> list[tuple[_Dof, _Dof]]:
+        return self.joints + [pair for spring in self.springs for pair in spring]
+
 
 def couple(
     parts: Sequence[Part],
@@ -52,34 +57,30 @@ def couple(
     """
     if method not in ("dual", "primal") or not parts:
         raise InputError(f"Give at least one part, and a method of 'dual' or 'primal'; got {method!r}.")
-    parts, quantity = _aligned(parts, mounts, quantity)
-    lines = parts[0].frequency_hz
-    impedances = [mount.matrix(lines) for mount in mounts]
-    if mounts and ORDER[quantity]:
-        gain = derivative(lines, mounts[0].name)[:, None, None] ** -ORDER[quantity]
-        impedances = [k.transformed(left=gain * np.eye(k.value.shape[1])) for k in impedances]
-    owners: dict[str, list[int]] = {}
-    for place, part in enumerate(parts):
-        for name in dict.fromkeys(part.outputs + part.inputs):
-            owners.setdefault(name, []).append(place)
-    for mount in mounts:
-        places([name for pair in mount.between for name in pair], list(owners), f"{mount.name}: no part has")
-    layout = _Joining(
-        parts,
-        [((first, name), (other, name)) for name, (first, *rest) in owners.items() for other in rest],
-        [[((owners[a][0], a), (owners[b][0], b)) for a, b in mount.between] for mount in mounts],
-        _chosen(outputs, [part.outputs for part in parts], "No part has the output"),
-        _chosen(inputs, [part.inputs for part in parts], "No part has the input"),
-    )
-    _check_joints(layout)
+    layout, impedances = _joining(parts, mounts, outputs, inputs, quantity)
     return Part(
         _assemble(layout, impedances, _dual if method == "dual" else _primal),
-        lines,
+        layout.parts[0].frequency_hz,
         [name for _, name in layout.outputs],
         [name for _, name in layout.inputs],
-        quantity=[parts[p].quantities[parts[p].outputs.index(name)] for p, name in layout.outputs],
+        quantity=[
+            layout.parts[p].quantities[layout.parts[p].outputs.index(name)] for p, name in layout.outputs
+        ],
         name="assembly",
     )
+
+
+def contact_frfs(
+    parts: Sequence[Part], mounts: Sequence[Mount], inputs: Sequence[str]
+) -> tuple[list[tuple[str, str]], Frf]:
+    """The force across each of J joints and mounts, per unit force at the `inputs`: F×J×N, on `couple`'s lines.
+
+    Each comes with the part that it acts on, and the name there: the later of a joint's parts, or a mount's
+    second end. An input that several parts have acts on the first of them, so the source must come first.
+    """
+    layout, impedances = _joining(parts, mounts, (), inputs, None)
+    receiving = [(parts[place].name, name) for _, (place, name) in layout.pairs]
+    return receiving, _assemble(layout, impedances, partial(_dual, contacts=True))
 
 
 def decouple(
@@ -108,6 +109,37 @@ def decouple(
     return couple([whole, minus], outputs=outputs, inputs=inputs)
 
 
+def _joining(
+    parts: Sequence[Part],
+    mounts: Sequence[Mount],
+    outputs: Sequence[str] | None,
+    inputs: Sequence[str] | None,
+    quantity: str | None,
+) -> tuple[_Joining, list[Frf]]:
+    """Who is joined to whom, and the mounts' impedances."""
+    parts, quantity = _aligned(parts, mounts, quantity)
+    lines = parts[0].frequency_hz
+    impedances = [mount.matrix(lines) for mount in mounts]
+    if mounts and ORDER[quantity]:
+        gain = derivative(lines, mounts[0].name)[:, None, None] ** -ORDER[quantity]
+        impedances = [k.transformed(left=gain * np.eye(k.value.shape[1])) for k in impedances]
+    owners: dict[str, list[int]] = {}
+    for place, part in enumerate(parts):
+        for name in dict.fromkeys(part.outputs + part.inputs):
+            owners.setdefault(name, []).append(place)
+    for mount in mounts:
+        places([name for pair in mount.between for name in pair], list(owners), f"{mount.name}: no part has")
+    layout = _Joining(
+        parts,
+        [((first, name), (other, name)) for name, (first, *rest) in owners.items() for other in rest],
+        [[((owners[a][0], a), (owners[b][0], b)) for a, b in mount.between] for mount in mounts],
+        _chosen(outputs, [part.outputs for part in parts], "No part has the output"),
+        _chosen(inputs, [part.inputs for part in parts], "No part has the input"),
+    )
+    _check_joints(layout)
+    return layout, impedances
+
+
 def _aligned(parts: Sequence[Part], mounts: Sequence[Mount], quantity: str | None) -> tuple[list[Part], str]:
     """The parts on the same lines and with the same kind of motion."""
     grids = [part.frequency_hz for part in parts]
@@ -125,7 +157,7 @@ def _chosen(names: Sequence[str] | None, sides: list[tuple[str, ...]], lack: str
 
 
 def _check_joints(layout: _Joining) -> None:
-    pairs = layout.joints + [pair for spring in layout.springs for pair in spring]
+    pairs = layout.pairs
     for place, name in (dof for pair in pairs for dof in pair):
         part = layout.parts[place]
         if name not in part.inputs or name not in part.outputs:
@@ -169,14 +201,18 @@ def _selector(dofs: Sequence[_Dof], place: int, names: Sequence[str]) -> Real:
     )
 
 
-def _dual(layout: _Joining) -> _Solver:
-    """Y_C = Y − Y Bᵀ (B Y Bᵀ + C)⁻¹ B Y, where C holds the mounts' compliance."""
-    pairs = layout.joints + [pair for spring in layout.springs for pair in spring]
+def _dual(layout: _Joining, *, contacts: bool = False) -> _Solver:
+    """Y_C = Y − Y Bᵀ (B Y Bᵀ + C)⁻¹ B Y, where C holds the mounts' compliance; or the `contacts`, (…)⁻¹ B Y."""
+    pairs = layout.pairs
     first, second = [a for a, _ in pairs], [b for _, b in pairs]
     parts = list(enumerate(layout.parts))
     gaps = [_selector(first, p, part.outputs) - _selector(second, p, part.outputs) for p, part in parts]
     loads = [(_selector(first, p, part.inputs) - _selector(second, p, part.inputs)).T for p, part in parts]
-    rows = [_selector(layout.outputs, p, part.outputs) for p, part in parts]
+    rows = (
+        [0 * gap for gap in gaps]
+        if contacts
+        else [_selector(layout.outputs, p, part.outputs) for p, part in parts]
+    )
     columns = [_selector(layout.inputs, p, part.inputs).T for p, part in parts]
     ends = np.cumsum([len(layout.joints), *map(len, layout.springs)])
     slots = np.split(np.eye(len(pairs)), ends)[1:-1]
@@ -193,7 +229,7 @@ def _dual(layout: _Joining) -> _Solver:
         )
         stiffness = invert_draws(interface) if pairs else interface
         opened = block(gaps, columns)
-        left, right = block(rows, loads) @ stiffness, stiffness @ opened
+        left, right = -stiffness if contacts else block(rows, loads) @ stiffness, stiffness @ opened
         factors = [
             (row - left @ gap, column - load @ right)
             for row, gap, column, load in zip(rows, gaps, columns, loads, strict=True)

@@ -22,6 +22,8 @@ from livetpa.processing.levels.windows import BACKGROUND_BATCHES, WindowSums
 from livetpa.processing.tpa import rejoining
 from livetpa.processing.tpa.force import blocked_force, predict
 from livetpa.processing.tpa.parts import Part, find_lines, lines_within, places
+from livetpa.processing.tpa.sampled_levels import sampled_factors
+from livetpa.processing.uncertainty.sources import ScatterSource
 from livetpa.processing.uncertainty.uncertain import Uncertain
 
 _QUANTITIES = {"m": "displacement", "m/s": "velocity", "m/s2": "acceleration", "Pa": "pressure"}
@@ -158,6 +160,15 @@ class Measurement:
             **vars(found), bands=kept, line_power=np.vecdot(forward.value, forward.value @ csd).real
         )
         return Prediction(lines, forward, predict(forward, self.force.on_lines(index)), levels)
+
+    @property
+    def frf_sources(self) -> Mapping[str, ScatterSource]:
+        """By the keys that they have in levels."""
+        return self._frfs.sources
+
+    def sampled_factors(self, forward: Frf, wanted: NDArray[np.bool_]) -> Real:
+        """Monte Carlo factors on the levels through `forward`, draws×B×L, in the job's `wanted` bands."""
+        return sampled_factors(self._frfs, *self._sums, self.regularisation, forward, self._bands, wanted)
 
     # An open job has the next five at hand, and gives them in place of these.
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, as_complex
+from livetpa.processing.frfs import spacing
 from livetpa.processing.frfs.frf import Frf, as_frf
 from livetpa.processing.uncertainty.sources import Index
 
@@ -163,6 +164,47 @@ class Mount:
                 f"but there are {len(own)} lines and {size} pairs."
             )
         return matrix.on_lines(find_lines(frequency_hz, own, self.name))
+
+
+def volume_source_gain(frequency_hz: Real, motion: str, source: str) -> Complex:
+    """What turns a `motion` per volume "velocity" or "acceleration" into a pressure per force: p/F = −v/Q."""
+    return np.asarray(-(derivative(frequency_hz, "a volume source") ** (ORDER[source] - ORDER[motion])))
+
+
+def from_volume_source(measured: Part, source: str) -> Part:
+    """From the motions that volume sources cause, the pressures at those sources that forces would cause."""
+    if "pressure" in measured.quantities:
+        raise InputError(f"{measured.name}: with a volume source, every response must be a motion.")
+    gains = np.transpose(
+        [volume_source_gain(measured.frequency_hz, kind, source) for kind in measured.quantities]
+    )
+    frf = measured.frf.transformed(left=gains[:, :, None] * np.eye(gains.shape[1])).transposed()
+    return Part(
+        frf, measured.frequency_hz, measured.inputs, measured.outputs, quantity="pressure", name=measured.name
+    )
+
+
+def interpolated(part: Part, frequency_hz: Real) -> Part:
+    """On other, evenly spaced lines in its range. Each takes the relative scatter of the nearest measured one."""
+    value = spacing.on_lines(part.frequency_hz, part.frf.value, frequency_hz)
+    nearest = np.rint(np.interp(frequency_hz, part.frequency_hz, np.arange(len(part.frequency_hz))))
+    frf = _moved(part.frf.on_lines(nearest.astype(np.intp)), value)
+    return Part(frf, frequency_hz, part.outputs, part.inputs, quantity=part.quantities, name=part.name)
+
+
+def _moved(near: Frf, value: Complex) -> Frf:
+    """`value`, with the scatter of FRFs that are much like it, turned and scaled by one factor on each line."""
+    flat = near.value.reshape(len(value), -1)
+    size = np.vecdot(flat, flat).real
+    gain = np.vecdot(flat, value.reshape(flat.shape)) / np.where(size > 0, size, np.inf)
+    scaled = near.transformed(left=gain[:, None, None] * np.eye(value.shape[1]))
+    shift = value - scaled.value
+    return Frf(
+        value,
+        scaled.sources,
+        scaled.terms,
+        lambda lines, shifts: scaled.redraw(lines, shifts) + shift[lines][:, None],
+    ).made_by(_moved, near, value)
 
 
 def as_lines(frequency_hz: ArrayLike, name: str) -> Real:

@@ -34,8 +34,12 @@ def run(args: argparse.Namespace) -> int:
             study, forces=replace(study.forces, condition=args.condition or study.forces.condition)
         )
         built = assemble_study(study)
-        results, assembly, inputs = built.source.results, built.in_job_sense, [args.source]
-        conditions, statuses = [built.source.condition] if built.source.condition else [], built.jobs
+        if built.forces.results is None:
+            raise study.forces.section.fail(
+                "arrays", "an export has no waveforms. To listen, name the `job`."
+            )
+        results, assembly, inputs = built.forces.results, built.in_job_sense, [args.source]
+        conditions, statuses = [built.forces.condition.name], built.jobs
     else:
         with Job(args.source.parent if args.source.is_file() else args.source) as job:
             results = job.results()

@@ -1,165 +1,120 @@
 """`livetpa predict`: the response of an assembly that need not exist, from its parts and a job's forces."""
 
 import argparse
-import csv
-import io
-import json
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from livetpa.errors import InputError
 from livetpa.exchange.guard import check_output
-from livetpa.plan.units import DB_REFERENCE, SI_UNIT
-from livetpa.processing import LINEAR_LIMIT, nonlinearity
-from livetpa.processing.combined.interval import combined_interval
-from livetpa.processing.levels.bands import Bands
 from livetpa.processing.stopping.rule import MARGIN_DB
-from livetpa.results.status import WIDE_DB
-from livetpa.storage import disk
-from livetpa.study.component import StudyResult, run_study
-from livetpa.study.file import Study, read_study
+from livetpa.results.breakdown import feet
+from livetpa.storage.writers.beside import beside
+from livetpa.study.file import read_study
+from livetpa.study.outcome import StudyOutcome, run_study
+from livetpa.study.prediction_files import coarse_bands, db_references, write_prediction
+from livetpa.study.verdicts import failures
 from livetpa.terminal.console import say, table
 from livetpa.terminal.status_text import verdict_lines, wrapped
-
-_REFERENCES = {str(quantity): (DB_REFERENCE[quantity], unit) for quantity, unit in SI_UNIT.items()}
-# A band is doubted when this share of its power lies on lines that fail the linearity check.
-_NONLINEAR_SHARE = 0.25
-_CARRIED = ("precision", "validation", "setup", "warnings", "simulated")
-
-_Named = dict[str, NDArray[Any]]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", type=Path, metavar="FILE.toml", help="the forces, parts and mounts")
     parser.add_argument(
-        "out", type=Path, nargs="?", metavar="OUT", help=".npz for everything, or .csv for the band levels"
+        "out",
+        type=Path,
+        nargs="?",
+        metavar="OUT",
+        help=".npz for everything, .html for a report, or .csv for the band levels",
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    study = read_study(args.study)
-    if args.out is not None:
-        _check_target(args.out, study)
+    study, out = read_study(args.study), args.out
+    if out is not None:
+        if out.suffix.lower() not in (".npz", ".csv", ".html", ".htm"):
+            raise InputError(
+                f"{out}: end the name in .npz for everything, .html for a report, or .csv for the band levels."
+            )
+        if not out.parent.is_dir():
+            raise InputError(f"{out}: there is no folder {out.parent}. Make it first.")
+        check_output(out, study.jobs, study.files)
     outcome = run_study(study)
-    arrays = _arrays(outcome, study.confidence)
-    for note in outcome.notes:
-        say(note)
-    say(_levels_text(arrays, outcome.prediction.bands.bands))
-    for name, status in outcome.jobs.items():
-        say("\n".join([f"\nThe verdicts of {name}", *verdict_lines(status)]))
+    for line in (*outcome.notes, *_bands(outcome), *_summary(outcome)):
+        say(line)
+    for name, status in outcome.built.jobs.items():
+        serial = f", serial number {status.serial}" if status.serial else ""
+        say("\n".join([f"\nThe verdicts of {name}{serial}", *verdict_lines(status)]))
         for warning in status.warnings:
             say(wrapped(warning, "  - "))
-    if failed := _failed(outcome):
+    if failed := failures(outcome.built.jobs):
         say(f"\nDon't rely on these levels: {'; '.join(failed)}.")
-    if args.out is not None:
-        disk.replace(
-            args.out, _as_csv(arrays, outcome) if args.out.suffix.lower() == ".csv" else _as_npz(arrays)
-        )
-        say(f"Wrote {args.out}")
+    if out is not None:
+        with beside(out) as draft:
+            if out.suffix.lower().startswith(".htm"):
+                from livetpa.report.prediction import prediction_page
+
+                draft.write_text(prediction_page(outcome, args.study.stem), encoding="utf-8")
+            else:
+                write_prediction(draft, outcome)
+        say(f"Wrote {out}")
     return 0
 
 
-def _failed(outcome: StudyResult) -> list[str]:
-    return [
-        f"{verdict} fails in {name}"
-        for name, status in outcome.jobs.items()
-        for verdict, met in (("Validation", status.validation.met), ("Set-up", status.setup.met))
-        if met is False
-    ]
-
-
-def _check_target(out: Path, study: Study) -> None:
-    if out.suffix.lower() not in (".npz", ".csv"):
-        raise InputError(f"{out}: end the name in .npz for everything, or .csv for the band levels.")
-    if not out.parent.is_dir():
-        raise InputError(f"{out}: there is no folder {out.parent}. Make it first.")
-    jobs = [study.forces.job, *(part.job for part in study.parts if part.job)]
-    check_output(
-        out,
-        jobs,
-        [path for path in [p.arrays for p in study.parts] + [m.arrays for m in study.mounts] if path],
+def _level(level: float, width: float) -> str:
+    return (
+        "unknown" if np.isnan(level) else f"{level:5.1f} ± {'?' if np.isnan(width) else format(width, '.2f')}"
     )
 
 
-def _arrays(outcome: StudyResult, confidence: float) -> _Named:
-    prediction, bands = outcome.prediction, outcome.prediction.bands
-    references, units = zip(*(_REFERENCES[kind] for kind in outcome.assembly.quantities), strict=True)
-    jobs = {
-        name: {key: value for key, value in status.to_dict().items() if key in _CARRIED}
-        for name, status in outcome.jobs.items()
+def _bands(outcome: StudyOutcome) -> Iterator[str]:
+    if outcome.prediction is None or (doubts := outcome.doubts) is None:
+        return
+    levels, names = outcome.prediction.bands, outcome.built.assembly.outputs
+    if not len(levels.bands):
+        yield "No band lies wholly in the range that the forces and all the parts cover."
+        return
+    reference, coarse = db_references(outcome)[: len(names)], coarse_bands(outcome)
+    level, width = levels.level_db(reference), levels.half_width_db(outcome.confidence)
+    units = zip(names, reference, outcome.units, strict=False)
+    rows = [["Hz", *(f"{name}, dB re {size:g} {unit}" for name, size, unit in units)]]
+    legend = {
+        "*": (levels.margin_db < MARGIN_DB, f"under {MARGIN_DB:g} dB above the background"),
+        "~": (doubts.doubted, "too much scatter for a linear interval, so Monte Carlo's follows: add hits"),
+        "^": (np.outer(coarse, [True] * len(names)), "interpolated from lines that are too far apart"),
     }
-    return {
-        "frequency_hz": prediction.frequency_hz,
-        "force_names": np.array(outcome.assembly.inputs),
-        "response_names": np.array(outcome.assembly.outputs),
-        "response_units": np.array(units),
-        "forward_frf": prediction.forward_frf.value,
-        "response": prediction.response.value,
-        "response_cov": prediction.response.covariance(),
-        "response_power": bands.line_power,
-        "linear": nonlinearity(prediction.response, draws=16) <= LINEAR_LIMIT,
-        "band_centre_hz": bands.centre_hz,
-        "band_edges_hz": bands.bands.edges_hz,
-        "band_fraction": np.array(bands.bands.fraction),
-        "response_level_db": bands.level_db(np.array(references)),
-        "response_half_width_db": bands.half_width_db(confidence),
-        **{
-            f"response_combined_{name}": table
-            for name, table in vars(combined_interval(bands, np.array(references), confidence)).items()
-        },
-        "response_margin_db": bands.margin_db,
-        "db_reference": np.array(references),
-        "confidence": np.array(confidence),
-        "verdicts": np.array(json.dumps(jobs)),
-    }
+    for band, hz in enumerate(levels.bands.nominal_hz):
+        rows.append([f"{hz:g}"])
+        for cell in ((band, column) for column in range(len(names))):
+            marks = "".join(mark for mark, (where, _) in legend.items() if where[cell])
+            if not np.isnan(doubts.below_db[cell]):
+                marks += f" (-{doubts.below_db[cell]:.1f}/+{doubts.above_db[cell]:.1f})"
+            rows[-1].append(f"{_level(level[cell], width[cell])} {marks}")
+    kind = "indicative" if outcome.built.indicative else "confidence"
+    yield f"\nBand levels, with {100 * outcome.confidence:g}% {kind} intervals:\n{table(rows)}"
+    yield from (f"{mark} {words}" for mark, (where, words) in legend.items() if where.any())
 
 
-def _levels_text(arrays: _Named, bands: Bands) -> str:
-    names = zip(arrays["response_names"], arrays["db_reference"], arrays["response_units"], strict=True)
-    rows = [["Hz", *(f"{name}, dB re {reference:g} {unit}" for name, reference, unit in names)]]
-    marks: set[str] = set()
-    for band, lines in bands.within(slice(0, len(arrays["frequency_hz"]))):
-        power = np.abs(arrays["response_power"][lines])
-        doubted = (power * ~arrays["linear"][lines]).sum(axis=0) > _NONLINEAR_SHARE * power.sum(axis=0)
-        rows.append([f"{bands.nominal_hz[band]:g}"])
-        for column, level in enumerate(arrays["response_level_db"][band]):
-            width = arrays["response_half_width_db"][band, column]
-            mark = "*" * bool(arrays["response_margin_db"][band, column] < MARGIN_DB) + "~" * bool(
-                doubted[column] or width > WIDE_DB
-            )
-            text = f"{level:5.1f} ± {'?' if np.isnan(width) else format(width, '.2f')}"
-            rows[-1].append(f"{'unknown' if np.isnan(level) else text} {mark}")
-            marks.update(mark)
-    if len(rows) == 1:
-        return "No band lies wholly in the range that the forces and all the parts cover."
-    text_lines = [
-        f"\nBand levels, with {100 * arrays['confidence']:g}% confidence intervals:",
-        table(rows),
-    ]
-    text_lines += [f"* under {MARGIN_DB:g} dB above the background"] * ("*" in marks)
-    text_lines += ["~ too much scatter for a linear interval: add hits"] * ("~" in marks)
-    return "\n".join(text_lines)
-
-
-def _as_npz(arrays: dict[str, Any]) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
-    return buffer.getvalue()
-
-
-def _as_csv(arrays: _Named, outcome: StudyResult) -> bytes:
-    """Names follow a fixed word in the headings, so that a spreadsheet never takes one for a formula."""
-    headings, columns = ["band_centre_hz"], [arrays["band_centre_hz"]]
-    for place, name in enumerate(arrays["response_names"]):
-        reference = f"{arrays['db_reference'][place]:g} {arrays['response_units'][place]}"
-        headings += [f"level_db {name} (re {reference})", f"half_width_db {name}"]
-        columns += [arrays["response_level_db"][:, place], arrays["response_half_width_db"][:, place]]
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    failed = [f"warning: {words}" for words in _failed(outcome)]
-    writer.writerow(headings + failed)
-    writer.writerows([("" if np.isnan(x) else x) for x in row] for row in np.column_stack(columns).tolist())
-    return text.getvalue().encode("utf-8-sig")
+def _summary(outcome: StudyOutcome) -> Iterator[str]:
+    """Each output's overall level or loudest order, with its strongest foot; then the limits."""
+    reference, lines = db_references(outcome)[: len(outcome.plan.responses)], []
+    for column, channel in enumerate(outcome.plan.responses):
+        for kind, rows in outcome.rows.items():
+            level = rows.responses.level_db(reference)[:, column]
+            if (
+                kind == "bands"
+                or (kind == "total_a" and channel.quantity != "pressure")
+                or np.isnan(level).all()
+            ):
+                continue
+            row = int(np.nanargmax(level))
+            width = rows.responses.half_width_db(outcome.confidence)[row, column]
+            text = f"{_level(level[row], width)} dB{'(A)' * (kind == 'total_a')}"
+            strongest = np.flatnonzero(rows.paths["foot"].rank[row, column] == 1)
+            where = f"loudest at {rows.labels[row]}" if kind == "orders" else rows.labels[row]
+            lines.append([channel.name, where, text, "".join(feet(outcome.plan)[k][0] for k in strongest)])
+    yield f"\n{table([['Output', 'Over', 'Level', 'Strongest foot'], *lines])}"
+    if (limits := outcome.limits).count:
+        yield "\n" + wrapped(f"Limits of the prediction: {limits.word}. {limits.message}.", "")
+        yield from (wrapped(note, "  - ") for note in limits.notes)

@@ -16,6 +16,7 @@ from livetpa.exchange.exporting.tables import write_table, write_workbook
 from livetpa.exchange.exporting.uff import uff_bytes, without_forces, write_functions
 from livetpa.exchange.guard import check_output
 from livetpa.results.arrays import Arrays
+from livetpa.results.arrays.carried import carried_arrays
 from livetpa.storage.writers import mat, npz, uff, zarr_group
 from livetpa.storage.writers.beside import beside, require_space
 from livetpa.storage.writers.bundle import Array, Bundle, Entry
@@ -133,6 +134,11 @@ def _write_arrays(
                 progress(f"Computing {name}", done / len(names))
                 entries[name] = Entry.of(arrays[name], arrays.dims(name))
                 _check_size(target, name, entries[name].nbytes, limit, "Export to .zarr or .mat.")
+            if write is npz.write_npz:  # the one format that `predict` reads
+                for name, array in carried_arrays(
+                    arrays.results, arrays.condition, ensembles=ensembles
+                ).items():
+                    entries[name] = Entry.of(array, tuple(f"{name}_{axis}" for axis in range(array.ndim)))
             bundles.append(_bundle(entries, arrays.metadata, progress))
         bundle = bundles[0]
         if grouped:

@@ -65,7 +65,8 @@ class HitInfluences:
                 counts[block.source] = block.hits.count
         foreign = []
         if self._given:
-            own = {source.data: name for name, source in self._frfs.sources.items() if name in inverse}
+            held = (self._frfs.whole or self._frfs).sources
+            own = {source.data: name for name, source in held.items() if name in inverse}
             for source, scatter in zip(self._given.frf.sources, self._given.sources(), strict=True):
                 if source.data in own:
                     forward[own[source.data]] = forward.get(own[source.data], 0) + scatter.influence
