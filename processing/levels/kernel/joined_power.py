@@ -54,7 +54,7 @@ class JoinedPower:
             places, count = sums.places(setup), setup.sums.count
             own = 2 * a[:, :, setup.rows] * sums.shares[j, setup.rows]
             own[:, :, places] -= own @ sums.regressions[j][lines]
-            own *= np.sqrt(count / (count - len(places)))  # a fit's residuals are smaller than its errors
+            own *= _widening(count, len(places))
             gradient = _outer(own, followed @ sums.inverses[j][lines])
             gradient[:, :, places] += _outer(sums.pooling[j] * pooled, b)
             _add_parts(self._running[j], gradient, sums, setup, lines, segments)
@@ -81,6 +81,11 @@ def _lost_share(sums: JoinedSums) -> Real:
     scale = np.divide(1, power * len(sums.rovers), out=np.zeros_like(power), where=power > 0)
     kept = np.vecdot(squared(sums.factor[:, sums.rovers]).sum(axis=2), scale)
     return np.asarray(np.vecdot(sums.lost[:, sums.rovers], scale) / np.maximum(kept, _LEAST_KEPT))
+
+
+def _widening(windows: int, references: int) -> float:
+    """A fit's residuals are smaller than its errors, by this factor."""
+    return float(np.sqrt(windows / (windows - references)))
 
 
 def _outer(left: Complex, right: Complex) -> Complex:
