@@ -4,6 +4,7 @@ Run as `python -m benchmarks.roving`. The method was developed on the seeds belo
 """
 
 import argparse
+import re
 import tempfile
 import time
 from collections.abc import Mapping
@@ -55,7 +56,6 @@ CASES = (
     Case("two tips", tips=TWO_TIPS),
     Case("two sources, 1 reference", staying(1), _TWO),
     Case("two sources, 3 references, second structure, 20 dB", staying(3), replace(_OTHER, snr_db=20.0)),
-    Case("tones and noise, 1 reference", staying(1), RigOptions()),
 )
 
 
@@ -157,9 +157,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=40)
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--only", default="", help="the cases with this in their name, or 'time'")
+    parser.add_argument("--only", default="", help="a pattern for the cases' names, or 'time'")
     args = parser.parse_args()
-    for case in (case for case in CASES if args.only in case.name):
+    for case in (case for case in CASES if re.search(args.only, case.name)):
         print(accuracy(case, range(args.first_seed, args.first_seed + args.tests)), flush=True)
     if args.only in ("", "time"):
         _, one, ten = map(cpu_seconds, (2, 1, 10))

@@ -24,6 +24,7 @@ from livetpa.processing.levels.windows import WindowSums, squared
 
 Index = NDArray[np.intp]
 
+LOST = "references"  # the key of the source that stands for the power which is left out
 _ROUNDING = 1e-10  # of the references' strongest direction
 _RIDGE = 1e-8
 _MOST_NOISE = 0.5  # the background's share of a direction that is kept
@@ -148,6 +149,17 @@ class JoinedSums(WindowSums):
         if self.background is not None:
             whole -= self.background.row_means / self.background.noise_bandwidth
         return np.asarray(whole - squared(self.factor).sum(axis=2))
+
+    def lost_in(self, j: int, lines: slice) -> Complex:
+        """F×C×C: the same as `lost`, as the cross-spectrum of one set-up's sensors."""
+        setup, t, noise = self.setups[j], self.regressions[j][lines], self.background
+        kept = self.factor[lines, setup.rows]
+        pooled = t @ hermitian(t @ self.pooled[lines] - self.crosses[j][lines])
+        lost = setup.sums.scaled_csd(lines) + pooled - kept @ hermitian(kept)
+        if noise is None:
+            return lost
+        order = np.argsort(noise.setups[j].rows)[np.argsort(np.argsort(setup.rows))]
+        return lost - noise.setups[j].sums.scaled_csd(lines)[:, order[:, None], order]
 
     @cached_property
     def row_means(self) -> Real:

@@ -18,7 +18,8 @@ from livetpa.processing.checks.agreement import (
     pooled,
 )
 from livetpa.processing.frfs.frf_set import FrfBlock
-from livetpa.processing.levels.joined import JoinedSums
+from livetpa.processing.levels.joined import LOST, JoinedSums
+from livetpa.processing.stopping.rule import WEAK_DB
 from livetpa.results.checks.frfs import CheckLayout
 from livetpa.results.estimate import Estimate
 from livetpa.results.status import Check
@@ -27,6 +28,8 @@ from livetpa.text import counted, some
 GAIN_DB = 0.5
 MISMATCH = 0.2  # rms, of the FRFs
 LEVEL_DB = 1.0
+LOST_DB = 1.0
+_ENOUGH = "enough references"
 _UNRELATED = 0.2  # a mismatch that no repeat of one sensor has
 _OVERLAP_LINES = 64
 
@@ -50,13 +53,15 @@ def of_windows(estimate: Estimate, layout: CheckLayout) -> Iterator[Check]:
     why = f"Needs {counted(least, 'window')} of a steady condition in every set-up."
     if all(c.orders for c in plan.conditions_of("steady")):
         why = "Only a steady condition without orders needs it."
-    for name, judge in (("enough references", _enough), ("reference levels", _levels)):
+    for name, judge in ((_ENOUGH, _enough), ("reference levels", _levels)):
         found = [
             estimate.memo.get(
                 (name, each), estimate.windows_stamp(each), partial(judge, estimate, name, each)
             )
             for each in names
         ]
+        if name == _ENOUGH:
+            found += filter(None, (_lost(estimate, layout, each) for each in names))
         yield min(found, key=lambda c: (c.met is None, bool(c.met)), default=Check(name, None, why))
 
 
@@ -216,6 +221,27 @@ def _enough(estimate: Estimate, name: str, condition: str) -> Check:
         f"and read low. Keep more sensors in every set-up, in a new job.{cure}"
     )
     return Check(name, False, message, value)
+
+
+def _lost(estimate: Estimate, layout: CheckLayout, condition: str) -> Check | None:
+    """A force can lose much where the sensors lose little, as when one mode drives all the references."""
+    if estimate.background is None or estimate.frfs.fewest_hits < layout.least_hits:
+        return None
+    forces = estimate.levels[condition].select(slice(len(layout.forces)))
+    (lost,) = (2 * source.influence[0] for source in forces.sources if source.key == LOST and source.kind == "resolution")
+    power = np.nan_to_num(forces.mean_square) / layout.levers_m**2
+    strong = power > power.max(axis=1, keepdims=True) * 10 ** (-WEAK_DB / 10)
+    judged = strong & (forces.margin_db >= estimate.plan.checks.background_margin_db)
+    db = 10 * np.log10(1 + np.divide(lost, forces.mean_square, out=np.zeros_like(lost), where=judged))
+    if not db.max() > LOST_DB:
+        return None
+    band, force = np.unravel_index(db.argmax(), db.shape)
+    message = (
+        f"Too few references: {layout.forces[force].name} may read up to {db.max():.1f} dB low at "
+        f"{estimate.bands.labels[band]} in {condition}, where they don't tell the machine's sources apart. Its "
+        "interval allows for that. Keep more sensors in every set-up, or further apart, in a new job."
+    )
+    return Check(_ENOUGH, False, message)
 
 
 def _levels(estimate: Estimate, name: str, condition: str) -> Check:

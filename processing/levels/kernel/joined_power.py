@@ -10,14 +10,13 @@ Each term is a product with the references' columns of one set-up's cross-spectr
 import numpy as np
 
 from livetpa.processing.arrays import Complex, Real, hermitian
-from livetpa.processing.levels.joined import JoinedSums, SetupSums
+from livetpa.processing.levels.joined import LOST, JoinedSums, SetupSums
 from livetpa.processing.levels.kernel.scratch import Segments
 from livetpa.processing.levels.leakage import EXACT_DOF
 from livetpa.processing.levels.levels import Scatter
 from livetpa.processing.levels.measured import joined_power
 from livetpa.processing.levels.windows import squared
 
-_LEAST_KEPT = 0.1  # of the rovers' power on a line; with less, the line tells nothing of what is lost
 
 
 class JoinedPower:
@@ -25,12 +24,12 @@ class JoinedPower:
 
     def __init__(self, sums: JoinedSums, bands: int, outputs: int) -> None:
         self.sums = sums
-        self.coherent, self._background, self._lost = np.zeros((3, bands, outputs))
+        self.coherent, self._background = np.zeros((2, bands, outputs))
+        self._lost = np.zeros((len(sums.setups), bands, outputs))
         noise = sums.background.setups if sums.background else ()
         self._running = [np.zeros((each.sums.parts, bands, outputs)) for each in sums.setups]
         self._quiet = [np.zeros((each.sums.parts, bands, outputs)) for each in noise]
         self._mean = sums.mean[:, : sums.indicators, None]
-        self._lost_share = _lost_share(sums) if sums.count else np.zeros(sums.shape[0])
 
     def void(self) -> None:
         for table in (self.coherent, self._background, self._lost, *self._running, *self._quiet):
@@ -43,18 +42,20 @@ class JoinedPower:
         quiet = np.vecdot(a, a @ noise.scaled_csd(lines)).real if noise else np.zeros(a.shape[:2])
         a = np.pad(a, ((0, 0), (0, 0), (0, sums.shares.shape[1] - a.shape[2])))
         seen = a @ sums.factor[lines]
-        lost = squared(seen).sum(axis=2) * self._lost_share[lines, None]
         for band, run in segments:
-            for total, values in ((self.coherent, coherent), (self._background, quiet), (self._lost, lost)):
-                total[band] += values[run].sum(axis=0)
+            self.coherent[band] += coherent[run].sum(axis=0)
+            self._background[band] += quiet[run].sum(axis=0)
 
         b = seen @ hermitian(sums.root[lines])
         pooled, followed = 2 * a @ sums.regression[lines] - b, b @ sums.pooled[lines]
         for j, setup in enumerate(sums.setups):
             places, count = sums.places(setup), setup.sums.count
-            own = 2 * a[:, :, setup.rows] * sums.shares[j, setup.rows]
+            own = a[:, :, setup.rows] * sums.shares[j, setup.rows]
+            lost = np.vecdot(own, own @ sums.lost_in(j, lines)).real
+            for band, run in segments:
+                self._lost[j, band] += lost[run].sum(axis=0)
             own[:, :, places] -= own @ sums.regressions[j][lines]
-            own *= _widening(count, len(places))
+            own *= 2 * _widening(count, len(places))
             gradient = _outer(own, followed @ sums.inverses[j][lines])
             gradient[:, :, places] += _outer(sums.pooling[j] * pooled, b)
             _add_parts(self._running[j], gradient, sums, setup, lines, segments)
@@ -65,22 +66,18 @@ class JoinedPower:
             _add_parts(self._quiet[j], _outer(own, b), noise, setup, lines, segments)
 
     def result(self) -> tuple[Real, list[Scatter]]:
-        """The background's mean square, and the sources. The power that is left out counts as a bias."""
+        """The background's mean square, and the sources.
+
+        Each set-up shows its own share of the power that is left out, but not how the shares go together. In phase
+        they give the most that it can be, and half of that counts as a standard uncertainty.
+        """
         sums = self.sums
         sources = joined_power(sums, self._running, sums.pooling[:, None], "windows")[1]
         if sums.background:
             sources += joined_power(sums.background, self._quiet, None, "background")[1]
-        lost = np.maximum(self._lost, 0)[None]
-        sources.append(Scatter("resolution", "references", 1, EXACT_DOF, lost, np.ones(1)))
+        lost = np.sqrt(np.maximum(self._lost, 0)).sum(axis=0, keepdims=True) ** 2 / 2
+        sources.append(Scatter("resolution", LOST, 1, EXACT_DOF, lost, np.ones(1)))
         return np.maximum(self._background, 0), sources
-
-
-def _lost_share(sums: JoinedSums) -> Real:
-    """F: what the rovers lose over what they keep. Each counts alike, whatever its unit."""
-    power = sums.row_means[:, sums.rovers] / sums.noise_bandwidth
-    scale = np.divide(1, power * len(sums.rovers), out=np.zeros_like(power), where=power > 0)
-    kept = np.vecdot(squared(sums.factor[:, sums.rovers]).sum(axis=2), scale)
-    return np.asarray(np.vecdot(sums.lost[:, sums.rovers], scale) / np.maximum(kept, _LEAST_KEPT))
 
 
 def _widening(windows: int, references: int) -> float:

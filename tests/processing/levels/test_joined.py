@@ -58,3 +58,14 @@ def test_a_batchs_influence_is_its_finite_difference(kind, setup, monkeypatch):
     changed[setup] = changed[setup] * np.sqrt(np.repeat([1 + 8 * step, 1 - 8 * step, *[1] * 6], 2))
     slope = (levels_of(y, running, quiet).mean_square - found.mean_square) / step
     assert_allclose(source.influence[0] - source.influence[1], slope, rtol=1e-3)
+
+
+def test_what_one_reference_misses_of_two_sources_is_inside_the_interval(monkeypatch):
+    monkeypatch.setitem(globals(), "ROWS", [np.array([0, 1, 2]), np.array([0, 3]), np.array([0, 4, 5])])
+    random = np.random.default_rng(3)
+    y, forces = normal(random, LINES, 6, 2), normal(random, 3, LINES, 2, 400) * [[1], [0.3]]
+    found = levels_of(y, [y[:, rows] @ own for rows, own in zip(ROWS, forces, strict=True)], None)
+    missed = (np.abs(forces) ** 2).mean(axis=(0, 3)).sum(axis=0) - found.mean_square[0]
+    (lost,) = (2 * source.influence[0, 0] for source in found.sources if source.key == "references")
+    assert missed[1] > found.mean_square[0, 1]
+    assert 0.95 * missed[1] < lost[1] < 2 * missed[1]
