@@ -228,7 +228,11 @@ def _lost(estimate: Estimate, layout: CheckLayout, condition: str) -> Check | No
     if estimate.background is None or estimate.frfs.fewest_hits < layout.least_hits:
         return None
     forces = estimate.levels[condition].select(slice(len(layout.forces)))
-    (lost,) = (2 * source.influence[0] for source in forces.sources if source.key == LOST and source.kind == "resolution")
+    (lost,) = (
+        2 * source.influence[0]
+        for source in forces.sources
+        if source.key == LOST and source.kind == "resolution"
+    )
     power = np.nan_to_num(forces.mean_square) / layout.levers_m**2
     strong = power > power.max(axis=1, keepdims=True) * 10 ** (-WEAK_DB / 10)
     judged = strong & (forces.margin_db >= estimate.plan.checks.background_margin_db)

@@ -18,7 +18,6 @@ from livetpa.processing.levels.measured import joined_power
 from livetpa.processing.levels.windows import squared
 
 
-
 class JoinedPower:
     """What `PowerSums` is to the windows of one set-up. The background's influence depends on the condition."""
 
