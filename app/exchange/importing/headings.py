@@ -49,6 +49,37 @@ def stray_unit(column: Signal, channel: Channel) -> str:
     return ""
 
 
+def remarked_unit(column: Signal, channel: Channel) -> str:
+    """A unit among the file's other texts that suits the channel, and that isn't the one of channels.csv."""
+    for text in dict.fromkeys(text for _, texts in column.remarks for text in texts):
+        unit = find_unit(text)
+        suits = unit is not None and unit.quantity == channel.quantity
+        if unit and suits and not math.isclose(unit.si_per_unit * channel.raw_per_si, 1):
+            return text
+    return ""
+
+
+def other_order(columns: Sequence[Signal], channels: Sequence[Channel]) -> list[str]:
+    """Names in the file that speak against taking its columns in the channels' order."""
+    rows = {key(channel.name): row for row, channel in enumerate(channels)}
+    for _, texts in columns[0].remarks:
+        named = [text for text in texts if key(text) in rows]
+        if named != sorted(named, key=lambda text: rows[key(text)]):
+            return named
+
+    def numbers(name: str) -> list[str]:
+        return [word.lstrip("0") for word in _words(name) if word.isdigit()]
+
+    # Acc2 and Acc1 for a1 and a2. Where the hammer's column is numbered with them, the numbers are inputs.
+    pairs = list(zip(columns, channels, strict=True))
+    sensors = [column.name for column, channel in pairs if channel.role != "hammer"]
+    if any(channel.role == "hammer" and is_numbered_alike(column.name, sensors) for column, channel in pairs):
+        return []
+    found = [numbers(name) for name in sensors]
+    wanted = [numbers(channel.name) for channel in channels if channel.role != "hammer"]
+    return sensors if found != wanted and sorted(found) == sorted(wanted) else []
+
+
 def is_numbered_alike(name: str, channels: Sequence[str]) -> bool:
     """Whether a name differs from a channel's only in its numbers, as a0 does from a1."""
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from livetpa.errors import InputError
-from livetpa.exchange.importing.headings import is_numbered_alike, with_similar_names
+from livetpa.exchange.importing.headings import is_numbered_alike, other_order, with_similar_names
 from livetpa.plan.model import Plan
 from livetpa.storage.readers.signals.choice import LEFT_OUT, pairs_of
 from livetpa.storage.readers.signals.form import ReadOptions, Signal
@@ -81,6 +81,11 @@ def _found(
     )
     if len(signals) == len(channels) and _distinct(places) and not misnamed:
         if all(place in (row, None) for row, place in enumerate(places)):
+            if order := other_order(signals, plan.channels):
+                raise Unmatched(
+                    f"{label} names {listed(order)}, which is not the order of channels.csv "
+                    f"({listed(channels)}). {_CURE}"
+                )
             places = list(range(len(channels)))
             return places, f"by the order of channels.csv: {pairs(places, range(len(places)))}"
         if len(free) == 1 or not (known or any(signals[place].name for place in free)):

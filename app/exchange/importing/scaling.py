@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.exchange.importing.headings import stray_unit, with_trailing_unit
+from livetpa.exchange.importing.headings import remarked_unit, stray_unit, with_trailing_unit
 from livetpa.plan.model import Channel, Plan
 from livetpa.plan.units import SI_UNIT
 from livetpa.storage.readers.signals.form import Samples, Signal
@@ -139,6 +139,12 @@ def _factor(
             raise InputError(
                 f"{where}: the heading may give the unit {word}. If it does, put the unit alone in square "
                 f"brackets, as in [{word}]. If not, add --units table to take the samples as channels.csv says."
+            )
+        if word := remarked_unit(column, channel):
+            raise InputError(
+                f"{where}: the file mentions the unit {word}, which may be this signal's. If it is, save it as "
+                "NAME_unit beside the variable NAME, or as the field unit of its structure. If not, add "
+                "--units table to take the samples as channels.csv says."
             )
         return 1.0
     if unit is None:

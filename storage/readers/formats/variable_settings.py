@@ -11,7 +11,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from livetpa.storage.readers.numbers import is_number, parse_number, reads_two_ways
-from livetpa.storage.readers.signals.form import Rate
+from livetpa.storage.readers.signals.form import Rate, Remarks
 from livetpa.storage.readers.signals.labels import key, looks_like_unit, seconds_in
 
 Address = tuple[str, ...]  # a variable's name, after those of the structures and cells around it
@@ -26,8 +26,12 @@ _LIKELY_STEP = re.compile(
 )
 _START = re.compile(_LAST + r"x values\.start value")
 _X_UNIT = re.compile(_LAST + r"(x values\.quantity\.label|x ?(axis ?)?units?)")
-_UNITS = re.compile(_LAST + r"((channel|y)? ?units?( string)?|y values\.quantity\.label)")
-_NAMES = re.compile(_LAST + r"((channel|chan|ch|signal)? ?(names?|labels?)|channels|columns|title)")
+_OF = r"(channel|chan|ch|signal|col(umn)?|var(iable)?)? ?"
+_UNITS = re.compile(
+    _LAST + rf"(({_OF}|y ?)units?( ?(str(ing)?|name|label)s?)?|einheit(en)?|y values\.quantity\.label)"
+)
+_NAMES = re.compile(_LAST + rf"({_OF}(names?|labels?|titles?|headers)|channels|columns)")
+_SCALE = re.compile(_LAST + r"(y ?)?(scale|scaling|gain|cal|calibration)( ?factor)?s?")
 _NO_NAMES = re.compile(r".*(quantity|x values|file header).*")
 # Simcenter Testlab saves SI values, under the label of the unit that this factor turns them into.
 _FACTOR = re.compile(_LAST + r"y values\.quantity\.unit transformation\.factor")
@@ -45,7 +49,9 @@ class Settings:
         self._headed = {address[0] for address in values if address[0].endswith("_Header")}
         self._shapes = shapes
         self._members: dict[Address, list[Address]] = {}
+        self._called: dict[str, list[Address]] = {}
         for address in shapes:
+            self._called.setdefault(address[-1], []).append(address)
             scope = self.scope(address)
             for depth in range(len(scope) + 1):
                 members = self._members.setdefault(scope[:depth], [])
@@ -126,8 +132,26 @@ class Settings:
         width = self._shapes[address][0]
         return factors if len(factors) == width else (factors[:1] or [1.0]) * width
 
+    def remarks(self) -> Remarks:
+        """The texts that gave no name or unit, once every array has been asked for its own."""
+        texts: dict[str, dict[str, None]] = {}
+        for settings in self._by_owner.values():
+            for name, items in settings.items():
+                if name in self._unplaced or not (_UNITS.fullmatch(name) or _NAMES.fullmatch(name)):
+                    texts.setdefault(name, {}).update((i.strip(), None) for i in items if isinstance(i, str))
+        return tuple((name, tuple(found)) for name, found in texts.items() if found)
+
     def notes(self) -> list[str]:
+        scales = {
+            name: None
+            for settings in self._by_owner.values()
+            for name in filter(_SCALE.fullmatch, settings)
+            if any(item != 1 and not isinstance(item, str) for item in settings[name])
+        }
         return [
+            f"warning: the variable {name!r} is not applied. If the samples need it, scale them first."
+            for name in scales
+        ] + [
             f"warning: the variable {name!r} doesn't give one unit for each signal, so it is not used."
             for name in self._unplaced
         ]
@@ -140,7 +164,13 @@ class Settings:
             if variable and rest and (*parents, variable) in self._shapes:
                 return self.scope((*parents, variable)), (rest,)
         depth = max(depth for depth in range(len(address)) if address[:depth] in self._members)
-        return address[:depth], address[depth:]
+        owner, inner = address[:depth], address[depth:]
+        for place, part in enumerate(inner):  # units.acc, info.acc.unit
+            called = [other for other in self._called.get(part, ()) if other[:depth] == owner]
+            others = (*inner[:place], *inner[place + 1 :])
+            if len(called) == 1 and _UNITS.fullmatch(".".join(map(key, others))):
+                return self.scope(called[0]), others
+        return owner, inner
 
     def _elsewhere(self, address: Address, pattern: re.Pattern[str]) -> list[list[str]]:
         """Lists that fit a matrix, in a structure of settings that also holds some array, such as a window."""
@@ -196,8 +226,17 @@ class Settings:
             [other for other, shape in self._shapes.items() if shape[1] == length] if not owner else []
         )
         for arrays in (alike, members, with_times):
-            widths = [self._shapes[other][0] for other in arrays]
-            if sum(widths) == len(items) and address in arrays:
-                start = sum(widths[: arrays.index(address)])
+            if sum(self._shapes[other][0] for other in arrays) == len(items) and address in arrays:
+                ordered = self._as_listed(owner, arrays)
+                start = sum(self._shapes[other][0] for other in ordered[: ordered.index(address)])
                 return items[start : start + width]
         return []
+
+    def _as_listed(self, owner: Address, arrays: list[Address]) -> list[Address]:
+        """The arrays in the order of a list of their own names, if any. MATLAB saves them in its own order."""
+        for _, _, items in self._found(owner, _NAMES):
+            if len(items) == len(arrays):
+                places = {key(str(item)): place for place, item in enumerate(items)}
+                if places.keys() == {key(array[-1]) for array in arrays}:
+                    return sorted(arrays, key=lambda array: places[key(array[-1])])
+        return arrays

@@ -101,7 +101,8 @@ def contents_of(
             length = min(variable.length for variable in used.values())
             yield from chunked(length, sum(variable.width for variable in used.values()), stacked)
 
-    return Contents(signals, read, (*notes, *settings.notes()))
+    remarks = settings.remarks()
+    return Contents([replace(s, remarks=remarks) for s in signals], read, (*notes, *settings.notes()))
 
 
 def _signals(address: Address, variable: Variable, settings: Settings) -> Iterator[Signal]:

@@ -12,6 +12,7 @@ from livetpa.errors import InputError
 from livetpa.storage.readers.numbers import Mark
 
 Samples = NDArray[np.floating[Any]]
+Remarks = tuple[tuple[str, tuple[str, ...]], ...]  # variables, each with its texts
 TimeOption = Literal["s", "ms", "us", "ignore", "none"]
 
 MAX_COLUMNS = 1024
@@ -98,6 +99,7 @@ class Signal:
     start_s: float = 0.0
     time: "Signal | None" = None
     clips_at: float | None = None  # the converter's full scale
+    remarks: Remarks = field(default=(), compare=False)  # the file's other texts, which may speak of it
     unfit: str = ""  # what it is, if it is no time record
     # Its first values, where the format leaves open whether it is a sensor's or an axis.
     head: Samples | None = field(default=None, compare=False)
