@@ -77,7 +77,7 @@ def one_test(case: Case, true: Real, seed: int) -> tuple[float, ...]:
 
 
 def _alarms(test: SimulatedTest) -> list[bool]:
-    """Whether three hits at up to four points fail: as they are, with a sensor 3 dB off, and 2% stiffer."""
+    """Whether three hits at up to four points fail: as they are, with a sensor 3 dB off, and resonances 2% higher."""
     hz, points = test.rig.frequency_hz, test.points[:: -(-len(test.points) // 4)]
     fresh = {point.name: np.array([test.rig.column(point.name) for _ in range(3)]) for point in points}
     sensors = test.frfs.indicators + test.frfs.responses
@@ -101,7 +101,7 @@ def _alarms(test: SimulatedTest) -> list[bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tests", type=int, default=40)
+    parser.add_argument("--tests", type=int, default=25)
     parser.add_argument("--workers", type=int, default=1)
     args = parser.parse_args()
     print(

@@ -54,7 +54,7 @@ def _function(path: Path, file: BinaryIO, function: UffFunction) -> FileFunction
         _place(function.entity, function.title, function.node, function.direction),
         _place(entity, function.subtitle, node, direction),
         hertz(lines, function.abscissa.unit, where),
-        points[:, -2] + 1j * points[:, -1] if function.is_complex else points[:, -1],
+        points[:, -2:].copy().view(np.complex128)[:, 0] if function.is_complex else points[:, -1],
         where,
         (
             _unit(labels[0], function.ordinate, function.direction, function),
