@@ -8,6 +8,7 @@ from livetpa.storage import disk
 from livetpa.storage.errors import StorageError
 from livetpa.storage.store.arrays import JOURNAL
 from livetpa.storage.store.journal import MAIN
+from livetpa.storage.store.lines import sound_lines
 
 
 def locate(path: Path) -> Path:
@@ -19,13 +20,23 @@ def locate(path: Path) -> Path:
     return next((other for other in _stores_in(path.parent) if other.name.lower() == path.name.lower()), path)
 
 
-def other_stores(root: Path, *, is_empty: bool) -> list[Path]:
-    """The stores that may have been meant: a namesake, or for an empty store one inside it or renamed."""
-    name = root.name.lower()
+def other_stores(root: Path) -> list[Path]:
+    """The stores that may have been meant: a namesake, or one inside it or renamed that is no mere backup."""
     beside = [other for other in _stores_in(root.parent) if not (root.is_dir() and other.samefile(root))]
-    if is_empty:
-        return [*(other for other in beside if root.stem.lower() in other.name.lower()), *_stores_in(root)]
-    return [other for other in beside if other.name.lower() == name]
+    alike = [*(other for other in beside if root.stem.lower() in other.name.lower()), *_stores_in(root)]
+    return [
+        other
+        for other in alike
+        if (other in beside and other.name.lower() == root.name.lower()) or _goes_beyond(other, root)
+    ]
+
+
+def _goes_beyond(other: Path, root: Path) -> bool:
+    """Whether the journal at `root` lacks the other's latest entries. It is asked after every record."""
+    own, theirs = (folder / JOURNAL.path / MAIN for folder in (root, other))
+    known = disk.read(own) if os.path.isfile(own) else b""
+    latest = b"\n".join(disk.read(theirs).rsplit(b"\n", 3)[-3:])
+    return any(body not in known for _, body in sound_lines(latest))
 
 
 def _stores_in(folder: Path) -> list[Path]:

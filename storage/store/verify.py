@@ -113,6 +113,7 @@ def findings(catalogue: Catalogue) -> Iterator[Problem]:
     if found := strays.find(catalogue):
         records = _counted("hit" if stray.recording is None else "recording" for stray in found)
         confirmed = strays.were_confirmed(found)
+        first = "" if catalogue.layout else " First add one new hit, which tells their channels and rate."
         cause = (
             "so the journal is older than the records"
             if confirmed
@@ -120,14 +121,14 @@ def findings(catalogue: Catalogue) -> Iterator[Problem]:
         )
         yield Problem(
             f"The disk holds {records} that no journal entry names, {cause}. Such records don't count until "
-            f"{_REPAIR} brings them back.",
+            f"{_REPAIR} brings them back.{first}",
             repairable=not confirmed,
             recoverable=True,
         )
-    for other in other_stores(catalogue.root, is_empty=not catalogue.last_id):
+    for other in other_stores(catalogue.root):
         yield Problem(
             f"The records in {other} are not read. If they are this job's, that folder must take the place "
-            f"of {catalogue.root}."
+            f"of {catalogue.root}. If not, move it out of the job."
         )
 
 

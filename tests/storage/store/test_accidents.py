@@ -163,6 +163,24 @@ def test_a_misplaced_store_is_named(path, old, name):
     assert str(path.parent / name) in problem.message and not problem.repairable
 
 
+@pytest.mark.parametrize("name", ["data (1).zarr", "data.zarr/data.zarr"])
+def test_a_misplaced_store_is_still_named_after_measuring_on_and_a_backup_is_not(path, old, name):
+    other = shutil.copytree(old, path.parent / name)
+    with open_store(path, "a") as store:
+        add_hit(store, 10)
+    assert open_store(path).verify().ok
+    with open_store(other, "a") as store:
+        add_hit(store, 11)
+    (problem,) = open_store(path).verify().problems
+    assert str(other) in problem.message
+
+
+def test_with_every_log_deleted_the_cure_names_its_first_step(path):
+    for log in path.rglob("*.log"):
+        log.unlink()
+    assert any("First add one new hit" in problem.message for problem in open_store(path).verify().problems)
+
+
 @posix
 def test_a_link_to_an_absent_disk_is_no_empty_job(tmp_path):
     (tmp_path / "data.zarr").symlink_to(tmp_path / "unplugged")
