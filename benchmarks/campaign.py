@@ -33,13 +33,14 @@ from livetpa.study.file import PartEntry
 from livetpa.study.lines import on_force_lines
 
 BLOCK, HITS, WINDOWS = 1024, 5, 32
+PAIRS = (("tonal", "tonal", 3), ("mixed", "mixed", 1.3), ("random", "random", 1.3), ("mixed", "random", 1.3))
 
 
-def hits_of(plan, rig):
+def hits_of(plan, rig, hits=HITS):
     feet = [force.name for force in plan.forces]
     frfs = FrfSet.planned(len(rig.frequency_hz), len(plan.indicators), 2, feet, np.eye(len(feet)))
     for foot in feet:
-        frfs = frfs.with_hits(foot, [rig.column(foot) for _ in range(HITS)])
+        frfs = frfs.with_hits(foot, [rig.column(foot) for _ in range(hits)])
     return frfs
 
 
@@ -51,10 +52,10 @@ def running(plan, rig, bands):
 
 def differences(plan, benches):
     """Two units of one kind, or of two, on each bench. `compare` gives its levels to the same function."""
-    for kinds in (("tonal", "tonal"), ("mixed", "mixed"), ("random", "random"), ("mixed", "random")):
+    for *kinds, scatter_mm in PAIRS:
         held, shares = [], []
         for seed in range(benches):
-            options = (RigOptions(seed=2 * seed + k, source=kind, snr_db=70) for k, kind in enumerate(kinds))
+            options = (RigOptions(seed=2 * seed + k, source=kind, scatter_mm=scatter_mm, snr_db=70) for k, kind in enumerate(kinds))
             rigs = [build_rig(plan, each) for each in options]
             bands, frfs = fractional_octaves(rigs[0].frequency_hz, plan.band_hz), hits_of(plan, rigs[0])
             pair = []
@@ -71,23 +72,24 @@ def differences(plan, benches):
                 sum(s.variance for s in p.levels.sources if s.kind == "point") / p.levels.variance
                 for p in pair
             ]
-            ruled = clear & (np.minimum(*of_hits) > 0.97)
+            ruled = clear & (np.minimum(*of_hits) > 0.95)
             shares += (width / np.minimum(*(p.levels.half_width_db() for p in pair)))[ruled].tolist()
-        text = f"{kinds[0]} and {kinds[1]}: {np.mean(held):.1%} of {len(held)} differences held"
+        text = f"{kinds[0]} and {kinds[1]}, {scatter_mm} mm: {np.mean(held):.1%} of {len(held)} differences held"
         if shares:
-            text += f"; in the {len(shares)} with 97% of the variance from the hits, the interval is"
+            text += f"; in the {len(shares)} with 95% of the variance from the hits, the interval is"
             text += f" {np.median(shares):.2f} of a unit's own,"
             text += f" and under a third in {np.mean(np.less(shares, 1 / 3)):.0%}"
         print(text, flush=True)
 
 
 def monte_carlo(plan, tests):
-    """With hits 6 mm apart, through another receiver's exact FRFs."""
-    truth = Truth(build_rig(plan, RigOptions(receiver=2)))
-    forward, true, held = Frf.from_covariance(truth.frf()[:, -2:]), truth.response_mean_square("running"), []
+    """With three hits that scatter by 6 mm. The outputs are the forces themselves, whose intervals are widest."""
+    truth, held = Truth(build_rig(plan, RigOptions())), []
+    true = truth.force_mean_square("running")
+    forward = Frf.from_covariance(np.tile(np.eye(4, dtype=complex), (len(truth.frequency_hz), 1, 1)))
     for seed in range(tests):
         rig = build_rig(plan, RigOptions(seed=seed, scatter_mm=6, snr_db=70))
-        bands, frfs = fractional_octaves(rig.frequency_hz, plan.band_hz), hits_of(plan, rig)
+        bands, frfs = fractional_octaves(rig.frequency_hz, plan.band_hz), hits_of(plan, rig, 3)
         sums = running(plan, rig, bands)
         levels = band_levels(frfs, [sums], bands, forward=forward)[0].select(slice(4, None))
         wide = (width := levels.half_width_db()) > 3
@@ -104,7 +106,7 @@ def monte_carlo(plan, tests):
 
 
 def coarse_lines(folder):
-    """The vehicle's exact FRFs at every other line, under the true forces."""
+    """The vehicle's exact FRFs at every other line, under the true forces, tones included."""
     errors, warned = [], []
     for block in (512, 1024, 2048):
         write_demo_job(folder / str(block), block=block)
@@ -116,9 +118,10 @@ def coarse_lines(folder):
             hz, exact, force = hz[odd], exact[odd], force[odd]
             car = Part(exact[::2], hz[::2], ["seat", "check"], list("abcd"), quantity="acceleration")
             entry = PartEntry(None, "car", None, None, {}, None, (), True, None, (), None, 0, False)
-            part, doubted = on_force_lines(car, hz, entry)
             bands = fractional_octaves(hz, plan.band_hz)
-            found, true = (bands.sum(abs(h @ force)[:, :, 0] ** 2) for h in (part.frf.value, exact))
+            part, doubted = on_force_lines(car, hz, bands, entry)
+            power = truth.response_power("running")[odd, -2:]
+            found, true = bands.sum(power * abs(part.frf.value @ force / (exact @ force))[:, :, 0] ** 2), bands.sum(power)
             errors += abs(10 * np.log10(found / true)).max(axis=1).tolist()
             warned += (bands.sum(doubted.astype(float)) > 0).tolist()
     errors, warned = np.array(errors), np.array(warned)
@@ -178,7 +181,7 @@ def from_files(folder, plan):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 40
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 30
     with tempfile.TemporaryDirectory() as name:
         write_demo_job(Path(name, "bench"), block=BLOCK)
         bench = load_plan(Path(name, "bench"))

@@ -85,7 +85,7 @@ def assemble_study(study: Study) -> Assembled:
     )
     for own in study.parts:
         with within(own.section):
-            part, doubted = on_force_lines(loaded[own.name].part, hz, own)
+            part, doubted = on_force_lines(loaded[own.name].part, hz, forces.bands, own)
         if doubted is not None:
             notes.append(interpolation_note(loaded[own.name].part, hz, doubted))
             coarse |= doubted

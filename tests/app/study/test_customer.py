@@ -9,6 +9,11 @@ from numpy.testing import assert_allclose
 
 import livetpa
 from livetpa.daq.rig.truth import Truth
+from livetpa.processing import Frf
+from livetpa.processing.frfs.frf_set import FrfSet
+from livetpa.processing.levels.bands import whole_band
+from livetpa.processing.levels.windows import WindowSums
+from livetpa.processing.tpa.sampled_levels import sampled_factors
 from tests.app.study.test_predict import FEET, predict, save_parts
 from tests.support import roving
 from tests.support.commands import command
@@ -96,6 +101,20 @@ def test_contact_forces_match_the_closed_form_whichever_part_comes_first(made):
     assert np.isfinite(first["contact_level_db"]).all()
 
 
+def test_a_part_that_scatters_widely_gets_monte_carlo_bounds_and_the_budget(made):
+    folder, truth, _ = made
+    gains = np.tile([0.4, 1.0, 1.6], 4)
+    hits = -truth.frf()[:, -2:].repeat(3, axis=2) * gains
+    names = {"outputs": ["seat", "check"], "inputs": FEET, "quantity": "acceleration"}
+    np.savez(folder / "rough.npz", frequency_hz=truth.frequency_hz, hits=hits, hit_point=np.arange(12) // 3, **names)
+    found = predict(folder, JOB + '[parts.car]\narrays = "rough.npz"')
+    wide, level = found["response_half_width_db"] > 3, found["response_level_db"]
+    assert wide.mean() > 0.5
+    assert ((found["response_sampled_low_db"] < level - 1) & (found["response_sampled_high_db"] > level + 1))[wide].all()
+    assert (found["response_part_budget_db2"].argmax(axis=-1) == 1)[wide].all()
+    assert "Monte Carlo" in command("predict", folder / "study.toml").words
+
+
 def test_a_job_through_its_own_frfs_has_its_own_totals_paths_and_budget(made):
     found = predict(made[0], JOB + '[parts.same]\njob = "bench"')
     with livetpa.open(made[0] / "bench") as job:
@@ -169,6 +188,18 @@ def test_a_wrong_file_gets_its_cause(made, responses, references, units, more, w
     (folder / "study.toml").write_text(JOB + CAR + more)
     ran = command("predict", folder / "study.toml")
     assert ran.code == 1 and words in ran.words, ran.words
+
+
+def test_monte_carlo_gives_the_lopsided_interval_of_a_noisy_inverse():
+    """One force, with FRFs of 1 ± 0.3 and a steady response: the level goes as 1 / Y²."""
+    hits = np.linspace(-1, 1, 400)
+    hits = 1 + 0.3 * 400**0.5 * hits / hits.std()
+    frfs = FrfSet.planned(4, 1, 0, ["p"], np.eye(1)).with_hits("p", [np.full((4, 1), hit + 0j) for hit in hits])
+    sums, bands = WindowSums(4, 1, noise_bandwidth=1), whole_band(np.arange(1.0, 5))
+    sums.extend(np.ones((4, 1, 8), complex))
+    forward = Frf.from_covariance(np.ones((4, 1, 1), complex))
+    factors = sampled_factors(frfs, sums, None, None, forward, bands, np.array([True]))
+    assert_allclose(np.quantile(factors, [0.16, 0.5, 0.84]), [1 / 1.3**2, 1, 1 / 0.7**2], rtol=0.2)
 
 
 def test_a_missing_entry_and_a_cut_export_are_named(made):
