@@ -55,7 +55,10 @@ def differences(plan, benches):
     for *kinds, scatter_mm in PAIRS:
         held, shares = [], []
         for seed in range(benches):
-            options = (RigOptions(seed=2 * seed + k, source=kind, scatter_mm=scatter_mm, snr_db=70) for k, kind in enumerate(kinds))
+            options = (
+                RigOptions(seed=2 * seed + k, source=kind, scatter_mm=scatter_mm, snr_db=70)
+                for k, kind in enumerate(kinds)
+            )
             rigs = [build_rig(plan, each) for each in options]
             bands, frfs = fractional_octaves(rigs[0].frequency_hz, plan.band_hz), hits_of(plan, rigs[0])
             pair = []
@@ -74,7 +77,9 @@ def differences(plan, benches):
             ]
             ruled = clear & (np.minimum(*of_hits) > 0.95)
             shares += (width / np.minimum(*(p.levels.half_width_db() for p in pair)))[ruled].tolist()
-        text = f"{kinds[0]} and {kinds[1]}, {scatter_mm} mm: {np.mean(held):.1%} of {len(held)} differences held"
+        text = (
+            f"{kinds[0]} and {kinds[1]}, {scatter_mm} mm: {np.mean(held):.1%} of {len(held)} differences held"
+        )
         if shares:
             text += f"; in the {len(shares)} with 95% of the variance from the hits, the interval is"
             text += f" {np.median(shares):.2f} of a unit's own,"
@@ -121,7 +126,10 @@ def coarse_lines(folder):
             bands = fractional_octaves(hz, plan.band_hz)
             part, doubted = on_force_lines(car, hz, bands, entry)
             power = truth.response_power("running")[odd, -2:]
-            found, true = bands.sum(power * abs(part.frf.value @ force / (exact @ force))[:, :, 0] ** 2), bands.sum(power)
+            found, true = (
+                bands.sum(power * abs(part.frf.value @ force / (exact @ force))[:, :, 0] ** 2),
+                bands.sum(power),
+            )
             errors += abs(10 * np.log10(found / true)).max(axis=1).tolist()
             warned += (bands.sum(doubted.astype(float)) > 0).tolist()
     errors, warned = np.array(errors), np.array(warned)

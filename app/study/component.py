@@ -140,6 +140,7 @@ def _load_parts(study: Study, jobs: _Jobs, driven: Mapping[str, Real]) -> tuple[
     """
     found: dict[str, Loaded | JobMeasurement | FilePart] = {}
     owners: Counter[str] = Counter()
+    held: list[str] = []
     ends = [name for mount in study.mounts for pair in mount.between for name in pair]
     cut = [name for entry in study.parts for name in entry.at]
     for entry in sorted(study.parts, key=lambda entry: bool(entry.files)):  # files go by the others' names
@@ -161,10 +162,13 @@ def _load_parts(study: Study, jobs: _Jobs, driven: Mapping[str, Real]) -> tuple[
                 files = found[entry.name] = FilePart(entry, dict.fromkeys(used), axes)
                 inputs, outputs = files.inputs, files.outputs
             places(list(entry.rename), inputs + outputs, "`rename`: this part has no")
+        held += [entry.rename.get(name, name) for name in outputs + inputs]
         if entry.remove_from is None:
             owners.update(entry.rename.get(name, name) for name in inputs)
     with within(study.section):
         places(list(driven), list(owners), "No part has an input for the force")
+        for name in (name for name in study.outputs if name not in held):
+            raise InputError(f"`outputs`: no part has the output {name!r}. {suggest(name, held)}")
     joints = {name for name, count in owners.items() if count > 1}
     joints.update(ends)
     loaded = {}

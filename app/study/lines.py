@@ -15,7 +15,9 @@ from livetpa.text import listed
 _END_LINES = 3  # so near either end, the lines on one side are too few to interpolate well
 
 
-def on_force_lines(part: Part, force_hz: Real, bands: Bands, entry: PartEntry) -> tuple[Part, NDArray[np.bool_] | None]:
+def on_force_lines(
+    part: Part, force_hz: Real, bands: Bands, entry: PartEntry
+) -> tuple[Part, NDArray[np.bool_] | None]:
     """In the range that both cover. If it was interpolated, also the forces' lines on which that is in doubt."""
     own = part.frequency_hz
     printed = 1 + 1e-5 * np.array([-1, 1])  # files give frequencies to about six digits
@@ -30,7 +32,9 @@ def on_force_lines(part: Part, force_hz: Real, bands: Bands, entry: PartEntry) -
             f"apart, and the forces' {_step(force_hz):.6g} Hz. Add interpolate = true, or measure it on the same lines."
         )
     # Output by output, since a tone may meet a resonance that only one of them has.
-    coarse = np.sum([spacing.too_coarse(own, row) for row in part.frf.value.swapaxes(0, 1)], axis=0, dtype=float)
+    coarse = np.sum(
+        [spacing.too_coarse(own, row) for row in part.frf.value.swapaxes(0, 1)], axis=0, dtype=float
+    )
     at_an_end = np.abs(force_hz[:, None] - own[[0, -1]]).min(axis=1) < _END_LINES * _step(own)
     at_an_end &= np.isin(force_hz, lines) & (bands.holding(np.arange(len(force_hz))) >= 0)
     return interpolated(part, lines), at_an_end | (np.interp(force_hz, own, coarse, 0, 0) > 0)

@@ -106,11 +106,19 @@ def test_a_part_that_scatters_widely_gets_monte_carlo_bounds_and_the_budget(made
     gains = np.tile([0.4, 1.0, 1.6], 4)
     hits = -truth.frf()[:, -2:].repeat(3, axis=2) * gains
     names = {"outputs": ["seat", "check"], "inputs": FEET, "quantity": "acceleration"}
-    np.savez(folder / "rough.npz", frequency_hz=truth.frequency_hz, hits=hits, hit_point=np.arange(12) // 3, **names)
+    np.savez(
+        folder / "rough.npz",
+        frequency_hz=truth.frequency_hz,
+        hits=hits,
+        hit_point=np.arange(12) // 3,
+        **names,
+    )
     found = predict(folder, JOB + '[parts.car]\narrays = "rough.npz"')
     wide, level = found["response_half_width_db"] > 3, found["response_level_db"]
     assert wide.mean() > 0.5
-    assert ((found["response_sampled_low_db"] < level - 1) & (found["response_sampled_high_db"] > level + 1))[wide].all()
+    assert ((found["response_sampled_low_db"] < level - 1) & (found["response_sampled_high_db"] > level + 1))[
+        wide
+    ].all()
     assert (found["response_part_budget_db2"].argmax(axis=-1) == 1)[wide].all()
     assert "Monte Carlo" in command("predict", folder / "study.toml").words
 
@@ -194,7 +202,9 @@ def test_monte_carlo_gives_the_lopsided_interval_of_a_noisy_inverse():
     """One force, with FRFs of 1 ± 0.3 and a steady response: the level goes as 1 / Y²."""
     hits = np.linspace(-1, 1, 400)
     hits = 1 + 0.3 * 400**0.5 * hits / hits.std()
-    frfs = FrfSet.planned(4, 1, 0, ["p"], np.eye(1)).with_hits("p", [np.full((4, 1), hit + 0j) for hit in hits])
+    frfs = FrfSet.planned(4, 1, 0, ["p"], np.eye(1)).with_hits(
+        "p", [np.full((4, 1), hit + 0j) for hit in hits]
+    )
     sums, bands = WindowSums(4, 1, noise_bandwidth=1), whole_band(np.arange(1.0, 5))
     sums.extend(np.ones((4, 1, 8), complex))
     forward = Frf.from_covariance(np.ones((4, 1, 1), complex))
@@ -209,6 +219,7 @@ def test_a_missing_entry_and_a_cut_export_are_named(made):
     (folder / "cut.npz").write_bytes((folder / "frame.npz").read_bytes()[:999])
     for text, words in (
         (JOB + '[parts.car]\nuff = ["car.uff", "more.uff"]', "no FRF from RR-z to check"),
+        ('outputs = ["ear"]\n' + JOB + CAR, "no part has the output 'ear'"),
         ('[forces]\narrays = "cut.npz"\n' + CAR, "cut.npz can't be read"),
         ('[forces]\narrays = "frame.npz"\n' + CAR, "not a job's export"),
     ):
