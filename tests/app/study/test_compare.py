@@ -12,6 +12,7 @@ from openpyxl import load_workbook
 import livetpa
 from tests.support.commands import command
 from tests.support.rig import demo_job, fill_job
+from tests.support.rotor_job import SWEEP, RotorTest
 
 GAINS = {"a": 1.0, "b": 1.02, "c": 0.98, "loud": 2.0}
 
@@ -97,3 +98,17 @@ def test_what_does_not_compare_is_named_and_nothing_is_written(units, tmp_path):
         ran = command("compare", *arguments)
         assert ran.code == 1 and words in ran.words, ran.words
     assert not out.exists()
+
+
+def test_two_sweeps_of_one_bench_are_compared_order_by_order(tmp_path):
+    test = RotorTest(scatter=0.01, noise=1e-4, block=2048)
+    test.job(tmp_path, SWEEP.replace("sweep", "second") + SWEEP, hits=3).close()
+    with livetpa.open(tmp_path, "a") as job:
+        test.add(job)
+        test.add(job, "second")
+    both = tmp_path, "--condition", "sweep", "--condition", "second"
+    arrays, _ = compared(tmp_path, *both)
+    assert arrays["order_force_difference_db"].shape == (2, len(arrays["rpm"]), 3)
+    assert np.nanmedian(abs(arrays["order_force_difference_db"][1])) < 0.05
+    assert np.nanmedian(arrays["order_force_difference_half_width_db"][1]) > 0
+    assert command("compare", *both, "--out", tmp_path / "out.html").code == 0
