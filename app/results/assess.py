@@ -38,12 +38,13 @@ from livetpa.text import counted, listed, some
 def _series(estimate: Estimate, condition: Condition, orders: Orders | None) -> rule.WindowSeries:
     """A condition with orders enters the stop rule by them, and not by its bands."""
     name = condition.name
-    history = estimate.windows[name].history if name in estimate.windows else None
     by_setup = estimate.setup_windows(name) if orders is None else orders.by_setup
     count = min(by_setup.values(), default=len(estimate.window_ids(name)))
-    series = rule.WindowSeries(
-        name, condition.kind, count, estimate.levels.get(name), history, by_setup=by_setup
-    )
+    series = rule.WindowSeries(name, condition.kind, count, estimate.levels.get(name), by_setup=by_setup)
+    if name in estimate.windows:
+        series = replace(
+            series, history=estimate.windows[name].history, overlap=estimate.windows[name].overlap
+        )
     if orders is None:
         return series
     count = orders.repeats.count

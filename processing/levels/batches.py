@@ -46,6 +46,16 @@ def independent_windows(count: int, overlap: float) -> float:
     return max(count / (1 + 2 * float(_power_correlation(overlap).sum())), 1)
 
 
+def mean_covariance(edges: NDArray[np.intp], overlap: float) -> Real:
+    """Of the mean band powers of the runs of windows between these edges, if one window's variance is 1."""
+    correlation = _power_correlation(overlap)
+    apart = np.abs(edges[:, None] - edges)
+    lags = np.arange(1, len(correlation) + 1)
+    of_sum = apart + 2 * np.maximum(apart[:, :, None] - lags, 0) @ correlation  # from any edge to any other
+    sizes = np.diff(edges)
+    return np.asarray(-np.diff(np.diff(of_sum, axis=0), axis=1) / (2 * np.outer(sizes, sizes)))
+
+
 @lru_cache
 def _power_correlation(overlap: float) -> Real:
     """The correlation of the band power of two Hann windows, 1, 2, … hops apart."""

@@ -51,7 +51,7 @@ def band_levels(
     outputs = Outputs.of(frfs.forces, frfs.responses if forward is None else forward.value.shape[1], paths)
     found = first_order_levels(frfs, windows, bands, outputs, background, inverse, forward, each)
     return [
-        allow_for_drift(allow_for_spread(levels, frfs.forces), sums.history_in(bands))
+        allow_for_drift(allow_for_spread(levels, frfs.forces), sums.history_in(bands), sums.overlap)
         for levels, sums in zip(found, windows, strict=True)
     ]
 

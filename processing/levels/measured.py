@@ -72,4 +72,4 @@ def measured_levels(bands: Bands, sums: WindowSums, background: WindowSums | Non
     if leaks := tone_leaks(sums, background, bands):
         tones = sums.power[leaks.peaks.line] * leaks.peaks.share[:, None] / sums.noise_bandwidth
         levels = leaks.allow(levels, tones[leaks.tone] * weights[leaks.line, None], bands)
-    return allow_for_drift(levels, sums.history_in(bands))
+    return allow_for_drift(levels, sums.history_in(bands), sums.overlap)

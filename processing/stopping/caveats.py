@@ -38,7 +38,7 @@ def caveats(progress: Progress, verdict: StopVerdict) -> Iterator[Caveat]:
             power = across_edges(power, condition.levels.edge_tones if condition.levels else ())
             if (knocked := np.asarray(knocks(power).any(axis=1))).any():
                 yield Caveat("knock", name, knocked)
-            if (drift := find_drift(power)) and drift.range_db > DRIFT_DB:
+            if (drift := find_drift(power, condition.overlap)) and drift.range_db > DRIFT_DB:
                 yield Caveat("drift", name, drift=drift)
         if condition.kind != "background" and condition.levels is not None:
             exempt, target = exempt_rows(progress, condition), progress.target_db(condition)

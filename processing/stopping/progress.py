@@ -73,6 +73,7 @@ class WindowSeries:
     target_db: Real | None = None  # R×Q or R×1 half-widths, in place of the goal's
     sweeps: Sweeps | None = None  # with these, `windows` counts the sweeps
     by_setup: Mapping[str, int] = field(default_factory=dict)  # with roving sensors; `windows` is their least
+    overlap: float = 0.0  # of the windows in `history`
 
 
 Activity = HitSeries | WindowSeries

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import lfilter, spectrogram
 
+from livetpa.processing.levels.batches import mean_covariance
 from livetpa.processing.levels.drift import allow_for_drift, find_drift, hidden_variance
 from tests.processing.stopping.made_up_progress import state
 
@@ -72,3 +73,33 @@ def test_a_short_record_of_a_far_slower_drift_holds_or_asks_for_more():
     allowed = [hidden_variance(history, 8) for history in histories]
     too_wide = 4.343 * 2.365 * np.sqrt(allowed) > 1
     assert np.mean([held(*each) for each in zip(histories, allowed, strict=True)] | too_wide) > 0.9
+
+
+def hann_powers(seed, windows, overlap):
+    """Four bands of steady noise, through overlapping Hann windows."""
+    hop = round(160 * (1 - overlap))
+    noise = np.random.default_rng(seed).normal(size=160 + hop * (windows - 1))
+    lines = spectrogram(noise, window="hann", nperseg=160, noverlap=160 - hop)[2]
+    return np.add.reduceat(lines, [5, 15, 30, 50, 75])[:-1].T
+
+
+@pytest.mark.parametrize(("windows", "overlap"), [(16, 0.5), (32, 0.5), (40, 0.75), (32, 0.9), (200, 0.9)])
+def test_what_overlapping_windows_share_is_no_drift(windows, overlap):
+    histories = [hann_powers(seed, windows, overlap) for seed in range(100)]
+    true = np.var([h.mean(axis=0) for h in histories], axis=0) / np.mean(histories, axis=(0, 1)) ** 2
+    widening = np.sqrt(1 + np.array([hidden_variance(h, 8, overlap) for h in histories]) / true)
+    assert np.mean(np.median(widening, axis=1) > 2) <= 0.03
+    assert sum(find_drift(history, overlap) is not None for history in histories) <= 2
+
+
+def test_a_drift_is_found_through_overlapping_windows():
+    history = hann_powers(0, 200, 0.9) * np.linspace(1, 4, 200)[:, None]
+    assert find_drift(history, 0.9).range_db == pytest.approx(5, abs=1.5)
+    assert hidden_variance(history, 8, 0.9).min() > 0
+
+
+def test_the_covariance_of_runs_of_windows_is_that_of_simulated_noise():
+    edges = np.array([0, 1, 3, 6, 12])
+    power = np.array([hann_powers(seed, 12, 0.75)[:, 3] for seed in range(1500)])
+    means = np.add.reduceat(power, edges[:-1], axis=1) / np.diff(edges)
+    assert np.cov(means.T) / power.var() == pytest.approx(mean_covariance(edges, 0.75), abs=0.08)
