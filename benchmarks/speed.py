@@ -59,7 +59,7 @@ def show(what, times, plain):
 
 def update(results, point, column):
     """From a hit's column to the advice, without the store and the verdicts."""
-    state = progress(replace(results, frfs=results.frfs.with_hits(point, [column]), hits_stamp=object()))
+    state = progress(replace(results, frfs=results.frfs.with_hits(point, [column]), hits_stamp=object()), {})
     return precision(state), advise(state)
 
 

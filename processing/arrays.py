@@ -17,13 +17,8 @@ def hermitian(a: Complex) -> Complex:
     return a.conj().swapaxes(-1, -2)
 
 
-def interleave(a: Complex) -> Real:
-    """Turn …×Q×R complex into …×2Q×R real, with rows Re₁ Im₁ Re₂ Im₂ … (2020 eq. 53)."""
-    return np.stack([a.real, a.imag], axis=-2).reshape(*a.shape[:-2], 2 * a.shape[-2], a.shape[-1])
-
-
 def deinterleave(a: Real) -> Complex:
-    """The reverse of `interleave`."""
+    """Turn …×2Q×R real, with rows Re₁ Im₁ Re₂ Im₂ … (2020 eq. 53), into …×Q×R complex."""
     return np.asarray(a[..., 0::2, :] + 1j * a[..., 1::2, :], dtype=np.complex128)
 
 

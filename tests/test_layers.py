@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -61,6 +62,14 @@ def test_a_layer_imports_no_other(layer):
 def test_a_part_of_the_app_imports_only_those_below_it(path):
     used = {name.split(".")[1] for name in imports(path) if name.startswith("livetpa.")}
     assert not {name for name in used - {path.stem, *LAYERS} if RANK[name] >= RANK[path.stem]}
+
+
+def test_a_class_name_has_one_meaning():
+    trees = (
+        ast.parse(path.read_bytes()) for folder in ("app", *LAYERS) for path in (ROOT / folder).rglob("*.py")
+    )
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_app_leaves_drivers_and_zarr_to_the_layers():

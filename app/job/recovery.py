@@ -23,7 +23,7 @@ from livetpa.plan.inputs import sensor_limits
 from livetpa.plan.lines import check_band
 from livetpa.plan.model import Arrangement, Condition
 from livetpa.storage.records import NewWindow
-from livetpa.storage.store.strays import Stray
+from livetpa.storage.store.strays import UnnamedSamples
 
 UNKNOWN = "(unknown)"
 _REASON = "brought back without its journal entry: check it, then reassign and restore it"
@@ -76,7 +76,7 @@ def _padded(intake: Intake, samples: Samples) -> Samples:
     return filled(np.pad(samples, ((0, 0), (0, lacking)), constant_values=np.nan), intake.layout)
 
 
-def _hit(intake: Intake, stray: Stray, samples: Samples) -> BroughtBack:
+def _hit(intake: Intake, stray: UnnamedSamples, samples: Samples) -> BroughtBack:
     known = stray.meta or {"point": UNKNOWN, "query": None, **_verdict(intake, samples)}
     meta = intake.meta(**_refused(known), recovered=stray.key)
     entry = intake.records.store.add_hit(intake.layout, _padded(intake, samples), meta)
@@ -88,7 +88,7 @@ def _is_blow(intake: Intake, samples: Samples) -> bool:
     return bool(could_be and _verdict(intake, samples)["accepted"])
 
 
-def _blow(intake: Intake, stray: Stray, samples: Samples) -> BroughtBack:
+def _blow(intake: Intake, stray: UnnamedSamples, samples: Samples) -> BroughtBack:
     plan = intake.view.plan
     lines = check_band(plan, intake.rate, intake.layout.block)
     hammer = intake.order.index(plan.hammer_row)
@@ -100,7 +100,7 @@ def _blow(intake: Intake, stray: Stray, samples: Samples) -> BroughtBack:
     return BroughtBack(kept.id, "blow", UNKNOWN)
 
 
-def _recording(intake: Intake, stray: Stray, dtype: str, pieces: Iterator[Samples]) -> BroughtBack:
+def _recording(intake: Intake, stray: UnnamedSamples, dtype: str, pieces: Iterator[Samples]) -> BroughtBack:
     view, store, names = intake.view, intake.records.store, intake.names
     known = stray.meta or {"condition": UNKNOWN, "overlap": view.plan.acquisition.overlap, "full_scale": []}
     limits = sensor_limits(view.plan)

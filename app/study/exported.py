@@ -28,7 +28,7 @@ from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.windows import WindowSums
 from livetpa.processing.orders.frames import Framing
 from livetpa.processing.orders.levels import OrderEstimate
-from livetpa.processing.orders.repeats import Repeats
+from livetpa.processing.orders.repeats import OrderRepeats
 from livetpa.processing.tpa.measurement import Measurement
 from livetpa.processing.tpa.packing import Packed, Under, unpack_frfs, unpack_looks, unpack_sums
 from livetpa.processing.uncertainty.uncertain import Uncertain
@@ -129,7 +129,7 @@ class _Exported(Measurement):
             self._plan.band_hz,
             (look.lines for look in looks),
         )
-        repeats = Repeats(own["of_looks"], len(rpm), int(own["count"]), float(own["apart"]))
+        repeats = OrderRepeats(own["of_looks"], len(rpm), int(own["count"]), float(own["apart"]))
         estimate = OrderEstimate(looks, repeats, through, self._frfs, hz, inverse, self._noise, self._stated)
         return ForceOrders(condition, rpm, own["missing"], tuple(own["labels"].tolist()), estimate)
 

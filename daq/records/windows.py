@@ -1,6 +1,6 @@
 """Cut a stream into overlapping windows, none of which spans a gap."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,17 +75,3 @@ class Windower:
             return None
         flags = self._backlog.flags(start, stop)
         return RawWindow(start, samples, channel_faults(samples, flags, rows, self._full_scale, self._limits))
-
-
-def cut_windows(
-    samples: Samples,
-    block: int,
-    *,
-    overlap: float = 0.5,
-    full_scale: Sequence[float | None] = (),
-    watch: Sequence[int] | None = None,
-) -> Iterator[RawWindow]:
-    """The windows of a whole recording of channels × time, one at a time."""
-    windower = Windower(block, overlap=overlap, full_scale=full_scale, watch=watch)
-    for start in range(0, samples.shape[1], block):
-        yield from windower.feed(Block(start, samples[:, start : start + block]))

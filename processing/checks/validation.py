@@ -110,7 +110,7 @@ def _assurance(measured: Complex, implied: Complex) -> Real:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class LevelErrors:
     """Predicted less measured levels, B×Q in dB, with each source's term (S×B×Q) in their variance."""
 
     error_db: Real
@@ -130,7 +130,7 @@ class Comparison:
         return np.asarray(self.judged & (np.abs(self.error_db) > np.fmax(tolerance_db, interval)))
 
 
-def compare(predicted: Levels, measured: Levels, margin_db: float, *, shared: bool) -> Comparison:
+def compare(predicted: Levels, measured: Levels, margin_db: float, *, shared: bool) -> LevelErrors:
     """If the two are from the same windows (`shared`), the scatter that they have in common cancels.
 
     A band is judged if either level is `margin_db` above both backgrounds: a sensor that stays in its
@@ -144,9 +144,9 @@ def compare(predicted: Levels, measured: Levels, margin_db: float, *, shared: bo
     first, second = (_in_decibels(levels, least=1e-12 * larger) for levels in (predicted, measured))
     if shared:
         both = difference(first, second)
-        return Comparison(both.mean_square, both.variances, both.dof, judged)
+        return LevelErrors(both.mean_square, both.variances, both.dof, judged)
     apart = replace(first, sources=first.sources + second.sources)
-    return Comparison(first.mean_square - second.mean_square, apart.variances, apart.dof, judged)
+    return LevelErrors(first.mean_square - second.mean_square, apart.variances, apart.dof, judged)
 
 
 def _leakage(mean_square: Real) -> Real:

@@ -20,7 +20,7 @@ from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import WindowSums
 from livetpa.processing.orders.filters import PADDING, InverseFilter, between_lines
 from livetpa.processing.orders.looks import EMPTY, GUESSED, ORDER, Look, Phasors
-from livetpa.processing.orders.repeats import QuietLooks, Repeats
+from livetpa.processing.orders.repeats import OrderRepeats, QuietLooks
 from livetpa.processing.orders.tones import Tones, hit_sources, ratio
 
 _FEW_LOOKS = 1 / 3  # with so few, a residual may be several times its noise by chance
@@ -33,7 +33,7 @@ class OrderEstimate:
     """Its C rows are the `repeats.cells`. `frequency_hz` are the lines of the `frfs` and the `background`."""
 
     looks: Sequence[Look]
-    repeats: Repeats
+    repeats: OrderRepeats
     through: InverseFilter
     frfs: FrfSet
     frequency_hz: Real

@@ -23,7 +23,7 @@ _INDEPENDENT = 0.6  # gates that are this share of their length apart share hard
 
 
 @dataclass(frozen=True, eq=False)
-class Repeats:
+class OrderRepeats:
     """Which cell of the table each of K looks belongs to, in the order of time. Its C rows are those that have any."""
 
     of_looks: Index

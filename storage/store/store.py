@@ -182,7 +182,7 @@ class Store:
         """Mend all that needs no new record."""
         self._writer().mend()
 
-    def claim_strays(self) -> list[strays.Stray]:
+    def claim_strays(self) -> list[strays.UnnamedSamples]:
         """The samples that no entry names, moved out of the way so that they can be stored again.
 
         One is no longer a stray once an entry has its `key` as the field `recovered` of its `meta`.

@@ -32,7 +32,7 @@ _STREAM_ASIDE = re.compile(rf"[0-9a-f]{{8}}-{arrays.RECORDINGS}-(\d+)-samples")
 
 
 @dataclass(frozen=True)
-class Stray:
+class UnnamedSamples:
     """A hit, or an unbroken stretch of the stream that had the id `recording`."""
 
     files: tuple[Path, ...]
@@ -58,7 +58,7 @@ class Stray:
             yield samples[:, ~np.isnan(samples).all(axis=0)]
 
 
-def find(catalogue: Catalogue) -> list[Stray]:
+def find(catalogue: Catalogue) -> list[UnnamedSamples]:
     if not any(_unnamed(catalogue)):
         return []
     # In the reverse of the order of writing, so that a live writer's newest chunk is pending or named.
@@ -77,13 +77,13 @@ def find(catalogue: Catalogue) -> list[Stray]:
     ]
 
 
-def were_confirmed(found: list[Stray]) -> bool:
+def were_confirmed(found: list[UnnamedSamples]) -> bool:
     """Whether stopped commits can't explain them. They leave one hit in place at most: the next moves it."""
     hits = [stray for stray in found if stray.in_place and stray.recording is None]
     return len(hits) > 1 or any(stray.shown for stray in found)
 
 
-def claim(catalogue: Catalogue) -> list[Stray]:
+def claim(catalogue: Catalogue) -> list[UnnamedSamples]:
     """The strays with what is known of them, at places where no new record is written."""
     root, found, lines = catalogue.root, find(catalogue), _all_lines(catalogue)
     claimed, moved = [], {}
@@ -136,23 +136,23 @@ def put_back(catalogue: Catalogue) -> None:
             disk.sync_folder(path.parent)
 
 
-def _unnamed(catalogue: Catalogue) -> Iterator[Stray]:
+def _unnamed(catalogue: Catalogue) -> Iterator[UnnamedSamples]:
     root = catalogue.root
     rows = {chunk.index for chunk in list(catalogue.chunks.values()) if chunk.array.path == arrays.HITS}
     for index, name in _numbered(root / arrays.HITS, _HIT):
         if index not in rows and (key := _whole_key(path := root / arrays.HITS / name)):
-            yield Stray((path,), key, None, True, index < _shown(path.parent, 0))
+            yield UnnamedSamples((path,), key, None, True, index < _shown(path.parent, 0))
     for id, name in _numbered(root / arrays.RECORDINGS, re.compile(r"(\d+)")):
         first = max(list(catalogue.streams.get(id, ())), default=-1) + 1
         yield from _stretches(root / arrays.RECORDINGS / name / "samples", id, first, in_place=True)
     for _, name in _numbered(root / UNCLAIMED, _HIT_ASIDE):
         if key := _whole_key(root / UNCLAIMED / name):
-            yield Stray((root / UNCLAIMED / name,), key, None, False, False)
+            yield UnnamedSamples((root / UNCLAIMED / name,), key, None, False, False)
     for id, name in _numbered(root / UNCLAIMED, _STREAM_ASIDE):
         yield from _stretches(root / UNCLAIMED / name, id, 0, in_place=False)
 
 
-def _stretches(folder: Path, id: int, first: int, *, in_place: bool) -> Iterator[Stray]:
+def _stretches(folder: Path, id: int, first: int, *, in_place: bool) -> Iterator[UnnamedSamples]:
     """The unbroken runs of a stream's chunks from the index `first` on."""
     chunks = {index: name for index, name in _numbered(folder, _SAMPLES) if index >= first}
     for start in (index for index in chunks if index - 1 not in chunks):
@@ -161,7 +161,7 @@ def _stretches(folder: Path, id: int, first: int, *, in_place: bool) -> Iterator
         if key := _whole_key(files[0]):
             # A stream's metadata may have been put back too, but it is written a chunk to a commit.
             shown = start < _shown(folder, 1) or (first > 0 and len(files) > 1)
-            yield Stray(files, key, id, in_place, shown)
+            yield UnnamedSamples(files, key, id, in_place, shown)
 
 
 def _numbered(folder: Path, pattern: re.Pattern[str]) -> list[tuple[int, str]]:
@@ -193,7 +193,7 @@ def _all_lines(catalogue: Catalogue) -> list[dict[str, Any]]:
     return [json.loads(body) for path in logs for _, body in sound_lines(disk.read(path))]
 
 
-def _meta_of(stray: Stray, lines: list[dict[str, Any]], catalogue: Catalogue) -> Meta | None:
+def _meta_of(stray: UnnamedSamples, lines: list[dict[str, Any]], catalogue: Catalogue) -> Meta | None:
     if stray.recording is not None:
         # Another history may have used the id, so only a stream that was cut short speaks for what follows it.
         entry = catalogue.entries[stray.recording] if stray.recording <= catalogue.last_id else None

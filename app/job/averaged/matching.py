@@ -28,7 +28,7 @@ class FrfMatrix:
 
 
 @dataclass(frozen=True)
-class _Found:
+class _Match:
     function: FileFunction
     sign: float
     response: Dof  # what the function's own response and reference were found as
@@ -98,10 +98,10 @@ class FrfFiles:
                 for at_response, other in ((response, 1.0), *response.twins):
                     yield at_force, at_response, sign * other, True
 
-    def _entry(self, kind: str, response: Dof, force: Dof) -> _Found | None:
+    def _entry(self, kind: str, response: Dof, force: Dof) -> _Match | None:
         for read, struck, sign, reciprocal in self._ways(response, force):
             found = [
-                _Found(function, sign * of_row * of_column, read, struck, reciprocal)
+                _Match(function, sign * of_row * of_column, read, struck, reciprocal)
                 for row, of_row in self._places(read, False).items()
                 for column, of_column in self._places(struck, True).items()
                 for function in self._functions.get((kind, row, column), ())
@@ -117,7 +117,7 @@ class FrfFiles:
                 return found[0]
         return None
 
-    def _needed(self, response: Dof, force: Dof) -> _Found:
+    def _needed(self, response: Dof, force: Dof) -> _Match:
         if entry := self._entry("frf", response, force):
             return entry
         for dof, side, places in ((response, False, self.responses), (force, True, self.references)):
@@ -136,17 +136,17 @@ class FrfFiles:
             f"The files have no FRF of {name}. {there} Match them in a mapping table: name, node, direction."
         )
 
-    def _units(self, entry: _Found) -> list[FileUnit]:
+    def _units(self, entry: _Match) -> list[FileUnit]:
         rows = (self._mapping.get(dof.name) for dof in (entry.response, entry.reference))
         given = [row.unit if row and not entry.reciprocal else "" for row in rows]
         return [
             FileUnit(text) if text else own for text, own in zip(given, entry.function.units, strict=True)
         ]
 
-    def _is_labelled(self, entry: _Found) -> bool:
+    def _is_labelled(self, entry: _Match) -> bool:
         return all(unit.label or unit.coded for unit in self._units(entry))
 
-    def _values(self, entry: _Found, response: Dof, force: Dof, frequency_hz: Real) -> Complex:
+    def _values(self, entry: _Match, response: Dof, force: Dof, frequency_hz: Real) -> Complex:
         function = entry.function
         if function.values.dtype.kind != "c":
             raise InputError(

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from livetpa.plan.model import Condition
 from livetpa.plan.units import DB_REFERENCE
 from livetpa.processing.arrays import Real
-from livetpa.processing.checks.validation import Comparison
+from livetpa.processing.checks.validation import LevelErrors
 from livetpa.processing.levels.levels import Levels, decibels
 from livetpa.results.arrays.breakdown import Named
 from livetpa.results.breakdown import feet
@@ -85,7 +85,7 @@ def condition_curves(results: Results, condition: Condition) -> Iterator[Named]:
         yield _known(f"{kind}_level_db", _BY_RESPONSE, of.level_db(references(plan)[n:]))
         yield _known(f"{kind}_half_width_db", _BY_RESPONSE, of.half_width_db(confidence))
 
-    def errors(kind: str, of: Comparison) -> Iterator[Named]:
+    def errors(kind: str, of: LevelErrors) -> Iterator[Named]:
         yield _known(f"{kind}_error_db", _BY_RESPONSE, of.error_db)
         yield _known(f"{kind}_error_half_width_db", _BY_RESPONSE, of.half_width_db(confidence))
         yield _known(f"{kind}_judged", _BY_RESPONSE, of.judged)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from livetpa.processing.checks.validation import Comparison
+from livetpa.processing.checks.validation import LevelErrors
 from livetpa.processing.levels.levels import Levels
 from livetpa.results.checks import (
     arrangements,
@@ -53,9 +53,9 @@ class Findings:
     layout: CheckLayout
     hits: OfHits
     measured: Mapping[str, Levels]  # by the M + L sensors, in each condition
-    on_board: Mapping[str, Comparison]
-    on_board_orders: Mapping[str, Comparison]
-    known_forces: Mapping[str, Comparison]
+    on_board: Mapping[str, LevelErrors]
+    on_board_orders: Mapping[str, LevelErrors]
+    known_forces: Mapping[str, LevelErrors]
     transferred: Transferred
 
 

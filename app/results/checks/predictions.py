@@ -7,7 +7,7 @@ import numpy as np
 
 from livetpa.plan.model import Condition, Plan
 from livetpa.processing.arrays import Real
-from livetpa.processing.checks.validation import Comparison, compare
+from livetpa.processing.checks.validation import LevelErrors, compare
 from livetpa.processing.levels.levels import Levels
 from livetpa.results.checks.frfs import CheckLayout
 from livetpa.results.estimate import Estimate
@@ -17,10 +17,10 @@ from livetpa.text import counted
 _LEAST_LOAD = 0.3  # of a blow's largest: a shorter lever is mostly the operator's aim
 
 
-Compared = Sequence[tuple[str, Sequence[str], Comparison]]  # each with its condition, and its rows' labels
+Compared = Sequence[tuple[str, Sequence[str], LevelErrors]]  # each with its condition, and its rows' labels
 
 
-def in_bands(layout: CheckLayout, found: Mapping[str, Comparison]) -> Compared:
+def in_bands(layout: CheckLayout, found: Mapping[str, LevelErrors]) -> Compared:
     return [(condition, layout.bands.labels, each) for condition, each in found.items()]
 
 
@@ -30,7 +30,7 @@ def has_enough(estimate: Estimate, layout: CheckLayout, condition: Condition) ->
     return min(counts) >= least and not estimate.why_not_joined(condition.name)
 
 
-def on_board(plan: Plan, levels: Levels, measured: Levels) -> Comparison:
+def on_board(plan: Plan, levels: Levels, measured: Levels) -> LevelErrors:
     """Of all L responses; only the validation channels are judged."""
     found = compare(
         levels.select(slice(len(plan.forces), None)),
@@ -51,7 +51,7 @@ def hammer_mean_square(estimate: Estimate, layout: CheckLayout, condition: Condi
     return np.outer(estimate.bands.sum(running.hammer_power) / len(running.ids), loaded)
 
 
-def known_force(estimate: Estimate, layout: CheckLayout, condition: Condition) -> Comparison:
+def known_force(estimate: Estimate, layout: CheckLayout, condition: Condition) -> LevelErrors:
     found = estimate.levels[condition.name].select(slice(len(layout.forces)))
     # A harder blow raises the known force alike, so the blows' own scatter is no excuse.
     found = replace(found, sources=tuple(source for source in found.sources if source.kind != "windows"))
@@ -104,7 +104,7 @@ def on_board_check(layout: CheckLayout, found: Compared, *, has_background: bool
     return agreement(name, layout, found, [channel.name for channel in plan.responses], cure)
 
 
-def known_force_check(layout: CheckLayout, found: Mapping[str, Comparison]) -> Check:
+def known_force_check(layout: CheckLayout, found: Mapping[str, LevelErrors]) -> Check:
     name, plan = "known force", layout.plan
     if plan.method.tpa == "classical":
         return Check(name, None, "A blow on the assembly is not a contact force, so classical TPA has none.")

@@ -10,7 +10,7 @@ from livetpa.errors import InputError
 from livetpa.plan.directions import cosine
 from livetpa.plan.model import Plan, Transfer
 from livetpa.processing.arrays import Real
-from livetpa.processing.checks.validation import Comparison, compare
+from livetpa.processing.checks.validation import LevelErrors, compare
 from livetpa.processing.levels.levels import Levels
 from livetpa.results.checks.frfs import CheckLayout
 from livetpa.results.checks.predictions import agreement, has_enough, in_bands, waiting
@@ -27,7 +27,7 @@ class Transferred:
 
     check: Check
     levels: Mapping[str, Levels] = field(default_factory=dict)
-    comparisons: Mapping[str, Comparison] = field(default_factory=dict)
+    comparisons: Mapping[str, LevelErrors] = field(default_factory=dict)
 
 
 def transferability(

@@ -16,7 +16,7 @@ from livetpa.processing.orders.gates import in_band
 from livetpa.processing.orders.joining import joined_looks
 from livetpa.processing.orders.levels import OrderEstimate
 from livetpa.processing.orders.looks import Look
-from livetpa.processing.orders.repeats import Index, Repeats
+from livetpa.processing.orders.repeats import Index, OrderRepeats
 from livetpa.processing.orders.speed import Speed
 from livetpa.processing.stopping.progress import Sweeps
 from livetpa.results.estimate import Estimate
@@ -107,7 +107,7 @@ class Orders:
         return [(look.cell, look) for look in joined]
 
     @cached_property
-    def repeats(self) -> Repeats:
+    def repeats(self) -> OrderRepeats:
         of_looks = np.array([cell for cell, _ in self._looks], dtype=np.intp)
         sweeps, windows = np.bincount(of_looks).max(initial=0), self._job.window_ids(self.condition.name)
         count = int(sweeps) if self.condition.kind == "runup" else len(windows)
@@ -116,7 +116,7 @@ class Orders:
             abs(b.span[0] - a.span[0]) / (a.span[1] - a.span[0]) for a, b in pairs if b.cell == a.cell + 1
         ]
         count = min(self.by_setup.values(), default=count)
-        return Repeats(of_looks, len(self.rpm), count, float(np.median(apart or [0])))
+        return OrderRepeats(of_looks, len(self.rpm), count, float(np.median(apart or [0])))
 
     @cached_property
     def by_setup(self) -> dict[str, int]:

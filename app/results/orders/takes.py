@@ -27,7 +27,7 @@ _MOST_SPEEDS = 1000
 
 
 @dataclass(frozen=True)
-class Stretch:
+class TakeSpan:
     """The samples `start:stop` of a recording. Those from `first` to `last` may be read for the filter."""
 
     recording: int
@@ -41,7 +41,7 @@ class Stretch:
 class Take:
     """What a stretch gave. Its looks' cells count along its own `rpm`, and their spans from `stretch.first`."""
 
-    stretch: Stretch
+    stretch: TakeSpan
     speed: Speed | NoSpeed | None  # None if the samples are damaged
     rpm: Real
     gatings: tuple[Gating, ...] = ()  # one for each sweep
@@ -60,7 +60,7 @@ def stream_of(view: View, recording: int) -> SampleStream:
     return SampleStream(lambda a, b: view.recording(recording, a, b), length, view.lines.sample_rate_hz)
 
 
-def recordings_of(view: View, condition: str) -> Iterator[tuple[Stretch, list[Window]]]:
+def recordings_of(view: View, condition: str) -> Iterator[tuple[TakeSpan, list[Window]]]:
     """The part of each recording that belongs to the condition, with the windows in it that are not in use."""
     ledger = view.ledger
     parts: dict[object, list[int]] = {}
@@ -83,12 +83,12 @@ def recordings_of(view: View, condition: str) -> Iterator[tuple[Stretch, list[Wi
         inside = [w for w in windows if own[0].start < w.start < own[-1].start]
         if stop > start:
             yield (
-                Stretch(id, start, stop, start, stop),
+                TakeSpan(id, start, stop, start, stop),
                 [w for w in inside if not w.used or w.condition != condition],
             )
 
 
-def pieces(whole: Stretch, view: View, condition: Condition) -> Iterator[Stretch]:
+def pieces(whole: TakeSpan, view: View, condition: Condition) -> Iterator[TakeSpan]:
     if condition.kind == "runup":
         yield whole
         return
@@ -96,7 +96,7 @@ def pieces(whole: Stretch, view: View, condition: Condition) -> Iterator[Stretch
     size, reach = round(seconds * view.lines.sample_rate_hz), framing_of(view).length // 2
     starts = range(whole.start, max(whole.stop - size // 2, whole.start + 1), size)
     for start, stop in itertools.pairwise([*starts, whole.stop]):
-        yield Stretch(
+        yield TakeSpan(
             whole.recording, start, stop, max(start - reach, whole.start), min(stop + reach, whole.stop)
         )
 
@@ -108,14 +108,14 @@ def planned_speeds(condition: Condition) -> Real | None:
     return np.append(np.arange(low, high - 1e-6 * condition.rpm_step, condition.rpm_step), high)
 
 
-def take(view: View, condition: Condition, stretch: Stretch) -> Take:
+def take(view: View, condition: Condition, stretch: TakeSpan) -> Take:
     try:
         return _take(view, condition, stretch)
     except DamagedRecord:
         return Take(stretch, None, np.empty(0))
 
 
-def _take(view: View, condition: Condition, stretch: Stretch) -> Take:
+def _take(view: View, condition: Condition, stretch: TakeSpan) -> Take:
     plan, stream, framing = view.plan, stream_of(view, stretch.recording), framing_of(view)
     speed = shaft_speed(plan, condition, stream.part(stretch.start, stretch.stop))
     if isinstance(speed, NoSpeed):

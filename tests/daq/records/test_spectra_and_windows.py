@@ -16,7 +16,7 @@ from livetpa.daq.records.spectra import (
     rotate,
     window_spectra,
 )
-from livetpa.daq.records.windows import Windower, cut_windows
+from livetpa.daq.records.windows import Windower
 from livetpa.errors import InputError
 from tests.daq.signals import BLOCK, RATE, exact_frf, recording
 
@@ -46,7 +46,7 @@ def test_a_sine_on_a_line_reads_its_rms_and_its_phase():
 
 
 def test_windows_agree_with_welchs_method():
-    spectra = np.array([window_spectra(window.samples) for window in cut_windows(NOISE, 128)])
+    spectra = np.array([window_spectra(window.samples) for window in Windower(128).feed(Block(0, NOISE))])
     density = signal.welch(NOISE, fs=128, nperseg=128)[1].T
     np.testing.assert_allclose((np.abs(spectra) ** 2).mean(axis=0)[1:-1] / HANN_BANDWIDTH, density[1:-1])
 
