@@ -17,6 +17,7 @@ from livetpa.processing.inverse.methods import invert
 
 MOST_SHIFT = 0.06
 _EXPLAINS = 0.4  # a cause leaves at most this share of the misfit
+_BY_CHANCE = 1e-3  # that one of the many causes tried leaves so little of another fault's misfit
 _CLEARLY = 2.0  # a cause with more freedom must leave this many times less
 _ROUGH = 0.06  # a gain that leaves no more than this is cure enough
 _IMPERFECT = 1e-3  # the misfit of any real rig, as a share of the power: no line is trusted further
@@ -104,7 +105,8 @@ class Suspects:
     def __init__(self, misfit: Misfit) -> None:
         self.misfit = misfit
         csd, scale = misfit.csd, misfit.scale
-        power = np.einsum("fmm->f", csd).real + csd.shape[1] * misfit.noise
+        # A sensor that has less noise than in the background has a negative power, which must not cancel.
+        power = np.abs(np.einsum("fmm->fm", csd)).sum(axis=1) + csd.shape[1] * misfit.noise
         self._per_power = 1 / np.where(power > 0, power, np.inf)
         purity = np.vecdot(csd, csd).real.sum(axis=1) * self._per_power**2
         usual = misfit.band_sum(power) / np.maximum(misfit.band_sum(np.ones_like(power)), 1e-300)
@@ -121,7 +123,7 @@ class Suspects:
     def miswiring(self, wiring: Wiring) -> Miswired | None:
         """The gain, swap or turn about one axis that explains the misfit. It costs far less than `cause`."""
         left, best = min(self._miswirings(wiring), key=lambda each: each[0], default=(math.inf, None))
-        return best if left <= _EXPLAINS else None
+        return best if left <= _EXPLAINS and left <= self._explains else None
 
     def cause(self, wiring: Wiring, frf_at: Callable[[float], Complex]) -> Cause | None:
         """The simplest cause that explains the misfit about as well as any.
@@ -136,7 +138,7 @@ class Suspects:
             margin = _ROUGH if isinstance(freer, OddSensor) else _IMPERFECT
             if _CLEARLY * freer_left < left - margin or left > _EXPLAINS >= freer_left:
                 left, best = freer_left, freer
-        return best if left <= _EXPLAINS else None
+        return best if left <= (_EXPLAINS if isinstance(best, OddSensor) else self._explains) else None
 
     def odd_sensor(self) -> Cause | None:
         return next((cause for left, cause in self._odd_sensors() if left <= _EXPLAINS), None)
@@ -159,7 +161,7 @@ class Suspects:
         linear = np.vecdot(change, self._unexplained[:, [sensor]]).real
         square = np.vecdot(change, change).real * self._q[:, [sensor], sensor].real
         left = 1 + (2 * linear + square).sum(axis=0) / self.total
-        return int(left.argmin()) if left.min() <= _EXPLAINS / _CLEARLY else None
+        return int(left.argmin()) if left.min() <= self._explains / _CLEARLY else None
 
     def presence(self, spectra: Complex) -> Real:
         """W: how much of the mean misfit's pattern each of F×M×W windows has. Their mean is about 1.
@@ -194,6 +196,20 @@ class Suspects:
         without = each.sum(axis=1, keepdims=True) - each / np.where(own > 0, own, np.inf)
         left = np.abs(self.weight @ without) / (misfit.spare - 1)
         return int(left.argmin()) if _CLEARLY**2 * left.min() < after else None
+
+    @cached_property
+    def _looks(self) -> float:
+        """How many unlike responses the misfit rests on: 1 for a single tone."""
+        scaled = self.responses / self.misfit.scale[:, :, None]
+        pooled = np.zeros((self.misfit.bands, *scaled.shape[1:]), dtype=np.complex128)
+        np.add.at(pooled, self.misfit.data.band, scaled @ hermitian(scaled))
+        return float(np.einsum("bmm->", pooled).real ** 2 / (np.abs(pooled) ** 2).sum())
+
+    @property
+    def _explains(self) -> float:
+        """The most that a cause may leave. Chance leaves a share s of n real numbers about s^(n/2) of the time."""
+        freedom = 2 * self.misfit.spare * self._looks - 1
+        return min(float(_BY_CHANCE ** (2 / freedom)), _EXPLAINS)
 
     @cached_property
     def _s(self) -> Complex:

@@ -172,3 +172,33 @@ def test_the_background_is_no_misfit():
     noisy = replace(data(Y @ FORCES + quiet[:, :, :W]), background=background, background_windows=W)
     implied = Misfit(noisy).implied_error(np.linalg.pinv(Y), floors=2)
     assert np.nanmax(implied.relative) < 0.03 and implied.excess_db.max() < 0.1
+
+
+def one_tone(seed, line):
+    """Forces on a single line, and the noise on all of them."""
+    windows = np.zeros((len(HZ), M, W), dtype=complex)
+    windows[line] = Y[line] @ noise(seed, N, 1) @ noise(3, 1, W)
+    size = 3e-3 * np.abs(windows[line]).mean()
+    return windows, size * noise(4, *windows.shape), data(size * noise(5, *windows.shape)).csd
+
+
+@pytest.mark.parametrize("line", [30, 100, 170])
+def test_a_gain_that_fell_after_the_background_was_recorded_is_found_in_a_single_tone(line):
+    tone, hiss, background = one_tone(line, line)
+    windows = tone + hiss
+    windows[:, 3] *= 0.5
+    found = causes.Suspects(Misfit(data(windows, background=background)))
+    assert found.cause(WIRING, lambda share: frf(HZ * share)) == causes.WrongGain(
+        3, pytest.approx(0.5, rel=0.05)
+    )
+
+
+def test_a_correction_that_fits_a_single_tone_by_chance_is_not_offered():
+    y, offered = Y[100:101, :5], 0
+    wiring = causes.Wiring(np.ones(5), PAIRS[(PAIRS < 5).all(axis=1)], np.array([[0, 1], [1, 2], [3, 4]]))
+    for seed in range(100):
+        flanking = 0.5 * np.abs(y).mean() * noise(seed, 1, 5, 1)
+        tone = y @ noise(seed + 100, 1, N, 1) + flanking
+        misfit = Misfit(FitData(y, tone @ tone.conj().mT, W, np.zeros(1, dtype=int), np.ones(1)))
+        offered += isinstance(causes.Suspects(misfit).cause(wiring, lambda _: y), causes.Miswired)
+    assert offered <= 3
