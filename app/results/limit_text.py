@@ -36,6 +36,7 @@ def limits_verdict(
     message = ", ".join(f"{count} {word}" for count, word in counts if count)
     if rows:
         message += f". {_standing(closest(rows))}"
+    message += _in_part(found)
     met = False if failed else None if undecided else True
     return Limits(met, passed, failed, undecided, message, _rule(plan), tuple(notes), tuple(rows))
 
@@ -45,7 +46,7 @@ def stop_at_limits(plan: Plan, limits: Limits, found: LimitFindings, failing: Se
     if not limits.undecided:
         total = counted(limits.passed + limits.failed, "limit")
         outcome = f"{limits.failed} of {total} failed" if limits.failed else f"{total} passed"
-        return Next("stop", f"Stop: every limit is decided; {outcome}", reason="decided")
+        return Next("stop", f"Stop: every limit is decided; {outcome}{_in_part(found)}", reason="decided")
     causes = [cause for sheet, decision in found.sheets for cause in _causes(plan, sheet, decision)]
     causes += [_gap(gap).removesuffix(".") for gap in found.gaps if gap.missing]
     if failing:
@@ -67,6 +68,11 @@ def closest(rows: Iterable[LimitRow]) -> LimitRow:
     """Of those with the worst outcome, the one with the least margin."""
     outcomes = ("fail", "undecided", "pass")
     return min(rows, key=lambda row: (outcomes.index(row.outcome), row.margin_db is None, row.margin_db))
+
+
+def _in_part(found: LimitFindings) -> str:
+    partly = sum(not gap.missing for gap in found.gaps)
+    return f". Only part of {counted(partly, 'curve')} is judged" if partly else ""
 
 
 def _fail(verdicts: Sequence[str]) -> str:
@@ -150,9 +156,20 @@ def _gap(gap: LimitGap) -> str:
         return f"{curve.condition} has no {'levels' if curve.order is None else 'orders'} yet."
     unit, order = ("Hz", "") if curve.order is None else ("rpm", f" at order {curve.order:g}")
     which = f"The limit of {curve.name}{order} in {curve.condition}"
+    places = f"{some([f'{place:g}' for place in gap.places], most=4)} {unit}" if gap.places else ""
+    if gap.cause == "pulses_per_rev":
+        return (
+            f"The limits on orders in {curve.condition} wait while pulses_per_rev is in doubt. Correct it or, "
+            "if it is right, give the condition its rpm."
+        )
+    if gap.cause == "dip":
+        cure = "narrower bands" if curve.order is None else "a smaller rpm_step"
+        return f"{which} dips under the levels on either side at {places}, where none is taken. Use {cure}."
     if gap.reached is None:
         cure = "frequency_hz" if curve.order is None else "rpm"
         return f"{which} meets no level. Check its {cure} against the plan's band_hz and speeds."
     if gap.missing:
-        return f"{which} has no level at {counted(gap.missing, 'speed')}."
+        return (
+            f"{which} has no level at {places}. Sweep past that, or give the condition the rpm to be judged."
+        )
     return f"{which} is judged only from {gap.reached[0]:.5g} to {gap.reached[1]:.5g} {unit}."

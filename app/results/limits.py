@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.limits.curves import STEADY_SPEED, LimitCurve
 from livetpa.processing.limits.decision import Decision, Limited, decide
+from livetpa.processing.orders.speed import Speed
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
 from livetpa.results.orders.table import Orders
@@ -52,12 +53,14 @@ class LimitSheet:
 
 @dataclass(frozen=True, eq=False)
 class LimitGap:
-    """Where a curve meets no level."""
+    """Where a curve meets no level, or none that can be relied on."""
 
     curve: LimitCurve
     reached: tuple[float, float] | None  # the first and last place that is judged, if any is
     missing: int  # limits that the plan covers, and the records don't
     is_measured: bool = True
+    cause: Literal["range", "dip", "pulses_per_rev"] = "range"
+    places: tuple[float, ...] = ()  # of the missing limits, if they have any
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,10 @@ def hold_against_limits(estimate: Estimate, orders: Mapping[str, Orders]) -> Lim
         )
         sheets.append(sheet)
         gaps += more
+        if by_order and any(
+            isinstance(t.speed, Speed) and t.speed.likelier_pulses for t in orders[name].takes
+        ):
+            gaps.append(LimitGap(curves[0], None, 1, cause="pulses_per_rev"))
     tables, watched = [sheet.table for sheet in sheets], plan.target.stop == "limits"
     return LimitFindings(
         [*zip(sheets, decide(tables, plan.target.confidence, watched=watched), strict=True)], gaps
@@ -100,15 +107,17 @@ def hold_against_limits(estimate: Estimate, orders: Mapping[str, Orders]) -> Lim
 
 def band_sheet(
     plan: Plan, name: str, bands: Bands, levels: Levels, curves: list[LimitCurve]
-) -> tuple[LimitSheet, Iterator[LimitGap]]:
+) -> tuple[LimitSheet, list[LimitGap]]:
     limits = [curve.in_bands(bands) for curve in curves]
     names, table = _limited(plan, levels, curves, limits)
     none = np.full(len(bands), np.nan)
-    gaps = (
-        gap
-        for curve, limit in zip(curves, limits, strict=True)
-        for gap in _gap(curve, bands.nominal_hz[np.isfinite(limit)], bands.edges_hz[np.isfinite(limit)], 0)
-    )
+    gaps, level_db = list[LimitGap](), table.levels.level_db(table.reference)
+    for curve, limit in zip(curves, limits, strict=True):
+        judged = np.isfinite(limit)
+        gaps += _gap(curve, bands.nominal_hz[judged], bands.edges_hz[judged], np.empty(0))
+        gaps += _dips(
+            curve, bands.nominal_hz[judged], limit[judged], level_db[judged, names.index(curve.name)]
+        )
     return LimitSheet(name, names, bands.labels, bands.centre_hz, none, none, table), gaps
 
 
@@ -117,27 +126,49 @@ def order_sheet(
 ) -> tuple[LimitSheet, list[LimitGap]]:
     condition, cells = orders.condition, orders.cells
     order, rpm = (grid.ravel() for grid in np.meshgrid(condition.orders, orders.rpm, indexing="ij"))
-    missing = orders.missing.copy()
-    if condition.kind == "runup":  # As in the stop rule: a gate reaches past the first and the last speed.
-        missing[:, [0, -1]] = False
     slack = 1e-9 if condition.kind == "runup" else STEADY_SPEED
-    limits, gaps = [], list[LimitGap]()
-    for curve in curves:
-        limit = np.where(order == curve.order, curve.at_speeds(rpm, slack), np.nan)
-        limits.append(limit[cells])
-        judged = rpm[cells][np.isfinite(limit[cells])]
-        gaps += _gap(curve, judged, judged, int(np.isfinite(limit[missing.ravel()]).sum()))
-    names, table = _limited(plan, levels, curves, limits)
+    limits = [np.where(order == curve.order, curve.at_speeds(rpm, slack), np.nan) for curve in curves]
+    names, table = _limited(plan, levels, curves, [limit[cells] for limit in limits])
+    gaps, level_db = list[LimitGap](), table.levels.level_db(table.reference)
+    for curve, limit in zip(curves, limits, strict=True):
+        rows = np.flatnonzero(np.isfinite(limit[cells]))
+        judged, missing = rpm[cells[rows]], rpm[np.isfinite(limit) & orders.missing.ravel()]
+        gaps += _gap(curve, judged, judged, np.union1d(missing, _unswept(plan, orders, curve)))
+        gaps += _dips(curve, judged, limit[cells[rows]], level_db[rows, names.index(curve.name)])
     return LimitSheet(
         condition.name, names, orders.labels, orders.centre_hz, order[cells], rpm[cells], table
     ), gaps
 
 
-def _gap(curve: LimitCurve, judged: Real, covered: Real, missing: int) -> Iterator[LimitGap]:
+def _unswept(plan: Plan, orders: OrderGrid, curve: LimitCurve) -> Real:
+    """The curve's speeds inside the band that no sweep reached, if the plan doesn't say which speeds count."""
+    condition, step = orders.condition, orders.condition.rpm_step
+    if condition.kind != "runup" or condition.rpm or not curve.places or curve.order is None:
+        return np.empty(0)
+    low, high = np.clip(60 * np.array(plan.band_hz) / curve.order, curve.places[0], curve.places[-1])
+    rpm = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1) if low < high else np.empty(0)
+    return rpm[(rpm < orders.rpm[0] - step / 2) | (rpm > orders.rpm[-1] + step / 2)]
+
+
+def _gap(curve: LimitCurve, judged: Real, covered: Real, missing: Real) -> Iterator[LimitGap]:
     if not len(judged):
-        yield LimitGap(curve, None, max(missing, 1))
-    elif missing or any(not covered.min() <= place <= covered.max() for place in curve.places):
-        yield LimitGap(curve, (float(judged.min()), float(judged.max())), missing)
+        yield LimitGap(curve, None, max(len(missing), 1))
+    elif len(missing) or any(not covered.min() <= place <= covered.max() for place in curve.places):
+        reached = float(judged.min()), float(judged.max())
+        yield LimitGap(curve, reached, len(missing), places=tuple(missing.tolist()))
+
+
+def _dips(curve: LimitCurve, judged: Real, limit_db: Real, level_db: Real) -> Iterator[LimitGap]:
+    """Where the curve dips between two judged places, under a level that is within its own limit there."""
+    dips = set()
+    for place, dip_db in zip(curve.places, curve.level_db, strict=False):
+        above = int(np.searchsorted(judged, place))
+        if 0 < above < len(judged) and judged[above] != place:
+            limits, levels = limit_db[above - 1 : above + 1], level_db[above - 1 : above + 1]
+            if (dip_db < limits).all() and (dip_db < levels).any() and not (levels > limits).any():
+                dips.add(place)
+    if dips:
+        yield LimitGap(curve, None, len(dips), cause="dip", places=tuple(sorted(dips)))
 
 
 def _limited(

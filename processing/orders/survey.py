@@ -19,6 +19,7 @@ _PADDING = 4
 _PRESENT = 5.0  # times the power around it
 _DEPTH = 1e-6  # of the strongest line: anything weaker may be an artefact of resampling
 _MOST_PULSES = 128
+_LOBE = 2  # lines of the unpadded spectrum: half the width of a peak under the Hann window
 
 
 class OrderSurvey:
@@ -36,6 +37,11 @@ class OrderSurvey:
         heights = np.array([np.interp(lines, np.arange(len(f)), f, right=np.nan) for f in self._frames])
         return np.asarray(2 * np.sum(heights > _PRESENT, axis=0) > np.sum(np.isfinite(heights), axis=0))
 
+    def found(self, orders: Real) -> NDArray[np.intp]:
+        """How many of each row's ascending orders are present. Those that share one peak count once."""
+        peaks = np.maximum.accumulate(np.where(self.present(orders), orders * self._turns, 0), axis=1)
+        return np.asarray(np.sum(np.diff(peaks, axis=1, prepend=0) >= _LOBE, axis=1))
+
 
 def _standing_out(sensors: SampleStream, speed: Speed, first: float, turns: float) -> Real:
     times = speed.time_at(np.array([first, first + turns])) * sensors.sample_rate_hz
@@ -49,7 +55,10 @@ def _standing_out(sensors: SampleStream, speed: Speed, first: float, turns: floa
             resampled = np.interp(even, angles, row - row.mean()) * np.hanning(len(even)) / deviation
             power += np.abs(fft.rfft(resampled, _PADDING * len(even))) ** 2
     floor = scipy.ndimage.median_filter(power, 12 * _PADDING + 1, mode="mirror")
-    return np.asarray(power / np.maximum(floor, max(_DEPTH * power.max(), 1e-300)))
+    # The flank of another order is no order, and neither is the peak at 0 Hz.
+    is_peak = 2 * power > scipy.ndimage.maximum_filter1d(power, 2 * _LOBE * _PADDING + 1)
+    is_peak[: _LOBE * _PADDING] = False
+    return np.asarray(is_peak * power / np.maximum(floor, max(_DEPTH * power.max(), 1e-300)))
 
 
 def with_pulses_checked(
@@ -69,7 +78,7 @@ def with_pulses_checked(
     )
     counts = counts[counts > 0]
     scales = pulses_per_rev / counts
-    found = survey.present(np.multiply.outer(scales, orders)).sum(axis=1)
+    found = survey.found(np.multiply.outer(scales, sorted(orders)))
     covered = np.ones(len(counts))
     if planned_rpm is not None:
         low, high = np.multiply.outer(speed.range_rpm, scales)

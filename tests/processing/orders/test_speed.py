@@ -137,3 +137,10 @@ def test_orders_that_are_only_absent_leave_the_speed_with_a_doubt():
     speed = speed_from_pulses(stream(pulses(TURNS, (0, 0.5))), 2)
     assert with_pulses_checked(OrderSurvey(even, speed), speed, 2, (1, 2, 3, 4), None).likelier_pulses == 1
     assert with_pulses_checked(OrderSurvey(even, speed), speed, 2, (1, 2, 3, 4), (1500, 5800)) is speed
+
+
+@pytest.mark.parametrize("orders", [(1, 3, 5), (1, 20, 21, 22), (1, 2, 3, 4, 5, 6)])
+def test_one_peak_or_the_one_at_0_hz_is_not_taken_for_several_orders(orders):
+    only_first = stream(Rotor((1,)).waveforms(RPM[SLOW], TURNS[SLOW]) + 1e-4 * NOISE[SLOW], RATE / 5)
+    speed = speed_from_pulses(stream(pulses(TURNS)), 1)
+    assert with_pulses_checked(OrderSurvey(only_first, speed), speed, 1, orders, None) is speed

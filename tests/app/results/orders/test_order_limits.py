@@ -50,3 +50,44 @@ def test_a_limit_just_inside_the_guard_band_asks_for_more(machine):
     row = status_with(machine[1], ["p0,load,2,,3000,200"]).limits.rows[0]
     status = status_with(machine[1], [band, f"p0,load,2,,3000,{row.level_db + 0.95 * row.guard_db}"])
     assert (status.limits.passed, status.limits.undecided, status.next.action) == (1, 1, "hit")
+
+
+@pytest.mark.parametrize(("dip_db", "met"), [(100, None), (190, True)])
+def test_a_dip_between_two_speeds_does_not_pass_under_their_levels(machine, dip_db, met):
+    curve = [(1500, 200), (2420, 200), (2420, dip_db), (2480, dip_db), (2480, 200), (5800, 200)]
+    limits = status_with(machine[1], (f"p0,sweep,2,,{rpm},{db}" for rpm, db in curve)).limits
+    assert limits.met is met
+    assert met or "2420 and 2480 rpm" in limits.notes[0]
+
+
+def test_a_dip_between_two_bands_does_not_pass_under_their_levels(machine):
+    limits = status_with(machine[1], ["p0,load,,100,,200", "p0,load,,112,,100", "p0,load,,125,,200"]).limits
+    assert (limits.met, limits.passed) == (None, 2)
+
+
+def test_the_verdict_and_the_stop_say_that_a_curve_is_judged_in_part(machine):
+    status = status_with(machine[1], ["p0,sweep,2,,1500,200", "p0,sweep,2,,9000,200"])
+    assert status.limits.met
+    assert "Only part of 1 curve" in status.limits.message
+    assert "Only part of 1 curve" in status.next.message
+
+
+@pytest.mark.parametrize(
+    ("keys", "note"),
+    [
+        ("orders = [1, 2, 7]\nrpm = [2000, 3000]", "no level at 3000 rpm"),
+        ("orders = [1, 2, 7]", "no level at"),
+        ("orders = [2, 4, 14, 1]", "pulses_per_rev is in doubt"),
+    ],
+)
+def test_a_limit_does_not_pass_on_a_short_sweep_or_a_doubtful_speed(tmp_path, keys, note):
+    test = RotorTest(scatter=0.01, noise=1e-4)
+    (tmp_path / "limits.csv").write_text(f"{HEADER}p0,,2,,2000,200\np0,,2,,3000,200\n")
+    with test.job(tmp_path, f'[conditions.sweep]\nkind = "runup"\n{keys}\n', hits=5) as job:
+        test.add(job, first=1700, last=2960, rpm_per_s=300)
+        if "doubt" in note:
+            test.add(job, first=1700, last=3300, rpm_per_s=300)
+        limits = job.status().limits
+    assert limits.passed
+    assert limits.met is None
+    assert note in " ".join(limits.notes)
