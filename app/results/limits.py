@@ -147,7 +147,7 @@ def _unswept(plan: Plan, orders: OrderGrid, curve: LimitCurve) -> Real:
         return np.empty(0)
     low, high = np.clip(60 * np.array(plan.band_hz) / curve.order, curve.places[0], curve.places[-1])
     rpm = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1) if low < high else np.empty(0)
-    return rpm[(rpm < orders.rpm[0] - step / 2) | (rpm > orders.rpm[-1] + step / 2)]
+    return np.asarray(rpm[(rpm < orders.rpm[0] - step / 2) | (rpm > orders.rpm[-1] + step / 2)])
 
 
 def _gap(curve: LimitCurve, judged: Real, covered: Real, missing: Real) -> Iterator[LimitGap]:

@@ -25,6 +25,9 @@ from livetpa.processing.orders.speed import Speed
 
 _MOST_GAIN = 2.0
 _NOISE = 4.0  # times the noise beside an order: below that, the references say little of its level
+_CLEAR = 10.0  # times that noise: a level that can be compared
+_FEWEST_PAIRS = 3
+_SIGMAS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,3 +127,34 @@ def joined_looks(setups: Sequence[Mapping[int, Sequence[Look]]], present: NDArra
         for cell in sorted(setups[0])
         for parts in zip(*(own.get(cell, ()) for own in setups), strict=False)
     ]
+
+
+def reference_shifts(looks: Sequence[Look], present: NDArray[np.bool_]) -> tuple[Real, Real]:
+    """(J−1)×R, from one order's joined looks: each staying sensor's level in a later set-up less that in the first.
+
+    The first is the median in dB, which a resonance that lags can't move, and the second the least that its size
+    may be. Both are NaN where too few looks stand above the noise.
+    """
+    staying = np.asarray(present.all(axis=0))
+    shift, least = np.full((2, len(present) - 1, staying.sum()), np.nan)
+    phasors = [
+        [
+            part.spectra[:, :-1].sum(axis=0)[staying[own], :3]
+            for part, own in zip(look.parts, present, strict=True)
+        ]
+        for look in looks
+        if isinstance(look, JoinedLook)
+    ]
+    if not phasors:
+        return shift, least
+    power = squared(np.array(phasors, dtype=np.complex128)) + np.finfo(float).tiny
+    level, clear = (
+        10 * np.log10(power[..., ORDER]),
+        power[..., ORDER] > _CLEAR * power[..., EMPTY].mean(axis=-1),
+    )
+    for setup, row in np.ndindex(shift.shape):
+        db = (level[:, setup + 1, row] - level[:, 0, row])[clear[:, setup + 1, row] & clear[:, 0, row]]
+        if len(db) >= _FEWEST_PAIRS:
+            shift[setup, row] = np.median(db)
+            least[setup, row] = abs(np.median(db)) - _SIGMAS * db.std(ddof=1) / len(db) ** 0.5
+    return shift, least

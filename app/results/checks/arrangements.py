@@ -2,13 +2,13 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
 
 from livetpa.plan.arrangements import band_of, moves
-from livetpa.plan.model import Arrangement
+from livetpa.plan.model import Arrangement, Plan
 from livetpa.processing.checks.agreement import (
     Agreement,
     Index,
@@ -22,6 +22,8 @@ from livetpa.processing.levels.joined import LOST, JoinedSums
 from livetpa.processing.stopping.rule import WEAK_DB
 from livetpa.results.checks.frfs import CheckLayout
 from livetpa.results.estimate import Estimate
+from livetpa.results.method import setup_sensors
+from livetpa.results.orders.table import Orders
 from livetpa.results.status import Check
 from livetpa.text import counted, some
 
@@ -30,6 +32,7 @@ MISMATCH = 0.2  # rms, of the FRFs
 LEVEL_DB = 1.0
 LOST_DB = 1.0
 _ENOUGH = "enough references"
+_LEVELS = "reference levels"
 _UNRELATED = 0.2  # a mismatch that no repeat of one sensor has
 _OVERLAP_LINES = 64
 
@@ -43,7 +46,7 @@ def of_hits(estimate: Estimate, layout: CheckLayout) -> Iterator[Check]:
         yield _reference_frfs(hits)
 
 
-def of_windows(estimate: Estimate, layout: CheckLayout) -> Iterator[Check]:
+def of_windows(estimate: Estimate, layout: CheckLayout, orders: Mapping[str, Orders]) -> Iterator[Check]:
     plan = estimate.plan
     if not plan.roves:
         return
@@ -53,7 +56,7 @@ def of_windows(estimate: Estimate, layout: CheckLayout) -> Iterator[Check]:
     why = f"Needs {counted(least, 'window')} of a steady condition in every set-up."
     if all(c.orders for c in plan.conditions_of("steady")):
         why = "Only a steady condition without orders needs it."
-    for name, judge in ((_ENOUGH, _enough), ("reference levels", _levels)):
+    for name, judge in ((_ENOUGH, _enough), (_LEVELS, _levels)):
         found = [
             estimate.memo.get(
                 (name, each), estimate.windows_stamp(each), partial(judge, estimate, name, each)
@@ -62,6 +65,8 @@ def of_windows(estimate: Estimate, layout: CheckLayout) -> Iterator[Check]:
         ]
         if name == _ENOUGH:
             found += filter(None, (_lost(estimate, layout, each) for each in names))
+        else:
+            found += (each.kept(name, partial(_order_levels, plan, each)) for each in orders.values())
         yield min(found, key=lambda c: (c.met is None, bool(c.met)), default=Check(name, None, why))
 
 
@@ -259,7 +264,26 @@ def _levels(estimate: Estimate, name: str, condition: str) -> Check:
         f"{_names(estimate, sums.references)[row]} is {_shift(shift[place])} in set-up {setups[setup + 1]} than in "
         f"{setups[0]}, at {estimate.bands.labels[band]} in {condition}"
     )
-    if not least[place] > LEVEL_DB:
-        return Check(name, True, f"The plainest difference: {told}.", abs(float(shift[place])))
+    return _level_check(told, float(shift[place]), float(least[place]))
+
+
+def _order_levels(plan: Plan, orders: Orders) -> Check:
+    (shift, least), condition = orders.reference_shifts(), orders.condition
+    if np.isnan(least).all():
+        return Check(
+            _LEVELS, None, f"Needs orders of {condition.name} at a sensor that stays in every set-up."
+        )
+    order, setup, row = place = np.unravel_index(np.nanargmax(least), least.shape)
+    sensor = (plan.indicators + plan.responses)[np.flatnonzero(setup_sensors(plan).all(axis=0))[row]]
+    told = (
+        f"{sensor.name} is {_shift(shift[place])} in set-up {plan.setups[setup + 1]} than in {plan.setups[0]}, "
+        f"at order {condition.orders[order]:g} in {condition.name}"
+    )
+    return _level_check(told, float(shift[place]), float(least[place]))
+
+
+def _level_check(told: str, shift_db: float, least_db: float) -> Check:
+    if not least_db > LEVEL_DB:
+        return Check(_LEVELS, True, f"The plainest difference: {told}.", abs(shift_db))
     cure = "the machine ran differently, or that sensor changed. Exclude and repeat one of the recordings"
-    return Check(name, False, f"{told}: {cure}.", abs(float(shift[place])))
+    return Check(_LEVELS, False, f"{told}: {cure}.", abs(shift_db))

@@ -13,7 +13,7 @@ from livetpa.plan.model import Arrangement, Condition
 from livetpa.processing.arrays import Real
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.orders.gates import in_band
-from livetpa.processing.orders.joining import joined_looks
+from livetpa.processing.orders.joining import joined_looks, reference_shifts
 from livetpa.processing.orders.levels import OrderEstimate
 from livetpa.processing.orders.looks import Look
 from livetpa.processing.orders.repeats import Index, OrderRepeats
@@ -105,6 +105,15 @@ class Orders:
             return [(cell, look) for _, cell, look in self._placed]
         joined = joined_looks(list(self.setup_looks.values()), setup_sensors(self._job.plan))
         return [(look.cell, look) for look in joined]
+
+    def reference_shifts(self) -> Real:
+        """2×O×(J−1)×R: how the sensors that stay differ between the set-ups, in dB, and the least of that."""
+        present, speeds = setup_sensors(self._job.plan), len(self.rpm)
+        each = (
+            reference_shifts([look for cell, look in self._looks if cell // speeds == order], present)
+            for order in range(len(self.condition.orders))
+        )
+        return np.array(list(each)).swapaxes(0, 1)
 
     @cached_property
     def repeats(self) -> OrderRepeats:

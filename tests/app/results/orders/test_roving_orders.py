@@ -22,6 +22,10 @@ def roved(folder, test, setups, plan):
     return folder
 
 
+def reference_levels(job):
+    return next(check for check in job.status().setup.checks if check.name == "reference levels")
+
+
 @pytest.mark.parametrize(("setups", "per_rev", "gain"), [(BY_TACHO, 1, 1.0), (BY_REFERENCE, 4, 1.03)])
 def test_orders_are_joined_by_the_tacho_or_a_reference(tmp_path, setups, per_rev, gain):
     test = RotorTest()
@@ -34,6 +38,7 @@ def test_orders_are_joined_by_the_tacho_or_a_reference(tmp_path, setups, per_rev
             assert job.status().next.message == f"Record sweep (set-up {setup}): one sweep"
             samples, _ = test.run(*sweep, lambda _, turns: pulses(per_rev * turns), level)
             job.add_recording("sweep", samples[rows], sample_rate_hz=test.rate, setup=setup)
+        assert reference_levels(job).met is (True if setups is BY_REFERENCE else None)
         arrays = job.arrays("sweep")
         error = np.abs(test.error_db(arrays))  # added up as they are, these sweeps give errors of 17 dB
         assert np.median(error) < 0.15
@@ -41,6 +46,22 @@ def test_orders_are_joined_by_the_tacho_or_a_reference(tmp_path, setups, per_rev
         assert all(arrays[name] is not None for name in arrays)
         with pytest.raises(InputError, match="no recording has all the indicators"):
             job.waveforms("sweep")
+
+
+@pytest.mark.parametrize(
+    ("keys", "speeds"),
+    [(SWEEP, (1700, 3300, 300)), ("[conditions.sweep]\norders = [1, 2]\n", (2980, 2981, 0.1))],
+)
+def test_a_machine_that_is_louder_in_one_setup_fails_by_its_orders(tmp_path, keys, speeds):
+    test = RotorTest()
+    with livetpa.open(roved(tmp_path, test, BY_REFERENCE, keys), "a") as job:
+        for setup, db in (("A", 0), ("B", 2)):
+            samples, _ = test.run(*speeds, gain=10 ** (db / 20))
+            rows = [cell in ("", setup) for cell in BY_REFERENCE]
+            job.add_recording("sweep", samples[rows], sample_rate_hz=test.rate, setup=setup)
+        check = reference_levels(job)
+    assert check.met is False
+    assert check.message.startswith("a0 is 2.0 dB higher in set-up B than in A, at order")
 
 
 def test_a_tacho_without_a_zero_cant_join_the_setups(tmp_path):
