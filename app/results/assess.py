@@ -150,7 +150,7 @@ def assess(
             *filter(None, [None if cure_first else words.warning(advice), low_share_warning(setup)]),
             *_warnings(estimate),
             *(warning for each in orders.values() for warning in order_warnings(plan, each)),
-            *_too_wide(tables | by_order),
+            *_too_wide(state, tables | by_order),
             *map(words.caveat, caveats(state, precision)),
         ),
         levels=tables,
@@ -231,9 +231,11 @@ def _table(
     )
 
 
-def _too_wide(tables: Mapping[str, LevelTable]) -> Iterator[str]:
+def _too_wide(state: rule.Progress, tables: Mapping[str, LevelTable]) -> Iterator[str]:
     for name, table in tables.items():
-        if (wide := ~table.exempt & (table.half_width_db > WIDE_DB)).any():
+        if (
+            wide := ~(stopping.columns(state, "validation") | table.exempt) & (table.half_width_db > WIDE_DB)
+        ).any():
             names = [table.names[column] for column in np.flatnonzero(wide.any(axis=0))]
             yield (
                 f"In {name}, {counted(int(wide.sum()), 'confidence interval')} of {some(names)} "

@@ -26,6 +26,7 @@ _STEADY, _LEAST_WINDOWS = 0.4, 16
 _PROMINENT, _STEEP, _TALL = 2.5, 1e2, 1e3  # over the floor: close by, close by, and all around
 _ROUNDING = 1e-12  # of the strongest line
 _MOST_TONES = 256
+_MOST_BIAS = 10  # times all that a band holds: past that, a tone is nearer its line than can be told
 _FAINT = 1e-5  # leakage is followed until it is this far below what the line holds
 _GENTLEST = 0.6  # such a fall in power from line to line is that of a tone ten lines away
 _MAIN_LOBE = 2.0  # lines
@@ -70,6 +71,7 @@ class Leaks:
         moved = self.ratio[:, None] * np.where(np.isnan(power), 0.0, power)
         bias = np.zeros_like(levels.mean_square)
         np.add.at(bias, self.band, moved)
+        bias = np.minimum(bias, _MOST_BIAS * (np.abs(levels.mean_square) + levels.background))
         edge_tones = []
         for band in np.unique(self.edge[self.edge >= 0]).tolist():
             own = self.edge == band

@@ -10,8 +10,8 @@ PUBLIC = {
         StopReached __version__ open
     """,
     "livetpa.processing": """
-        LINEAR_LIMIT Frf InverseWarning Measurement Mount Part Regularisation Uncertain blocked_force couple
-        decouple force_transform generalised_variance impact_consistency impedance interface_completeness
+        LINEAR_LIMIT Frf InverseWarning Measurement Mount Part Regularisation Uncertain Weighted blocked_force
+        couple decouple force_transform generalised_variance impact_consistency impedance interface_completeness
         inverse_perturbation lognormal_interval magnitude_uncertainty monte_carlo nonlinearity passivity
         path_contributions phase_uncertainty predict rank_paths reciprocity sampled_interval
         sensor_transform simplified total_dispersion uncertainty_budget

@@ -14,7 +14,8 @@ def test_only_a_point_whose_hits_changed_is_averaged_again_and_the_query_follows
     view = SimpleNamespace(
         lines=1,
         channel_corrections=[],
-        ledger=SimpleNamespace(used_hits=used),
+        own_hits=used,
+        arrangement=SimpleNamespace(tip=""),
         column=columns.get,
         plan=SimpleNamespace(points=[Point(name) for name in "ABC"]),
     )

@@ -42,8 +42,10 @@ def check(verdict, name):
 def test_a_tone_without_noise_passes_everything(tmp_path, hz):
     status = status_under(tmp_path, tone(hz))
     assert (status.next.reason, status.validation.met, status.setup.met) == ("met", True, True)
-    assert [warning for warning in status.warnings if not warning.startswith("No background")] == []
+    identical, *others = (warning for warning in status.warnings if not warning.startswith("No background"))
+    assert "identical and have no noise" in identical and not others
     levels = status.levels["idle"]
+    assert np.nanmax(levels.half_width_db) < 100
     assert levels.level_db[np.isclose(levels.centre_hz, 100), :2].ravel() == pytest.approx(
         [120, 126.02], abs=0.1
     )

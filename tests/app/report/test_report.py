@@ -61,7 +61,7 @@ def test_the_three_verdicts_come_first_and_apart(known):
     anchors = [section.attributes["id"] for section in page.all("section")]
     assert (
         " ".join(anchors)
-        == "verdicts levels runups validation paths budget frfs refused corrections setup limits"
+        == "verdicts levels runups validation interface paths budget frfs refused corrections setup limits"
     )
     cards = [div for div in page.all("div") if div.attributes.get("class", "").startswith("card ")]
     assert [(card.children[0].text, card.children[1].text[2:]) for card in cards] == [
