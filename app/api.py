@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from numpy.typing import ArrayLike
 
@@ -23,8 +23,12 @@ from livetpa.results.assess import assess
 from livetpa.results.orders.filtering import Waveforms, waveforms
 from livetpa.results.results import Results
 from livetpa.results.status import Status
+from livetpa.results.summary_html import job_html
 from livetpa.results.sums import cache
 from livetpa.results.sums.tracker import Tracker
+
+if TYPE_CHECKING:
+    import xarray
 
 _HOST = {"source": "host"}
 
@@ -134,6 +138,15 @@ class Job(JobFolder):
         Without a `condition` it is the one that has windows; a job with none gives its FRFs.
         """
         return Arrays(self.results(), condition)
+
+    def to_xarray(self, condition: str | None = None) -> "xarray.Dataset":
+        """`arrays` with the coordinates and units of the zarr export. What is large is read only when used."""
+        from livetpa.results.arrays.dataset import to_dataset
+
+        return to_dataset(self.arrays(condition))
+
+    def _repr_html_(self) -> str:
+        return job_html(self.records.view().plan, self.status())
 
     def waveforms(self, condition: str) -> list[Waveforms]:
         """For each of a condition's recordings, the `force` and `response` waveforms, aligned with it."""

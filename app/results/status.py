@@ -193,6 +193,11 @@ class Status:
         lines = {"Serial number": self.serial, "Operator": self.operator, "FRFs": self.frfs.text}
         return {label: text for label, text in lines.items() if text}
 
+    def _repr_html_(self) -> str:
+        from livetpa.results.summary_html import status_html  # which imports this module
+
+        return status_html(self)
+
     def to_dict(self) -> dict[str, Any]:
         """What `livetpa status --json` prints. An unknown number is None."""
         fields: dict[str, Any] = _plain(self)

@@ -1,5 +1,6 @@
 """What the array formats write: named arrays, the large ones a piece at a time."""
 
+import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ class Entry:
     dtype: np.dtype[Any]
     pieces: Callable[[], Iterator[Array]]
     streamed: bool = True
+    attributes: Mapping[str, str] = field(default_factory=dict)  # only zarr has a place for them
 
     @classmethod
     def of(cls, array: Array, dims: tuple[str, ...]) -> "Entry":
@@ -45,6 +47,11 @@ class Entry:
         for place, piece in self.placed_pieces():
             array[..., place] = piece
         return array
+
+
+def strict_json(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """Strict JSON, which MATLAB and zarr's other readers need, has no NaN or infinity."""
+    return dict(json.loads(json.dumps(metadata), parse_constant=lambda _: None))
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,7 @@ def _fill(group: zarr.Group, bundle: Bundle) -> None:
             # zarr reads a lost chunk as the fill value, which must not pass for a measurement.
             fill_value=np.nan if entry.dtype.kind in "fc" else None,
             dimension_names=entry.dims,
+            attributes=dict(entry.attributes),
             config={"write_empty_chunks": True},
         )
         if entry.streamed:

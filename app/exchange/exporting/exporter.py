@@ -1,6 +1,5 @@
 """A job's results as a file for other programs, chosen by its suffix."""
 
-import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,9 +16,10 @@ from livetpa.exchange.exporting.uff import uff_bytes, without_forces, write_func
 from livetpa.exchange.guard import check_output
 from livetpa.results.arrays import Arrays
 from livetpa.results.arrays.carried import carried_arrays
+from livetpa.results.arrays.labels import COORDINATES, labelled
 from livetpa.storage.writers import mat, npz, uff, zarr_group
 from livetpa.storage.writers.beside import beside, require_space
-from livetpa.storage.writers.bundle import Array, Bundle, Entry
+from livetpa.storage.writers.bundle import Array, Bundle, Entry, strict_json
 from livetpa.storage.writers.names import identifiers
 from livetpa.text import counted, listed
 
@@ -118,7 +118,7 @@ def _write_arrays(
     for arrays, entries in zip(results, parts, strict=True):
         for name in arrays.ensembles if ensembles else ():
             (top if arrays.dims(name)[-1].endswith("hit") else entries).setdefault(
-                name, _ensemble(arrays, name)
+                name, arrays.streamed(name)
             )
     # The streamed arrays know their sizes unread, so the refusal comes before any of the work.
     streamed = [item for entries in ([top, *parts] if grouped else parts) for item in entries.items()]
@@ -126,6 +126,11 @@ def _write_arrays(
         option = "leave --raw out" if name.startswith("raw_") else "add --no-ensembles"
         _check_size(target, name, entry.nbytes, limit, f"Export to .zarr or .mat, or {option}.")
     require_space(target, sum(entry.nbytes for _, entry in streamed))
+
+    def bundled(entries: Mapping[str, Entry], arrays: Arrays, **metadata: object) -> Bundle:
+        plain = _bundle(entries, arrays.metadata | metadata, progress)
+        return labelled(plain, arrays) if write is zarr_group.write_zarr else plain
+
     with beside(target) as draft:
         bundles = []
         for arrays, entries in zip(results, parts, strict=True):
@@ -139,14 +144,14 @@ def _write_arrays(
                     arrays.results, arrays.condition, ensembles=ensembles
                 ).items():
                     entries[name] = Entry.of(array, tuple(f"{name}_{axis}" for axis in range(array.ndim)))
-            bundles.append(_bundle(entries, arrays.metadata, progress))
+            bundles.append(bundled(entries, arrays))
         bundle = bundles[0]
         if grouped:
             conditions = [str(arrays.condition) for arrays in results]
-            groups = identifiers(conditions, taken=[*top, *_INDEX, "metadata"])
+            groups = identifiers(conditions, taken=[*top, *_INDEX, *COORDINATES, "metadata"])
             for name, texts in zip(_INDEX, (conditions, groups), strict=True):
                 top[name] = Entry.of(np.array(texts), ("condition",))
-            bundle = _bundle(top, {**first.metadata, "condition": None}, progress)
+            bundle = bundled(top, first, condition=None)
             bundle = replace(bundle, groups=dict(zip(groups, bundles, strict=True)))
         write(draft, bundle)
     contents = counted(sum(len(part.entries) for part in (bundle, *bundle.groups.values())), "array")
@@ -154,16 +159,8 @@ def _write_arrays(
 
 
 def _bundle(entries: Mapping[str, Entry], metadata: Mapping[str, Any], progress: Progress) -> Bundle:
-    # Strict JSON, which MATLAB and zarr's other readers need, has no NaN or infinity.
-    strict = json.loads(json.dumps(metadata), parse_constant=lambda _: None)
-    return Bundle({name: _with_progress(entries[name], name, progress) for name in sorted(entries)}, strict)
-
-
-def _ensemble(arrays: Arrays, name: str) -> Entry:
-    def pieces() -> Iterator[Array]:
-        return (record[..., None] for record in arrays.stream(name))
-
-    return Entry(arrays.dims(name), arrays.shape(name), np.dtype(complex), pieces)
+    watched = {name: _with_progress(entries[name], name, progress) for name in sorted(entries)}
+    return Bundle(watched, strict_json(metadata))
 
 
 def _with_progress(entry: Entry, name: str, progress: Progress) -> Entry:

@@ -32,6 +32,7 @@ from livetpa.results.ensembles import Windows, forward_columns, hit_columns, sta
 from livetpa.results.method import forward_points
 from livetpa.results.results import Results
 from livetpa.results.status import LevelTable
+from livetpa.storage.writers.bundle import Entry
 from livetpa.text import listed
 from livetpa.version import __version__
 
@@ -130,6 +131,14 @@ class Arrays(Mapping[str, NDArray[Any]]):
     def stream(self, name: str) -> Iterator[Complex]:
         """An ensemble's records one at a time, each lines × rows."""
         return self._ensembles[name].stream()
+
+    def streamed(self, name: str) -> Entry:
+        """An ensemble as the writers take it."""
+
+        def pieces() -> Iterator[Complex]:
+            return (record[..., None] for record in self.stream(name))
+
+        return Entry(self.dims(name), self.shape(name), np.dtype(complex), pieces)
 
     def _lazy(self, name: str, dims: str, make: Callable[[], ArrayLike]) -> None:
         self._dims[name], self._makers[name] = tuple(dims.split()), make
