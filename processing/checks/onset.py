@@ -1,10 +1,11 @@
 """When a fault was there: in which of the windows, or in which of the hits."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.arrays import Complex, Real, hermitian
 from livetpa.processing.checks.causes import Suspects
 from livetpa.processing.inverse.methods import invert
 
@@ -66,7 +67,7 @@ def gain_in_hits(suspects: Suspects, sensor: int, parts: Complex, loads: Real) -
     """Whether a sensor's gain changed between one hit and the next.
 
     Its row of the FRFs is `parts @ loads`, F×H by H×N, over the H hits in the order of time. The forces that the
-    other sensors give should predict it, once the hits before or after some moment are scaled.
+    other sensors give should predict it, once one run of the hits is scaled.
     """
     misfit = suspects.misfit
     others = np.arange(misfit.scale.shape[1]) != sensor
@@ -77,13 +78,26 @@ def gain_in_hits(suspects: Suspects, sensor: int, parts: Complex, loads: Real) -
     each = (np.nan_to_num(parts) * trust[:, None])[:, :, None] * (loads @ forces)
     each = each.swapaxes(0, 1).reshape(len(loads), -1)
     lacking = (suspects.responses[:, sensor] * trust[:, None]).ravel() - each.sum(axis=0)
-    before = np.cumsum(each, axis=0)
-    runs = np.vstack([before[:-1], before[-1] - before[:-1], before[-1]])
-    along, size = np.vecdot(runs, lacking).real, np.vecdot(runs, runs).real
+    runs, products = _runs(loads), (each @ hermitian(each)).real
+    inside = np.array([np.isin(np.arange(len(loads)), run) for run in runs], dtype=np.float64)
+    along, size = inside @ np.vecdot(each, lacking).real, np.vecdot(inside, inside @ products)
     step = along / np.where(size > 0, size, np.inf)
     left = np.vecdot(lacking, lacking).real - step * along
-    if left[best := int(left.argmin())] >= _EXPLAINS * left[-1]:  # the last is one gain for all the hits
+    # Scaling any of a point's hits can mend their mean, but only the right ones leave them alike.
+    same = (loads[:, None] == loads).all(axis=2)
+    gains = 1 + step[:, None] * inside
+    apart = np.vecdot(gains, gains @ (np.diag(same.sum(axis=1) * products.diagonal()) - same * products))
+    if left[best := int((left + apart).argmin())] >= _EXPLAINS * left[0]:
         return None
-    after, moment = divmod(best, len(loads) - 1)
-    hits = range(moment + 1, len(loads)) if after else range(moment + 1)
-    return GainInHits(sensor, hits, float(1 + step[best]))
+    return GainInHits(sensor, runs[best], float(1 + step[best]))
+
+
+def _runs(loads: Real) -> list[range]:
+    """All the hits, those before or after each moment, and those of each visit to a point."""
+    count = len(loads)
+    moves = (np.flatnonzero((loads[1:] != loads[:-1]).any(axis=1)) + 1).tolist()
+    return [
+        range(count),
+        *(run for moment in range(1, count) for run in (range(moment), range(moment, count))),
+        *(range(*ends) for ends in pairwise(moves)),
+    ]

@@ -144,10 +144,10 @@ def test_the_faulty_windows_are_found(faulty):
     assert (range(stretch.first, stretch.last) if stretch else range(W)) == faulty
 
 
-@pytest.mark.parametrize("changed", [range(5), range(7, 12)])
+@pytest.mark.parametrize("changed", [range(3), range(4), range(5), range(4, 8), range(7, 12), range(8, 12)])
 def test_a_gain_that_changed_among_the_hits_is_found(changed):
     loads = np.eye(N).repeat(4, axis=0)
-    parts = Y[:, 5] @ loads.T / 4
+    parts = Y[:, 5] @ loads.T / 4 * (1 + 0.003 * noise(9, len(HZ), 12))
     parts[:, changed] *= 0.5
     y = Y.copy()
     y[:, 5] = parts @ loads

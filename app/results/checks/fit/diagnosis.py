@@ -243,9 +243,9 @@ def _among_hits(estimate: Estimate, lines: Indices, suspects: Suspects, sensor: 
     if found is None:
         return None
     # The hits at source points, and any others, before or after that moment are taken to be alike.
-    first, last = ids[found.hits[0]], ids[found.hits[-1]]
-    hits = (hit.id for hit in estimate.ledger.hits)
-    return Diagnosis(found, tuple(id for id in hits if (id >= first if found.hits[0] else id <= last)))
+    first = ids[found.hits[0]] if found.hits.start else 0
+    last = ids[found.hits[-1]] if found.hits.stop < len(ids) else estimate.ledger.last_id
+    return Diagnosis(found, tuple(hit.id for hit in estimate.ledger.hits if first <= hit.id <= last))
 
 
 def _in_source_hits(estimate: Estimate, sample: FitSample, misfit: Misfit) -> bool | None:
