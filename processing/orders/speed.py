@@ -22,7 +22,7 @@ _RETRACE = 0.15  # of the range of speeds: a sweep that goes back by more has en
 class NoSpeed:
     """Why a recording's speed is unknown. With "pulses_per_rev", `fits` is the number that would fit."""
 
-    reason: Literal["no_signal", "erratic", "no_order", "no_sweep", "pulses_per_rev"]
+    reason: Literal["no_signal", "erratic", "no_order", "no_sweep", "hum", "pulses_per_rev"]
     fits: float = 0.0
     rpm: tuple[float, float] = (0.0, 0.0)  # what the tacho read
 

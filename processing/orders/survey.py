@@ -19,16 +19,20 @@ _PADDING = 4
 _PRESENT = 5.0  # times the power around it
 _DEPTH = 1e-6  # of the strongest line: anything weaker may be an artefact of resampling
 _MOST_PULSES = 128
+_MAINS_HZ = (50, 60, 100, 120)
+_MAINS_SLACK = 0.004
 _LOBE = 2  # lines of the unpadded spectrum: half the width of a peak under the Hann window
 
 
 class OrderSurvey:
     """How far each order stands out in the sensors' order spectra, at the median of frames along the recording."""
 
-    def __init__(self, sensors: SampleStream, speed: Speed) -> None:
+    def __init__(
+        self, sensors: SampleStream, speed: Speed, frames: int = _FRAMES, seconds: float = _SHORTEST_S
+    ) -> None:
         first, total = speed.turns[0], speed.turns[-1] - speed.turns[0]
-        self._turns = min(max(_TURNS, _SHORTEST_S * speed.mean_rpm / 60), total / 2)
-        starts = np.linspace(first, first + total - self._turns, _FRAMES + 2)[1:-1]
+        self._turns = min(max(_TURNS, seconds * speed.mean_rpm / 60), total / 2)
+        starts = np.linspace(first, first + total - self._turns, frames + 2)[1:-1]
         self._frames = [_standing_out(sensors, speed, start, self._turns) for start in starts]
 
     def present(self, orders: Real) -> NDArray[np.bool_]:
@@ -59,6 +63,14 @@ def _standing_out(sensors: SampleStream, speed: Speed, first: float, turns: floa
     is_peak = 2 * power > scipy.ndimage.maximum_filter1d(power, 2 * _LOBE * _PADDING + 1)
     is_peak[: _LOBE * _PADDING] = False
     return np.asarray(is_peak * power / np.maximum(floor, max(_DEPTH * power.max(), 1e-300)))
+
+
+def is_mains_hum(sensors: SampleStream, speed: Speed, pulses_per_rev: int, orders: Sequence[float]) -> bool:
+    """Whether the pulses keep to the mains, and the orders don't. Long frames tell an induction motor's slip."""
+    hz = speed.mean_rpm / 60 * pulses_per_rev
+    if all(abs(hz / mains - 1) > _MAINS_SLACK for mains in _MAINS_HZ):
+        return False
+    return not OrderSurvey(sensors, speed, frames=3, seconds=4).present(np.array(orders)).any()
 
 
 def with_pulses_checked(

@@ -6,7 +6,7 @@ from livetpa.plan.model import Condition, Plan
 from livetpa.processing.orders.frames import SampleStream
 from livetpa.processing.orders.pulses import speed_from_pulses
 from livetpa.processing.orders.speed import NoSpeed, Speed, speed_from_rpm
-from livetpa.processing.orders.survey import OrderSurvey, with_pulses_checked
+from livetpa.processing.orders.survey import OrderSurvey, is_mains_hum, with_pulses_checked
 from livetpa.processing.orders.vibration import recalibrated, refined, speed_from_vibration
 
 _LEAST_SWEEP = 1.03  # the highest speed over the lowest
@@ -45,7 +45,14 @@ def shaft_speed(plan: Plan, condition: Condition, recording: SampleStream) -> Sp
     if reads_rpm(plan):
         return (recalibrated if sweeps else refined)(speed, sensors, condition.orders)
     survey = OrderSurvey(sensors, speed)
-    return with_pulses_checked(survey, speed, tacho.pulses_per_rev, condition.orders, condition.rpm)
+    checked = with_pulses_checked(survey, speed, tacho.pulses_per_rev, condition.orders, condition.rpm)
+    if (
+        not sweeps
+        and isinstance(checked, Speed)
+        and is_mains_hum(sensors, speed, tacho.pulses_per_rev, condition.orders)
+    ):
+        return NoSpeed("hum", rpm=(low, high))
+    return checked
 
 
 def _search_range(condition: Condition) -> tuple[float, float]:

@@ -104,6 +104,11 @@ def _no_speed(plan: Plan, fault: NoSpeed) -> str:
                 f"order {tacho.from_order:g} can't be followed in the vibration. Check range_rpm under [tacho], "
                 "or choose a stronger order."
             )
+        case "hum":
+            return (
+                f"{tacho.channel} seems to have only mains hum, since none of the orders is found at its "
+                f"{(low + high) / 2:.0f} rpm. Check the sensor and its cable."
+            )
         case "no_sweep":
             return f"the speed stays at {(low + high) / 2:.0f} rpm. Is that mains hum, or a steady condition?"
     return (

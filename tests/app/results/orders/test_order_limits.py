@@ -91,3 +91,17 @@ def test_a_limit_does_not_pass_on_a_short_sweep_or_a_doubtful_speed(tmp_path, ke
     assert limits.passed
     assert limits.met is None
     assert note in " ".join(limits.notes)
+
+
+@pytest.mark.parametrize(("rpm", "met"), [(2900, None), (2970, None), (3000, True)])
+def test_mains_hum_on_the_tacho_is_not_the_speed_of_a_motor_that_slips(tmp_path, rpm, met):
+    def hum(speeds, _):
+        return 0.05 * np.sin(2 * np.pi * 50 * np.arange(len(speeds)) / test.rate)
+
+    test = RotorTest(scatter=0.01, noise=1e-4)
+    (tmp_path / "limits.csv").write_text(f"{HEADER}p0,,2,,,200\n")
+    with test.job(tmp_path, "[conditions.load]\norders = [1, 2]\n[target]\nmin_windows = 8\n", hits=5) as job:
+        test.add(job, "load", first=rpm, last=rpm + 0.1, rpm_per_s=0.01, tacho=hum)
+        status = job.status()
+    assert status.limits.met is met
+    assert any("only mains hum" in warning for warning in status.warnings) is not bool(met)
