@@ -24,6 +24,8 @@ INKS = {
 }
 # From where to where a block fills its cell, downwards. Fonts leave seams, so blocks are drawn as boxes.
 BLOCKS = {"▀": (0, 0.5)} | {block: (1 - eighths / 8, 1) for eighths, block in enumerate("▁▂▃▄▅▆▇█", 1)}
+# Where each bit of a braille letter has its dot. The font lacks them.
+DOTS = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]
 
 
 def picture(screen) -> Image.Image:
@@ -43,7 +45,12 @@ def picture(screen) -> Image.Image:
                 start, stop = (0, 1) if cell.reverse else BLOCKS[cell.data]
                 box = (left, top + start * CELL_HEIGHT, left + CELL_WIDTH - 1, top + stop * CELL_HEIGHT - 1)
                 draw.rectangle(box, ink)
-            if cell.data not in BLOCKS:
+            if "⠀" <= cell.data <= "⣿":
+                for bit, (across, down) in enumerate(DOTS):
+                    if ord(cell.data) >> bit & 1:
+                        x, y = left + 1 + across * CELL_WIDTH // 2, top + 1 + down * CELL_HEIGHT // 4
+                        draw.rectangle((x, y, x + 2, y + 2), ink)
+            elif cell.data not in BLOCKS:
                 draw.text((left, top), cell.data, PAPER if cell.reverse else ink, fonts[cell.bold])
     return image
 
@@ -53,7 +60,7 @@ def main(out: Path) -> None:
         tempfile.TemporaryDirectory() as scratch,
         Terminal("demo", scratch, "--mute", columns=110, rows=42) as terminal,
     ):
-        terminal.wait_for("TAKEN at RR-z, hit 7", "Worst", timeout_s=600)
+        terminal.wait_for("TAKEN at RR-z, hit 7", "Worst", "Coherence of 7 hits", timeout_s=600)
         picture(terminal.screen).save(out, optimize=True)
     print(f"Wrote {out}.")
 

@@ -170,7 +170,7 @@ class _Loop:
         self._job, self._info, self._operator, self._playback = job, info, operator, playback
         self._in_step = playback is not None and playback.speed is None
         self.displays = Displays(plan, operator, others, in_step=self._in_step)
-        self._pipeline = Pipeline(job, info, {**origin, "device": info.description})
+        self._pipeline = Pipeline(job, info, {**origin, "device": info.description}, plots=True)
         self._pipeline.skip(skipped)
         self._feed = Feed(source, self._pipeline.inlet, rate_hz, speed=playback.speed if playback else None)
         hammer = AutomaticHammer(striker, self._feed, rate_hz, plan.acquisition.block) if striker else None

@@ -72,6 +72,25 @@ class PulsePlot:
     drop_db: float
 
 
+@dataclass(frozen=True, eq=False)
+class FrfPlot:
+    """The last hit's FRF to one sensor, on the lines that the hammer's tip serves. It follows the verdict."""
+
+    point: str
+    channel: str
+    is_driving_point: bool
+    """False if the point has no such sensor in this set-up, and the one that responds most stands in."""
+    unit: str
+    frequency_hz: NDArray[np.float64]
+    last: NDArray[np.complex128]
+    last_in_use: bool
+    earlier: NDArray[np.complex128]
+    """Hits × lines: the newest others in use with this set-up and tip. A check hit has the reused ones."""
+    coherence: NDArray[np.float64] | None
+    """Of all those in use, which are `averages` many. One hit has none."""
+    averages: int
+
+
 @dataclass(frozen=True)
 class ChannelLevel:
     name: str
@@ -129,6 +148,7 @@ class LiveView:
     move_to: str = ""
     """The point to which the last hit would be reassigned."""
     pulse: PulsePlot | None = None
+    frf: FrfPlot | None = None
     channels: tuple[ChannelLevel, ...] = ()
     has_lead_flags: bool = False
     tapped: str = ""

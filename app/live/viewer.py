@@ -49,6 +49,7 @@ class Viewer:
             queried=conductor.corrections.queried,
             move_to=conductor.corrections.destination(conductor.stage.step),
             pulse=cutter.pulse,
+            frf=state.frf,
             channels=cutter.monitor.channels,
             has_lead_flags=cutter.monitor.has_lead_flags,
             tapped=cutter.monitor.tapped,

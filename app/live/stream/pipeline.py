@@ -2,6 +2,8 @@
 
 blocks ─► inlet ─► cutter ─► job ─► estimate
                       └─ reports ─► poll() ◄─┘
+
+For a display, a third thread works out the last hit's FRF. Neither a verdict nor the advice waits for it.
 """
 
 import threading
@@ -19,7 +21,8 @@ from livetpa.live.stream.background import Background
 from livetpa.live.stream.blows import MassCheck
 from livetpa.live.stream.cutter import Cutter, Judged, Report, Stored
 from livetpa.live.stream.inlet import QUEUE_S, Inlet
-from livetpa.live.view import Step
+from livetpa.live.stream.last_hit import FrfPlotter
+from livetpa.live.view import FrfPlot, Step
 from livetpa.results.cores import leave_one_free
 from livetpa.results.status import Status
 
@@ -40,6 +43,7 @@ class State:
     """Rises with every change that may change the advice."""
     status: Status | None = None
     status_version: int = 0
+    frf: FrfPlot | None = None
 
     @property
     def fresh(self) -> bool:
@@ -52,7 +56,9 @@ class State:
 class Pipeline:
     """While it is open, nothing else may write to the job."""
 
-    def __init__(self, job: Job, info: StreamInfo, origin: Mapping[str, object]) -> None:
+    def __init__(
+        self, job: Job, info: StreamInfo, origin: Mapping[str, object], *, plots: bool = False
+    ) -> None:
         self.inlet = Inlet(round(QUEUE_S * info.sample_rate_hz))
         self.cutter = Cutter(job, info, origin, self._report)
         self.busy_s = 0.0
@@ -62,12 +68,15 @@ class Pipeline:
         self._reports: list[Report | EstimateUpdated] = []
         self.skipped: frozenset[str] = frozenset()
         self._closing = False
+        self._last_hit: int | None = None
+        self._plot_is_due = False
         hits, windows = self._counts()
         self.state = self._state = State(settled=self.cutter.settled, hits=hits, windows=windows)
         """`state` is as of the last `poll`."""
         self._threads = (
             Background("livetpa-store", self._store, self._ended),
             Background("livetpa-estimate", self._estimate, self._ended),
+            *([Background("livetpa-plot", self._plot, self._ended)] if plots else []),
         )
 
     def show(self, step: Step, at: int | None = None) -> None:
@@ -79,6 +88,8 @@ class Pipeline:
 
         def command() -> None:
             change()
+            with self._changed:
+                self._plot_is_due = self._last_hit is not None
             self._report(Stored())
 
         self._command(command)
@@ -112,13 +123,14 @@ class Pipeline:
 
     def close(self) -> None:
         """Store what is queued, and bring the estimate up to date."""
-        store, estimate = self._threads
+        store, *readers = self._threads
         self.inlet.close()
         store.join()
         with self._changed:
             self._closing = True
             self._changed.notify_all()
-        estimate.join()
+        for reader in readers:
+            reader.join()
 
     def _command(self, command: Callable[[], None]) -> None:
         with self._changed:
@@ -145,6 +157,8 @@ class Pipeline:
                 self._reports.append(report)
             if isinstance(report, Judged):  # Its sound need not wait for the rest of the block's work.
                 self._update(capturing=self.cutter.capturing)
+                if report.step.action == "hit":
+                    self._last_hit, self._plot_is_due = report.hit.id, True
             if counts:
                 self._update(hits=counts[0], windows=counts[1], version=self._state.version + 1)
             self._changed.notify_all()
@@ -167,6 +181,18 @@ class Pipeline:
                         commands=self._state.commands - (not isinstance(item, Block)),
                     )
             cutter.finish()
+
+    def _plot(self) -> None:
+        plotter = FrfPlotter()
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._closing or self._plot_is_due)
+                if self._closing or self._last_hit is None:
+                    return
+                id, self._plot_is_due = self._last_hit, False
+            frf = plotter.plot(self._job.records.snapshot().arranged(self._job.arrangement), id)
+            with self._changed:
+                self._update(frf=frf)
 
     def _estimate(self) -> None:
         leave_one_free()

@@ -10,12 +10,12 @@ from livetpa.live.view import LiveView
 from livetpa.processing.levels.bands import short_label
 from livetpa.results.status import LevelTable
 from livetpa.terminal import wording
+from livetpa.terminal.drawing import hit_charts
 from livetpa.terminal.drawing.canvas import Canvas, padded
 from livetpa.terminal.messages import Message, worded
 
 MESSAGE_STYLES = {"taken": "bold green", "refused": "bold red", "query": "bold magenta", "warning": "yellow"}
 VERDICT_STYLES = {True: "green", False: "bold red", None: ""}
-SPECTRUM_FLOOR_DB = -30.0
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,9 @@ def level_chart(series: Series, view: LiveView, canvas: Canvas, width: int, heig
 
 
 def signals(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
-    """The last pulse and its spectrum, or a recording against time."""
+    """The last blow, or a recording against time."""
+    if hit_charts.shows_frf(view):
+        return hit_charts.hit_charts(view, canvas, height)
     width = (canvas.width - 2) // 2
 
     def chart(title: str, values: object, low: float, high: float) -> list[Text]:
@@ -126,12 +128,8 @@ def signals(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
         title = f"Strongest line: now {trace.strongest_hz[-1]:.0f} Hz, top {top_hz:.0f} Hz"
         right = chart(title, trace.strongest_hz, 0, 1.2 * top_hz)
     elif pulse:
-        peak = float(pulse.force_n.max())
-        left = chart(
-            f"Last pulse: {peak:.0f} N ({1000 * pulse.duration_s:.0f} ms shown)", pulse.force_n, 0, peak
-        )
-        title = f"Spectrum: {pulse.drop_db:.0f} dB down up to {view.plan.band_hz[1]:g} Hz"
-        right = chart(title, pulse.spectrum_db, SPECTRUM_FLOOR_DB, 0)
+        left = hit_charts.pulse_chart(pulse, canvas, width, height)
+        right = hit_charts.spectrum_chart(pulse, view.plan.band_hz[1], canvas, width, height)
     else:
         return padded([], height)
     return padded(canvas.beside(left, right, width), height)

@@ -9,6 +9,7 @@ from livetpa.live.view import LiveView
 from livetpa.terminal import wording
 from livetpa.terminal.drawing import panels
 from livetpa.terminal.drawing.canvas import Canvas, padded
+from livetpa.terminal.drawing.hit_charts import shows_frf
 from livetpa.terminal.drawing.letters import large_letters
 from livetpa.terminal.messages import worded
 
@@ -155,11 +156,12 @@ def _work(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     top = gap + _banner(view, canvas, banner_height) + gap + words
     room = height - len(top) - len(foot)
     if room >= 14:
-        chart_height = min(8, max(4, room - 13))
+        chart_height = min(10, room // 2 + 1) if shows_frf(view) else min(8, max(4, room - 13))
         middle = [*panels.signals(view, canvas, chart_height), Text()]
         middle += _details(view, canvas, room - chart_height - 1)
     else:
-        lower = [*(panels.level_strip(view, canvas) if room >= 6 else []), panels.point_strip(view, canvas)]
+        has_levels = room >= 6 and (panels.worst_series(view) or not shows_frf(view))
+        lower = [*(panels.level_strip(view, canvas) if has_levels else []), panels.point_strip(view, canvas)]
         middle = panels.signals(view, canvas, room - len(lower)) + lower
     return top + padded(middle, room) + foot
 
