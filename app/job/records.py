@@ -285,7 +285,9 @@ class Records:
         """A view whose ledger stays as it is now."""
         with self._lock:
             view = self.view()
-            return replace(view, ledger=view.ledger.copy())
+            frozen = replace(view, ledger=view.ledger.copy())
+            vars(frozen).update(plan=view.plan, setup=view.setup)  # they are slow to make, and hold for both
+            return frozen
 
     def _fresh_view(self) -> View:
         entries = self.store.entries()
