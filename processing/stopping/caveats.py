@@ -52,7 +52,8 @@ def caveats(progress: Progress, verdict: StopVerdict) -> Iterator[Caveat]:
                 )
                 yield Caveat("edge", name, exempt["edge"], tones=tones)
             wide = verdict.judged[name] & (one_hit_db(verdict.levels[name]) > LINEAR_DB)
-            if wide.any() and not any(map(progress.lacking, progress.points)):
+            hit = any(point.hits for point in progress.points)  # and not averaged elsewhere
+            if wide.any() and hit and not any(map(progress.lacking, progress.points)):
                 yield Caveat("scatter", name, wide)
 
 
