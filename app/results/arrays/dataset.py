@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from livetpa.results.arrays.labels import coordinate, labelled
+from livetpa.results.arrays.labels import coordinate, labelled, netcdf_attributes
 from livetpa.results.arrays.mapping import Arrays
 from livetpa.storage.writers.bundle import Array, Bundle, Entry, strict_json
 
@@ -53,7 +53,7 @@ class _JobBackend(BackendEntrypoint):
             name: xarray.Variable(entry.dims, indexing.LazilyIndexedArray(_Unread(entry)), entry.attributes)
             for name, entry in bundle.entries.items()
         }
-        return xarray.Dataset(variables, attrs=bundle.metadata)
+        return xarray.Dataset(variables, attrs=netcdf_attributes(bundle.metadata))
 
 
 class _Unread(BackendArray):

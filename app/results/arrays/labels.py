@@ -50,7 +50,7 @@ _FORMULAS = {
 
 
 def labelled(bundle: Bundle, arrays: Arrays) -> Bundle:
-    """With a coordinate for each dimension, the units, and only attributes that netCDF takes."""
+    """With a coordinate for each dimension, and the units."""
     units = _row_units(arrays)
     entries = {
         name: replace(entry, attributes=_described(name, entry.dims, units))
@@ -60,13 +60,14 @@ def labelled(bundle: Bundle, arrays: Arrays) -> Bundle:
         if (values := coordinate(dim, arrays, bundle.entries)) is not None:
             attributes = _described(_LABELS.get(dim, dim), (dim,), units)
             entries[dim] = replace(Entry.of(values, (dim,)), attributes=attributes)
-    return replace(bundle, entries=entries, metadata=_flat(bundle.metadata))
+    return replace(bundle, entries=entries)
 
 
 def coordinate(dim: str, arrays: Arrays, beside: Mapping[str, Entry]) -> Array | None:
     """A dimension's labels, which come from `arrays` or from what is exported `beside` them."""
     if name := _LABELS.get(dim):
-        return arrays[name] if name in arrays else beside[name].whole()
+        labels = arrays[name] if name in arrays else beside[name].whole()
+        return np.arange(len(labels)) if name.endswith("_id") else labels  # records are selected by place
     if dim in _PARTS:
         return np.array([f"{part} {name}" for name in arrays[_PARTS[dim]] for part in ("Re", "Im")], str)
     if dim == "edge":
@@ -104,7 +105,7 @@ def _described(name: str, dims: tuple[str, ...], units: Mapping[str, list[str]])
     return {"units": formula.format_map(either)}
 
 
-def _flat(metadata: Mapping[str, Any]) -> dict[str, str | float]:
+def netcdf_attributes(metadata: Mapping[str, Any]) -> dict[str, str | float]:
     """Text and numbers stay, a flag is 0 or 1, nothing is empty text, and a list or a table is JSON."""
 
     def flat(value: Any) -> str | float:

@@ -289,7 +289,8 @@ def _choose(results: Results, name: str | None) -> Condition | None:
         recorded = [c for c in plan.conditions if c.kind == kind and results.window_ids(c.name)]
         if len(recorded) > 1:
             raise InputError(
-                f"{plan.folder} has results for {listed(c.name for c in recorded)}. Choose one with --condition."
+                f"{plan.folder} has results for {listed(c.name for c in recorded)}. Choose one with --condition, "
+                "or export with --all-conditions."
             )
         if recorded:
             return recorded[0]

@@ -61,10 +61,7 @@ def read_back(path):
             return dict(file), json.loads(file["metadata"].item())
     if path.suffix == ".zarr":
         dataset = xarray.open_zarr(path, consolidated=False)
-        tables = {
-            key: json.loads(dataset.attrs[key]) for key in ("verdicts", "warnings", "corrections", "plan")
-        }
-        return {name: variable.values for name, variable in dataset.variables.items()}, dataset.attrs | tables
+        return {name: variable.values for name, variable in dataset.variables.items()}, dataset.attrs
     found = loadmat(path)
     for name, value in found.items():
         if isinstance(value, np.ndarray) and value.dtype == object:
