@@ -23,9 +23,9 @@ from livetpa.results.assess import assess
 from livetpa.results.orders.filtering import Waveforms, waveforms
 from livetpa.results.results import Results
 from livetpa.results.status import Status
-from livetpa.results.summary_html import job_html
 from livetpa.results.sums import cache
 from livetpa.results.sums.tracker import Tracker
+from livetpa.results.wording.html import job_html
 
 if TYPE_CHECKING:
     import xarray

@@ -11,20 +11,20 @@ from livetpa.api import Job
 from livetpa.errors import InputError
 from livetpa.exchange.guard import check_output
 from livetpa.report import plots
-from livetpa.report.budget import uncertainty_budget
-from livetpa.report.frfs import frfs
-from livetpa.report.interface import sensors_and_interface
-from livetpa.report.levels import forces_and_predictions
-from livetpa.report.limits import limits
 from livetpa.report.markup import Html, joined, paragraph, remark, tag
-from livetpa.report.orders import orders
-from livetpa.report.paths import path_ranking
-from livetpa.report.records import changes, left_out
-from livetpa.report.runups import runups
-from livetpa.report.setup import setup
+from livetpa.report.sections.budget import uncertainty_budget
+from livetpa.report.sections.frfs import frfs
+from livetpa.report.sections.interface import sensors_and_interface
+from livetpa.report.sections.levels import forces_and_predictions
+from livetpa.report.sections.orders import orders
+from livetpa.report.sections.paths import path_ranking
+from livetpa.report.sections.records import changes, left_out
+from livetpa.report.sections.runups import runups
+from livetpa.report.sections.setup import setup
+from livetpa.report.sections.uncovered import limits
+from livetpa.report.sections.validation import validation
+from livetpa.report.sections.verdicts import verdicts
 from livetpa.report.subject import Subject
-from livetpa.report.validation import validation
-from livetpa.report.verdicts import verdicts
 from livetpa.results.status import Status
 from livetpa.storage.writers.beside import beside
 from livetpa.text import counted

@@ -19,19 +19,19 @@ from livetpa.processing.stopping import rule as stopping
 from livetpa.processing.stopping.advice import Advice, advise
 from livetpa.processing.stopping.caveats import caveats
 from livetpa.processing.stopping.until_decided import advise_on_limits
-from livetpa.results.advice_text import Wording
 from livetpa.results.checks import Findings
 from livetpa.results.checks.channels import low_share_warning
 from livetpa.results.checks.fit import verdict as fit
+from livetpa.results.elsewhere.foreign import with_foreign_frfs
 from livetpa.results.estimate import Estimate
-from livetpa.results.foreign import with_foreign_frfs
-from livetpa.results.limit_text import limits_verdict, stop_at_limits
 from livetpa.results.limits import hold_against_limits
 from livetpa.results.method import references
 from livetpa.results.orders.table import Orders
 from livetpa.results.orders.text import order_warnings
 from livetpa.results.stated import left_out
 from livetpa.results.status import WIDE_DB, Count, LevelTable, Next, Status
+from livetpa.results.wording.advice import Wording
+from livetpa.results.wording.limits import limits_verdict, stop_at_limits
 from livetpa.text import counted, listed, some
 
 

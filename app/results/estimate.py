@@ -26,12 +26,12 @@ from livetpa.processing.levels.estimate import band_levels, force_csd
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.windows import WindowSums
-from livetpa.results.copies import Copies
 from livetpa.results.cores import side_by_side
-from livetpa.results.frf_quality import FrfQuality, frf_quality
-from livetpa.results.imported import Imported
+from livetpa.results.elsewhere.imported import Imported
 from livetpa.results.memo import Memo
 from livetpa.results.method import inverse_method
+from livetpa.results.records.copies import Copies
+from livetpa.results.records.frf_quality import FrfQuality, frf_quality
 from livetpa.results.stated import stated_errors
 from livetpa.text import counted, listed
 

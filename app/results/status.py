@@ -194,7 +194,7 @@ class Status:
         return {label: text for label, text in lines.items() if text}
 
     def _repr_html_(self) -> str:
-        from livetpa.results.summary_html import status_html  # which imports this module
+        from livetpa.results.wording.html import status_html  # which imports this module
 
         return status_html(self)
 

@@ -22,10 +22,10 @@ from livetpa.processing.tpa.parts import find_lines
 from livetpa.processing.tpa.sampled_levels import sampled_reach_db
 from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER
 from livetpa.results.breakdown import Paths, path_groups, ranked_paths
-from livetpa.results.limit_text import limits_verdict
 from livetpa.results.limits import LimitFindings, LimitGap, band_sheet, order_sheet
 from livetpa.results.stated import left_out
 from livetpa.results.status import WIDE_DB, Limits
+from livetpa.results.wording.limits import limits_verdict
 from livetpa.study.component import Assembled, assemble_study, within
 from livetpa.study.file import Study
 from livetpa.study.forces import no_forces

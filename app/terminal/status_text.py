@@ -4,8 +4,8 @@ import textwrap
 
 import numpy as np
 
-from livetpa.results.limit_text import by_curve, closest
 from livetpa.results.status import LevelTable, Limits, Precision, Status, Verdict
+from livetpa.results.wording.limits import by_curve, closest
 from livetpa.terminal.console import table
 from livetpa.text import about, counted
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import livetpa
-from livetpa.results import ensembles
+from livetpa.results.records import ensembles
 from livetpa.results.status import Status
 from tests.support import dense
 from tests.support.filters import (

@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     if args.out is not None:
         with beside(args.out) as draft:
             if args.out.suffix.lower().startswith(".htm"):
-                from livetpa.report.comparison import comparison_page
+                from livetpa.report.study.comparison import comparison_page
 
                 draft.write_text(comparison_page(comparison), encoding="utf-8")
             else:

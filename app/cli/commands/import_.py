@@ -18,7 +18,7 @@ from livetpa.exchange.importing.storing import Blow, Stream, store_blows, store_
 from livetpa.job import reuse
 from livetpa.job.averaged.importer import check_frfs, store_imported
 from livetpa.job.records import bench_offer
-from livetpa.results.foreign import import_warnings
+from livetpa.results.elsewhere.foreign import import_warnings
 from livetpa.storage.readers.frfs.files import read_frfs
 from livetpa.storage.readers.numbers import Mark, parse_number
 from livetpa.storage.readers.signals.files import read_signals

@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     if out is not None:
         with beside(out) as draft:
             if out.suffix.lower().startswith(".htm"):
-                from livetpa.report.prediction import prediction_page
+                from livetpa.report.study.prediction import prediction_page
 
                 draft.write_text(prediction_page(outcome, args.study.stem), encoding="utf-8")
             else:

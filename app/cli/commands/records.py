@@ -9,8 +9,8 @@ from pathlib import Path
 from livetpa.api import Job
 from livetpa.job.corrections.text import Correction, corrections, fix_command, id_ranges, local_time
 from livetpa.job.ledger import Origin
-from livetpa.results import listing
-from livetpa.results.listing import HitRow, RecordingRow, WindowRow
+from livetpa.results.records import listing
+from livetpa.results.records.listing import HitRow, RecordingRow, WindowRow
 from livetpa.terminal.console import say, table
 
 _NOT_USED = ("refused", "excluded")

@@ -8,7 +8,7 @@ import numpy as np
 
 from livetpa.api import Job
 from livetpa.results.checks.asked import unmet
-from livetpa.results.frf_quality import frf_quality
+from livetpa.results.records.frf_quality import frf_quality
 from livetpa.results.sensors import MEANING, SensorAdvice, sensor_advice
 from livetpa.results.status import Status
 from livetpa.terminal.console import say, table

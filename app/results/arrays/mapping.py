@@ -28,8 +28,8 @@ from livetpa.results.arrays.measurement import JobMeasurement
 from livetpa.results.arrays.orders import order_arrays
 from livetpa.results.arrays.runup import runup_arrays
 from livetpa.results.arrays.sensors import sensor_arrays
-from livetpa.results.ensembles import Windows, forward_columns, hit_columns, stacked
 from livetpa.results.method import forward_points
+from livetpa.results.records.ensembles import Windows, forward_columns, hit_columns, stacked
 from livetpa.results.results import Results
 from livetpa.results.status import LevelTable
 from livetpa.storage.writers.bundle import Entry

@@ -7,7 +7,7 @@ from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.tpa.measurement import Measurement
 from livetpa.processing.uncertainty.uncertain import Uncertain
-from livetpa.results.ensembles import Windows
+from livetpa.results.records.ensembles import Windows
 from livetpa.results.results import Results
 
 

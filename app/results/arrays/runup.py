@@ -15,10 +15,10 @@ from livetpa.processing.orders.filters import waveforms
 from livetpa.processing.orders.speed import Speed
 from livetpa.processing.orders.sweep_bands import window_levels
 from livetpa.results.arrays.breakdown import Named
-from livetpa.results.ensembles import Windows
 from livetpa.results.method import references
 from livetpa.results.orders.filtering import job_filter
 from livetpa.results.orders.takes import recordings_of, stream_of
+from livetpa.results.records.ensembles import Windows
 from livetpa.results.results import Results
 from livetpa.storage.errors import DamagedRecord
 

@@ -17,11 +17,11 @@ from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, fractional_octaves
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
 from livetpa.processing.orders.filters import frf_band
-from livetpa.results.copies import Copies, CopyFinder
+from livetpa.results.elsewhere.imported import Imported, read_imported
 from livetpa.results.estimate import Running
-from livetpa.results.imported import Imported, read_imported
 from livetpa.results.memo import Memo
 from livetpa.results.method import as_blocks_take_it, planned_frfs
+from livetpa.results.records.copies import Copies, CopyFinder
 from livetpa.results.results import Results
 from livetpa.results.sums import roved
 from livetpa.storage.errors import DamagedRecord

@@ -8,7 +8,7 @@ from livetpa.cli import main
 from livetpa.daq.records.trigger import find_hits
 from livetpa.processing import Measurement, lognormal_interval
 from livetpa.report import plots
-from livetpa.report.runups import on_even_steps
+from livetpa.report.sections.runups import on_even_steps
 from livetpa.results.narrow_band import narrow_band
 from tests.app.report.page import level_and_width, report
 from tests.support.filters import (

@@ -14,7 +14,7 @@ from livetpa.processing.stopping.advice import advise
 from livetpa.processing.stopping.caveats import caveats
 from livetpa.processing.stopping.progress import Goal, HitSeries, Progress, Quantity, WindowSeries
 from livetpa.processing.stopping.rule import exempt_rows, precision
-from livetpa.results.advice_text import Wording
+from livetpa.results.wording.advice import Wording
 
 RATE = BLOCK = 512
 HZ = np.arange(20.0, 201.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from livetpa.processing.levels.levels import Levels, Scatter
 from livetpa.processing.stopping.progress import Goal, HitSeries, Progress, Quantity, WindowSeries
-from livetpa.results.advice_text import Wording
+from livetpa.results.wording.advice import Wording
 
 LABELS = ("100 Hz", "125 Hz")
 QUANTITIES = (

@@ -7,8 +7,8 @@ from matplotlib.colors import Normalize
 
 from livetpa.processing.arrays import Real
 from livetpa.report import plots
-from livetpa.report.levels import why_unknown
 from livetpa.report.markup import Html, figure, number, pairs, paragraph, remark, tag
+from livetpa.report.sections.levels import why_unknown
 from livetpa.report.subject import Output, Subject
 from livetpa.text import counted
 

@@ -9,7 +9,6 @@ from livetpa.plan.model import Condition
 from livetpa.processing.stopping.rule import MARGIN_DB, WEAK_DB
 from livetpa.processing.uncertainty.resampling import LINEAR_LIMIT, inverse_perturbation
 from livetpa.report import plots
-from livetpa.report.combined import combined_bounds
 from livetpa.report.markup import (
     UNKNOWN,
     Content,
@@ -25,6 +24,7 @@ from livetpa.report.markup import (
     with_interval,
 )
 from livetpa.report.plots import Mask
+from livetpa.report.sections.combined import combined_bounds
 from livetpa.report.subject import Output, Subject
 from livetpa.results.breakdown import is_sound
 from livetpa.results.narrow_band import NarrowBand, narrow_band

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from livetpa.report.levels import band_tables
 from livetpa.report.markup import Html, folded, number, paragraph, remark, table, tag
+from livetpa.report.sections.levels import band_tables
 from livetpa.report.subject import Subject
 from livetpa.results.checks.feet import rigidity
 from livetpa.results.sensors import MEANING, sensor_advice

@@ -7,8 +7,8 @@ from livetpa.job.corrections.text import local_time
 from livetpa.job.ledger import Hit, Recording
 from livetpa.plan.model import Vector
 from livetpa.report.markup import Content, Html, paragraph, remark, table, tag
+from livetpa.report.sections.verdicts import outcome
 from livetpa.report.subject import Subject
-from livetpa.report.verdicts import outcome
 from livetpa.storage.records import Stamped
 from livetpa.text import counted
 from livetpa.version import __version__

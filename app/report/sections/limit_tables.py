@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from livetpa.report.markup import Content, Html, bullets, folded, message, remark, table, tag
-from livetpa.results.limit_text import by_curve, closest
 from livetpa.results.status import LimitRow, Limits
+from livetpa.results.wording.limits import by_curve, closest
 
 LIMIT_WORDS = {True: "✓ Pass", False: "✗ Fail", None: "? Undecided"}
 

@@ -17,7 +17,7 @@ from livetpa.report.markup import (
     tag,
     with_interval,
 )
-from livetpa.report.studies import overlay, study_page
+from livetpa.report.study.page import overlay, study_page
 from livetpa.study.compare import ComparedLevels, Comparison
 from livetpa.study.comparison_files import findings, statuses
 from livetpa.text import some

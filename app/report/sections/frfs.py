@@ -22,7 +22,7 @@ from livetpa.report.markup import (
     tag,
 )
 from livetpa.report.subject import Subject
-from livetpa.results.frf_quality import FrfQuality
+from livetpa.results.records.frf_quality import FrfQuality
 from livetpa.text import counted
 
 

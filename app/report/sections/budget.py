@@ -6,7 +6,6 @@ import numpy as np
 
 from livetpa.processing.arrays import Real
 from livetpa.report import plots
-from livetpa.report.combined import combined_budget
 from livetpa.report.markup import (
     UNKNOWN,
     Html,
@@ -20,6 +19,7 @@ from livetpa.report.markup import (
     table,
     tag,
 )
+from livetpa.report.sections.combined import combined_budget
 from livetpa.report.subject import Subject
 from livetpa.results.breakdown import Budget, level_budget
 

@@ -9,7 +9,6 @@ from matplotlib.colors import Normalize
 
 from livetpa.processing.arrays import Real
 from livetpa.report import plots
-from livetpa.report.levels import why_unknown
 from livetpa.report.markup import (
     Content,
     Html,
@@ -23,6 +22,7 @@ from livetpa.report.markup import (
     tag,
     with_interval,
 )
+from livetpa.report.sections.levels import why_unknown
 from livetpa.report.subject import Output, Subject
 from livetpa.results.arrays import Arrays
 from livetpa.results.status import LimitRow

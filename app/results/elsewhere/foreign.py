@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from livetpa.job.foreign import ForeignFrfs
 from livetpa.results.checks.foreign import check_points
+from livetpa.results.elsewhere.imported import ASSUMED_AVERAGES
 from livetpa.results.estimate import Estimate
-from livetpa.results.imported import ASSUMED_AVERAGES
 from livetpa.results.status import FrfOrigin, Next, Status
 from livetpa.text import counted, listed, some
 

@@ -11,7 +11,7 @@ from livetpa.processing.arrays import Real
 from livetpa.processing.frfs import spacing
 from livetpa.processing.frfs.averaged import variance_of_mean
 from livetpa.processing.frfs.frf_set import FrfSet
-from livetpa.results.frf_quality import FrfQuality
+from livetpa.results.records.frf_quality import FrfQuality
 
 ASSUMED_AVERAGES = 3
 

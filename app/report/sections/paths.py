@@ -7,8 +7,6 @@ import numpy as np
 
 from livetpa.plan.model import Force
 from livetpa.report import plots
-from livetpa.report.combined import combined_bounds
-from livetpa.report.levels import band_tables
 from livetpa.report.markup import (
     Content,
     Html,
@@ -24,6 +22,8 @@ from livetpa.report.markup import (
     tag,
     with_interval,
 )
+from livetpa.report.sections.combined import combined_bounds
+from livetpa.report.sections.levels import band_tables
 from livetpa.report.subject import Subject
 from livetpa.results.breakdown import Paths, Summing, feet, is_sound
 

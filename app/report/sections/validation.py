@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from livetpa.report import plots
-from livetpa.report.levels import band_tables
 from livetpa.report.markup import (
     Content,
     Html,
@@ -18,6 +17,7 @@ from livetpa.report.markup import (
     tag,
     with_interval,
 )
+from livetpa.report.sections.levels import band_tables
 from livetpa.report.subject import Subject
 from livetpa.results.arrays import Arrays
 

@@ -23,9 +23,9 @@ from livetpa.report.markup import (
     tag,
     with_interval,
 )
-from livetpa.report.studies import overlay, study_page
+from livetpa.report.study.page import overlay, study_page
 from livetpa.results.breakdown import feet
-from livetpa.results.limit_text import by_curve
+from livetpa.results.wording.limits import by_curve
 from livetpa.study.outcome import StudyOutcome
 from livetpa.study.prediction_files import coarse_bands, db_references
 

@@ -1,0 +1,1 @@
+"""FRFs that a job took from another job or from a file."""

@@ -1,0 +1,1 @@
+"""What is read again from single records."""

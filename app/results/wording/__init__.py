@@ -1,0 +1,1 @@
+"""The advice, the limits and the status, in words."""
