@@ -8,7 +8,7 @@ root = Path(sys.argv[1])
 packages = {"app": "livetpa"} | {
     name: f"livetpa.{name}" for name in ("daq", "storage", "processing", "hardware_profiles")
 }
-needs_an_extra = {root / "daq/ni/remote.py"}
+needs_an_extra = {root / "daq/ni/remote.py", root / "app/results/arrays/dataset.py"}
 count = 0
 for folder, package in packages.items():
     installed = Path(importlib.import_module(package).__path__[0])
