@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from livetpa.plan.lines import Lines, too_narrow
 from livetpa.plan.model import Plan
+from livetpa.plan.rotation import counts_pulses
 from livetpa.processing.levels.bands import fractional_octaves
 from livetpa.text import counted, listed
 
@@ -16,7 +17,7 @@ class Remark:
 
 
 def review(plan: Plan, lines: Lines, free_bytes: int) -> list[Remark]:
-    return [*_inverse(plan, lines), *_checks(plan), *_roving(plan), *_disk(plan, lines, free_bytes)]
+    return [*_inverse(plan, lines), *_checks(plan), *_speed(plan), *_roving(plan), *_disk(plan, lines, free_bytes)]
 
 
 def bytes_per_second(plan: Plan, lines: Lines) -> float:
@@ -84,6 +85,14 @@ def _checks(plan: Plan) -> Iterator[Remark]:
                     f"{plan.folder / 'impacts.csv'}: {twin} and {point.name} have the same foot, position and "
                     "direction. No inverse can tell them apart: is one a copied row?"
                 )
+
+
+def _speed(plan: Plan) -> Iterator[Remark]:
+    if counts_pulses(plan) and (names := [c.name for c in plan.conditions if c.orders and not c.rpm]):
+        yield Remark(
+            f"{plan.folder / 'plan.toml'}: give {listed(names)} the rpm that you expect. Without it, a wrong "
+            "pulses_per_rev can go unseen, since orders 2 and 4 of half the speed are orders 1 and 2."
+        )
 
 
 def _roving(plan: Plan) -> Iterator[Remark]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from livetpa.plan.model import Channel, Condition, Tacho
+from livetpa.plan.model import Channel, Condition, Plan, Tacho
 from livetpa.plan.toml_file import Section
 from livetpa.storage.readers.text import tidy
 from livetpa.text import listed, suggest
@@ -82,3 +82,8 @@ def tacho(section: Section, channels: Sequence[Channel], conditions: Sequence[Co
     if len(names) > 1:
         raise section.fail("channel", f"{listed(names)} all have the role tacho. Name the one to use.")
     return Tacho(names[0], pulses)
+
+
+def counts_pulses(plan: Plan) -> bool:
+    """Whether the speed rests on pulses_per_rev."""
+    return bool(plan.tacho and plan.tacho.channel and plan.channel(plan.tacho.channel).quantity != "speed")

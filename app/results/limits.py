@@ -15,7 +15,6 @@ from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.limits.curves import STEADY_SPEED, LimitCurve
 from livetpa.processing.limits.decision import Decision, Limited, decide
-from livetpa.processing.orders.speed import Speed
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
 from livetpa.results.orders.table import Orders
@@ -59,7 +58,7 @@ class LimitGap:
     reached: tuple[float, float] | None  # the first and last place that is judged, if any is
     missing: int  # limits that the plan covers, and the records don't
     is_measured: bool = True
-    cause: Literal["range", "dip", "pulses_per_rev"] = "range"
+    cause: Literal["range", "dip"] = "range"
     places: tuple[float, ...] = ()  # of the missing limits, if they have any
 
 
@@ -95,10 +94,6 @@ def hold_against_limits(estimate: Estimate, orders: Mapping[str, Orders]) -> Lim
         )
         sheets.append(sheet)
         gaps += more
-        if by_order and any(
-            isinstance(t.speed, Speed) and t.speed.likelier_pulses for t in orders[name].takes
-        ):
-            gaps.append(LimitGap(curves[0], None, 1, cause="pulses_per_rev"))
     tables, watched = [sheet.table for sheet in sheets], plan.target.stop == "limits"
     return LimitFindings(
         [*zip(sheets, decide(tables, plan.target.confidence, watched=watched), strict=True)], gaps

@@ -14,6 +14,7 @@ from livetpa.results.checks import (
     foreign,
     journal,
     predictions,
+    speed,
     structure,
 )
 from livetpa.results.checks.fit import verdict as fit
@@ -105,6 +106,7 @@ def judge(estimate: Estimate, orders: Mapping[str, Orders], counts: Mapping[str,
         *foreign.checks(estimate, layout),
         channels.alive(estimate, layout, dead),
         channels.background_margin(estimate, layout, measured, dead, hits.ready),
+        *speed.checks(plan, orders),
         *hits.setup,
         *arrangements.of_windows(estimate, layout, orders),
         fit.check(estimate, layout, counts, hits.ready),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from livetpa.plan.model import Plan
+from livetpa.plan.rotation import counts_pulses
 from livetpa.processing.orders.gates import WIDEST_SPAN
 from livetpa.processing.orders.speed import NoSpeed, Speed
 from livetpa.results.orders.shaft import reads_rpm
@@ -14,6 +15,7 @@ from livetpa.text import counted, listed, some
 
 _UNSTEADY = 1.05  # a steady condition's highest speed over its lowest
 _UNLIKE = 1.002  # the same for its mean speeds in the set-ups of roving sensors
+_MISLEADING = ("pulses_per_rev", "hum")  # faults that the other recordings may have too, unseen
 
 
 def order_warnings(plan: Plan, orders: Orders) -> Iterator[str]:
@@ -47,7 +49,7 @@ def order_warnings(plan: Plan, orders: Orders) -> Iterator[str]:
                 'Exclude the start and the stop, or give it kind = "runup".'
             )
         planned, found = orders.condition.rpm, orders.rpm[0]
-        if planned and not planned[0] / _UNSTEADY <= found <= planned[1] * _UNSTEADY:
+        if planned and not _as_planned(found, planned):
             yield f"{name} ran at {found:.0f} rpm, which is not its planned rpm."
         return
     if orders.condition.rpm and (missing := orders.rpm[orders.missing.any(axis=0)]).size:
@@ -61,6 +63,40 @@ def order_warnings(plan: Plan, orders: Orders) -> Iterator[str]:
             f"{name} has only one sweep{where}, so the intervals take its noise from beside each order, and don't "
             "cover a change from run to run. For that, record three or more (min_sweeps)."
         )
+
+
+def speed_faults(plan: Plan, orders: Orders) -> Iterator[str]:
+    """Why the speed is in doubt, or gives no orders. A good recording makes up for one that only lacks a signal."""
+    name, tacho, planned = orders.condition.name, plan.tacho, orders.condition.rpm
+    assert tacho is not None
+    speeds = [take.speed for take in orders.takes if isinstance(take.speed, Speed)]
+    has_orders = any(take.looks for take in orders.takes)
+    for take in orders.takes:
+        if isinstance(take.speed, NoSpeed) and (not has_orders or take.speed.reason in _MISLEADING):
+            yield (
+                f"Recording {take.stretch.recording} of {name} gives no orders: {_no_speed(plan, take.speed)} "
+                "If the plan is right, exclude the recording and repeat it."
+            )
+    if other := max((speed.likelier_pulses for speed in speeds), default=0):
+        yield (
+            f"In {name}, more of the orders would be found with pulses_per_rev = {other}, and {_reached(orders)}. "
+            "Correct it under [tacho] or, if it is right, give the condition the rpm and the orders that the "
+            "machine has."
+        )
+    if speeds and not has_orders:
+        yield f"{name} has no orders: {_reached(orders)}. Check [tacho], band_hz, and the condition's rpm and orders."
+    elif has_orders and planned and orders.sweeps is None and counts_pulses(plan):
+        found = orders.rpm[0]
+        other = max(round(tacho.pulses_per_rev * found / np.mean(planned)), 1)
+        if not _as_planned(found, planned) and _as_planned(found * tacho.pulses_per_rev / other, planned):
+            yield (
+                f"{name} ran at {found:.0f} rpm, and its planned rpm fits pulses_per_rev = {other}. "
+                "Correct one of the two."
+            )
+
+
+def _as_planned(rpm: float, planned: tuple[float, float]) -> bool:
+    return planned[0] / _UNSTEADY <= rpm <= planned[1] * _UNSTEADY
 
 
 def _reached(orders: Orders) -> str:
@@ -128,11 +164,6 @@ def _mended(orders: Orders) -> Iterator[str]:
         yield f"In {name}, {missing} missing and {spurious} spurious tacho pulses were mended."
     if gaps := sum(len(speed.unsure_s) for speed in speeds):
         yield f"In {name}, the tacho has {counted(gaps, 'gap')} too long to mend. No order is taken there."
-    if other := max((speed.likelier_pulses for speed in speeds), default=0):
-        yield (
-            f"In {name}, more of the orders would be found with pulses_per_rev = {other}. Check it, since all its "
-            f"speeds rest on that: {_reached(orders)}."
-        )
     if gains := [speed.gain for speed in speeds if speed.gain != 1]:
         error = 1 / max(gains, key=lambda gain: abs(gain - 1)) - 1
         yield f"In {name}, the speed channel is off by {error:+.1%} against the orders, and was corrected by them."

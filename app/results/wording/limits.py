@@ -157,11 +157,6 @@ def _gap(gap: LimitGap) -> str:
     unit, order = ("Hz", "") if curve.order is None else ("rpm", f" at order {curve.order:g}")
     which = f"The limit of {curve.name}{order} in {curve.condition}"
     places = f"{some([f'{place:g}' for place in gap.places], most=4)} {unit}" if gap.places else ""
-    if gap.cause == "pulses_per_rev":
-        return (
-            f"The limits on orders in {curve.condition} wait while pulses_per_rev is in doubt. Correct it or, "
-            "if it is right, give the condition its rpm."
-        )
     if gap.cause == "dip":
         cure = "narrower bands" if curve.order is None else "a smaller rpm_step"
         return f"{which} dips under the levels on either side at {places}, where none is taken. Use {cure}."

@@ -77,7 +77,7 @@ def test_the_verdict_and_the_stop_say_that_a_curve_is_judged_in_part(machine):
     [
         ("orders = [1, 2, 7]\nrpm = [2000, 3000]", "no level at 3000 rpm"),
         ("orders = [1, 2, 7]", "no level at"),
-        ("orders = [2, 4, 14, 1]", "pulses_per_rev is in doubt"),
+        ("orders = [2, 4, 14, 1]", "while Set-up fails"),
     ],
 )
 def test_a_limit_does_not_pass_on_a_short_sweep_or_a_doubtful_speed(tmp_path, keys, note):
@@ -85,10 +85,12 @@ def test_a_limit_does_not_pass_on_a_short_sweep_or_a_doubtful_speed(tmp_path, ke
     (tmp_path / "limits.csv").write_text(f"{HEADER}p0,,2,,2000,200\np0,,2,,3000,200\n")
     with test.job(tmp_path, f'[conditions.sweep]\nkind = "runup"\n{keys}\n', hits=5) as job:
         test.add(job, first=1700, last=2960, rpm_per_s=300)
-        if "doubt" in note:
+        if "Set-up" in note:
             test.add(job, first=1700, last=3300, rpm_per_s=300)
-        limits = job.status().limits
-    assert limits.passed
+        limits, setup = job.status().limits, job.status().setup
+    speed = next(check for check in setup.checks if check.name == "speed")
+    assert (bool(limits.passed), speed.met) == ("Set-up" not in note,) * 2
+    assert speed.met or "pulses_per_rev = 2" in speed.message
     assert limits.met is None
     assert note in " ".join(limits.notes)
 

@@ -15,6 +15,10 @@ def warnings(job):
     return " ".join(job.status().warnings)
 
 
+def speed_check(job):
+    return next(check for check in job.status().setup.checks if check.name == "speed")
+
+
 @pytest.fixture(scope="module")
 def swept(tmp_path_factory):
     test = RotorTest()
@@ -176,8 +180,36 @@ def test_a_recording_without_a_speed_is_kept_and_gives_no_orders(tmp_path, plan,
         status = job.status()
         assert said in warnings(job) and status.windows["sweep"] > 5
         assert not status.precision.met and status.next.message == "Record sweep: one sweep"
+        assert status.setup.met is False and said in speed_check(job).message
         assert np.isnan(job.arrays()["order_force_level_db"]).all()
     assert "gives no orders" in command("verify", tmp_path).words
+
+
+def test_a_good_sweep_makes_up_for_one_without_a_tacho_signal(tmp_path):
+    test = RotorTest()
+    with test.job(tmp_path) as job:
+        assert speed_check(job).met is None
+        test.add(job, tacho=lambda rpm, _: 0 * rpm)
+        assert speed_check(job).met is False
+        test.add(job)
+        assert speed_check(job).met
+
+
+@pytest.mark.parametrize("orders", [(1, 2, 4), (1, 2)])
+def test_a_doubled_pulses_per_rev_shows_against_the_rpm_that_check_asks_for(tmp_path, orders):
+    test = RotorTest(rotor=Rotor(orders, forces=3))
+    plan = "[tacho]\npulses_per_rev = 2\n[conditions.idle]\norders = [2, 4]\n"
+    with test.job(tmp_path, plan) as job:
+        test.add(job, "idle", first=2999, last=3001, rpm_per_s=0.2)
+    assert "give idle the rpm" in command("check", tmp_path).words
+    toml = tmp_path / "plan.toml"
+    toml.write_text(toml.read_text().replace("[2, 4]", "[2, 4]\nrpm = 3000"))
+    assert "give idle the rpm" not in command("check", tmp_path).words
+    with livetpa.open(tmp_path) as job:
+        assert speed_check(job).met is False
+    toml.write_text(toml.read_text().replace("pulses_per_rev = 2", "pulses_per_rev = 1"))
+    with livetpa.open(tmp_path) as job:
+        assert speed_check(job).met
 
 
 def test_a_fast_or_short_sweep_leaves_gaps_that_another_fills(tmp_path):
