@@ -17,7 +17,13 @@ class Remark:
 
 
 def review(plan: Plan, lines: Lines, free_bytes: int) -> list[Remark]:
-    return [*_inverse(plan, lines), *_checks(plan), *_speed(plan), *_roving(plan), *_disk(plan, lines, free_bytes)]
+    return [
+        *_inverse(plan, lines),
+        *_checks(plan),
+        *_speed(plan),
+        *_roving(plan),
+        *_disk(plan, lines, free_bytes),
+    ]
 
 
 def bytes_per_second(plan: Plan, lines: Lines) -> float:

@@ -100,6 +100,11 @@ def scaled(
                 raise InputError(
                     f"{where}, {at}: a sample is {what}. Cut that part from the file, or record it again."
                 )
+            if column.doubt and units is None:
+                taken = f"in {column.unit}" if column.unit else "as channels.csv says"
+                raise InputError(
+                    f"{where}: {column.doubt} If the samples are right as they stand, {taken}, add --units labels."
+                )
             if units != "table":
                 factor = _factor(where, column, summary.peak, channel, units, notes)
                 if (unit := find_unit(column.unit)) and unit.quantity == channel.quantity:

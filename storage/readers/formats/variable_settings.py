@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from livetpa.storage.readers.numbers import is_number, parse_number, reads_two_ways
 from livetpa.storage.readers.signals.form import Rate, Remarks
-from livetpa.storage.readers.signals.labels import key, looks_like_unit, seconds_in
+from livetpa.storage.readers.signals.labels import key, looks_like_unit, plain_unit, seconds_in
 
 Address = tuple[str, ...]  # a variable's name, after those of the structures and cells around it
 
@@ -24,6 +24,9 @@ _LIKELY_RATE = re.compile(r".*(sampl(e|ing) ?(rate|freq\w*)|\bfs|\bfsamp\w*|\bsr
 _LIKELY_STEP = re.compile(
     _LAST + r"(ts|dx|delta ?[tx]|(t|x|time|sampl(e|ing))? ?(interval|increment|period|step))"
 )
+_TIME_UNIT = re.compile(_LAST + r"(t|time) ?units?")
+_HERTZ = dict.fromkeys(("hz", "1/s", "s/s", "sa/s", "samples/s", "sps"), 1.0)
+_HERTZ |= {f"k{unit}": 1e3 for unit in ("hz", "s/s", "sa/s", "samples/s", "sps")}
 _START = re.compile(_LAST + r"x values\.start value")
 _X_UNIT = re.compile(_LAST + r"(x values\.quantity\.label|x ?(axis ?)?units?)")
 _OF = r"(channel|chan|ch|signal|col(umn)?|var(iable)?)? ?"
@@ -47,7 +50,7 @@ class Settings:
     ) -> None:
         """`shapes` has the width and length of each array of samples, and `times` those that are times."""
         self._headed = {address[0] for address in values if address[0].endswith("_Header")}
-        self._shapes = shapes
+        self._shapes, self._times = shapes, times
         self._members: dict[Address, list[Address]] = {}
         self._called: dict[str, list[Address]] = {}
         for address in shapes:
@@ -73,7 +76,8 @@ class Settings:
         return address
 
     def rates(self, address: Address) -> tuple[Rate, ...]:
-        seconds = seconds_in(self._text(address, _X_UNIT)) or 1.0
+        """One that has a unit of its own, and an unknown one, is left out."""
+        seconds = seconds_in(self._text(address, _X_UNIT) or self._text(address, _TIME_UNIT)) or 1.0
         near, anywhere = [self.scope(address)], [o for o in self._by_owner if o not in self._shapes]
         for scopes, rate, step in (
             (near, _RATE, _STEP),
@@ -81,11 +85,13 @@ class Settings:
             (anywhere, _RATE, _STEP),
         ):
             hint = rate is _LIKELY_RATE
-            found = [
-                (n, hz * (1e3 if n.endswith("khz") else 1)) for n, hz in self._numbers(address, rate, scopes)
-            ]
+            found = []
+            for name, hz in self._numbers(address, rate, scopes):
+                unit = self._unit_of(name, scopes) or ("khz" if name.endswith("khz") else "hz")
+                found.append((name, hz * _HERTZ.get(key(unit), 0)))
             for name, dt in self._numbers(address, step, scopes):
-                dt *= seconds_in(name.rpartition("dt")[2]) or seconds
+                unit = self._unit_of(name, scopes)
+                dt *= (seconds_in(unit) or 0) if unit else seconds_in(name.rpartition("dt")[2]) or seconds
                 found += [(name, 1 / dt)] if 1e-12 < dt < (0.1 if hint else 1e12) else []
             if rates := [
                 Rate.about(hz, 1e-7, n, is_hint=hint) for n, hz in dict.fromkeys(found) if 1e-12 < hz < 1e12
@@ -132,6 +138,39 @@ class Settings:
         width = self._shapes[address][0]
         return factors if len(factors) == width else (factors[:1] or [1.0]) * width
 
+    def doubt(self, address: Address, timed: bool) -> str:
+        """Why the array's numbers may not be in the units that it is given, if there is a reason."""
+        for name in self._scales(address):
+            return (
+                f"the file has the variable {name!r}, which is not 1, and doesn't say whether it was applied. "
+                "If the samples need it, scale them and save them without it."
+            )
+        for owner, name, items in self._found(self.scope(address), _UNITS):
+            if not isinstance(items[0], str) or not self._share(address, owner, items, timed):
+                continue
+            arrays = [] if len(items) <= self._shapes[address][0] else self._covered(address, owner, items)
+            # Cells and the elements of a structure array have an order, and variables have none.
+            named = {tuple(p for p in a if not p.isdigit()) for a in arrays if a not in self._times}
+            units = {str(item).strip() for item in items if not seconds_in(str(item))}
+            if len(named) > 1 and len(units) > 1 and not self._as_listed(owner, arrays):
+                return (
+                    f"the list {name!r} doesn't say which unit is whose, and variables may be saved in any "
+                    "order. Save the variables' names too, as a list `names` in the same order."
+                )
+            break
+        return ""
+
+    def _scales(self, address: Address) -> Iterator[str]:
+        """The factors other than 1 that speak for an array. A long list of them looks like samples."""
+        for _, name, items in self._found(self.scope(address), _SCALE):
+            texts = (str(item).strip().replace(",", ".") for item in items)
+            if any(re.match(r"[-+.]*\d", text) and not re.fullmatch(r"1(\.0*)?", text) for text in texts):
+                yield name
+        width, length = self._shapes[address]
+        for other, shape in self._shapes.items():
+            if shape == (1, width) and width != length and _SCALE.fullmatch(key(other[-1])):
+                yield other[-1]
+
     def remarks(self) -> Remarks:
         """The texts that gave no name or unit, once every array has been asked for its own."""
         texts: dict[str, dict[str, None]] = {}
@@ -168,7 +207,8 @@ class Settings:
         for place, part in enumerate(inner):  # units.acc, info.acc.unit
             called = [other for other in self._called.get(part, ()) if other[:depth] == owner]
             others = (*inner[:place], *inner[place + 1 :])
-            if len(called) == 1 and _UNITS.fullmatch(".".join(map(key, others))):
+            setting = ".".join(map(key, others))
+            if len(called) == 1 and (_UNITS.fullmatch(setting) or _SCALE.fullmatch(setting)):
                 return self.scope(called[0]), others
         return owner, inner
 
@@ -201,6 +241,13 @@ class Settings:
     def _text(self, address: Address, pattern: re.Pattern[str]) -> str:
         return next((str(items[0]) for _, _, items in self._found(self.scope(address), pattern)), "")
 
+    def _unit_of(self, name: str, scopes: Sequence[Address]) -> str:
+        """Of a setting: `fs_unit`, `fsUnits`, `unit_fs` or `units.fs` for `fs`."""
+        parents, dot, last = map(re.escape, name.rpartition("."))
+        pattern = re.compile(rf"{parents}{dot}({last} ?units?|units?[ .]?{last})")
+        texts = (str(items[0]) for scope in scopes for _, _, items in self._found(scope, pattern))
+        return plain_unit(next(texts, ""))
+
     def _numbers(
         self, address: Address, pattern: re.Pattern[str], scopes: Sequence[Address] | None = None
     ) -> Iterator[tuple[str, float]]:
@@ -215,21 +262,27 @@ class Settings:
 
     def _share(self, address: Address, owner: Address, items: list[Any], timed: bool) -> list[Any]:
         """An array's part of a list, which may cover it alone, or all the arrays of its structure."""
-        width, length = self._shapes[address]
-        members = self._members[owner]
+        width, members = self._shapes[address][0], self._members[owner]
         if address not in members:
             return []
         if width > 1 and len(items) in (width, width - timed) and (len(items) > 1 or members == [address]):
             return [""] * (width - len(items)) + items
+        if not (arrays := self._covered(address, owner, items)):
+            return []
+        ordered = self._as_listed(owner, arrays) or arrays
+        start = sum(self._shapes[other][0] for other in ordered[: ordered.index(address)])
+        return items[start : start + width]
+
+    def _covered(self, address: Address, owner: Address, items: list[Any]) -> list[Address]:
+        """The arrays, with this one among them, whose rows are as many as a list's items."""
+        length, members = self._shapes[address][1], self._members[owner]
         alike = [other for other in members if self._shapes[other][1] == length]
         with_times = (
             [other for other, shape in self._shapes.items() if shape[1] == length] if not owner else []
         )
         for arrays in (alike, members, with_times):
             if sum(self._shapes[other][0] for other in arrays) == len(items) and address in arrays:
-                ordered = self._as_listed(owner, arrays)
-                start = sum(self._shapes[other][0] for other in ordered[: ordered.index(address)])
-                return items[start : start + width]
+                return arrays
         return []
 
     def _as_listed(self, owner: Address, arrays: list[Address]) -> list[Address]:
@@ -239,4 +292,4 @@ class Settings:
                 places = {key(str(item)): place for place, item in enumerate(items)}
                 if places.keys() == {key(array[-1]) for array in arrays}:
                     return sorted(arrays, key=lambda array: places[key(array[-1])])
-        return arrays
+        return []

@@ -112,6 +112,7 @@ def _signals(address: Address, variable: Variable, settings: Settings) -> Iterat
     nameless = not alone or _NAMELESS.fullmatch(key(settings.scope(address)[-1])) is not None
     rates, (start_s, unfit) = settings.rates(address), settings.axis(address)
     lists, units = settings.names(address, timed), settings.units(address, timed)
+    doubt = settings.doubt(address, timed)
     event = _DEWESOFT.fullmatch(address[-1])
     for index in range(variable.width):
         stated = [names[index] for names in lists if names[index]]
@@ -128,6 +129,7 @@ def _signals(address: Address, variable: Variable, settings: Settings) -> Iterat
             length=variable.length,
             rates=rates,
             start_s=start_s,
+            doubt=doubt,
             unfit=unfit,
         )
 

@@ -100,6 +100,7 @@ class Signal:
     time: "Signal | None" = None
     clips_at: float | None = None  # the converter's full scale
     remarks: Remarks = field(default=(), compare=False)  # the file's other texts, which may speak of it
+    doubt: str = ""  # why its numbers may not be in `unit`, and how to save it beyond doubt
     unfit: str = ""  # what it is, if it is no time record
     # Its first values, where the format leaves open whether it is a sensor's or an axis.
     head: Samples | None = field(default=None, compare=False)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+import livetpa
 from tests.app.exchange.test_import import RATE, G, make_job
 from tests.app.exchange.test_import_packings import A1, A2, TABLE, F, assert_imported, assert_read, refusal
 from tests.support.recordings import write_mat73
@@ -18,6 +19,15 @@ SWAPPED = {"data": np.array([F, A2, A1]).T, "fs": RATE}
 def job(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     make_job(Path("job"), TABLE)
+
+
+def assert_same_hit(name):
+    """With the cure, the file gives the hit in SI units."""
+    assert_imported(name, "--units", "labels")
+    with livetpa.open("job") as job:
+        view = job.records.view()
+        peaks = np.abs(view.hit(view.ledger.hits[0].id)).max(axis=1)
+    assert peaks == pytest.approx(np.abs([F, A1, A2]).max(axis=1), rel=1e-5)
 
 
 def cells(*texts):
@@ -75,6 +85,49 @@ def test_numbers_in_another_order_are_questioned_unless_they_are_inputs():
     assert_imported("f.csv", "--rate", str(RATE))
 
 
-def test_a_scale_that_is_not_applied_is_named():
-    savemat("f.mat", MIXED | {"a1": {"data": A1, "scale": 0.5}})
-    assert "'scale' is not applied" in assert_imported("f.mat")
+@pytest.mark.parametrize(
+    "scale",
+    [
+        {"a1": {"data": A1 / G, "unit": "g", "scale": 0.5}},
+        {"a1_gain": 10},
+        {"gain": "0,5"},
+        {"scale": {"a1": 2.0}},
+        {"ScaleFactors": [1, 1, 2]},
+    ],
+)
+def test_a_scale_is_questioned_and_the_cure_keeps_the_files_units(scale):
+    savemat("f.mat", MIXED | ({} if "a1" in scale else {"a1_unit": "g"}) | scale)
+    assert "add --units labels" in refusal("f.mat")
+    assert_same_hit("f.mat")
+
+
+def test_a_scale_of_one_or_of_an_unused_signal_is_not_questioned():
+    np.savez("f.npz", **MIXED, a1_unit="g", gain=1.0, scale="linear", other=A1 + A2, other_gain=3)
+    assert_read("f.npz")
+
+
+def test_different_units_without_names_are_questioned():
+    np.savez("f.npz", **MIXED, units=["N", "m/s2", "g"])
+    assert "which unit is whose" in refusal("f.npz")
+    assert_same_hit("f.npz")
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        {"fs": RATE / 1e3, "fs_unit": "kHz"},
+        {"SampleRate": RATE / 1e3, "SampleRateUnits": "[kS/s]"},
+        {"info": {"fs": RATE / 1e3, "units": {"fs": "kHz"}}},
+        {"dt": 1e3 / RATE, "dt_unit": "ms"},
+        {"dt": 1e6 / RATE, "unit_dt": "us"},
+        {"dt": 1e3 / RATE, "time_unit": "ms"},
+    ],
+)
+def test_the_unit_of_a_rate_or_step_is_read(rate):
+    savemat("f.mat", {"hammer": F, "a1": A1, "a2": A2} | rate)
+    assert_read("f.mat")
+
+
+def test_a_rate_in_an_unknown_unit_is_asked_for():
+    savemat("f.mat", MIXED | {"a1": A1, "fs_unit": "rad/s"})
+    assert "--rate" in refusal("f.mat")
