@@ -52,6 +52,8 @@ class FilePart:
                 raise InputError(
                     f"{row.where}: the files have no node {row.node} in the direction of {name}."
                 )
+            if name in self._outputs and abs(self._outputs[name].direction) > 3:
+                self._mapping[name] = replace(row, unit=row.unit.replace("rad", "m"))
 
     def _named(
         self, places: list[FilePlace], names: list[str], codes: Mapping[str, int]
@@ -84,12 +86,17 @@ class FilePart:
         targets = [name for name, place in others.items() if (place.node, abs(place.direction)) not in struck]
         targets = [name for name in others if name in wanted] if chosen else targets
         joined, mapping = [name for name in inputs if name in joints], dict(self._mapping)
+        mapping |= {name: self._in_global_sense(name) for name in inputs if name in mapping}
         rows = [self._joint(name, mapping) for name in joined]
         rows += [Dof(name, self._quantity(name, others[name])) for name in targets]
         if not rows:
             raise InputError(f"it has none of the outputs. Its responses are: {listed(self.outputs, 24)}.")
         codes = [self._direction(name) for name in inputs]
         columns = [Dof(n, "moment" if c > 3 else "force", c) for n, c in zip(inputs, codes, strict=True)]
+        for k, column in enumerate(columns):
+            if column.name in joined and column.name in mapping:  # a joint's unit is that of its motion
+                columns[k] = replace(column, name=f"the force at {column.name}")
+                mapping[columns[k].name] = replace(mapping[column.name], unit="")
         matrix = FrfFiles(self._functions, mapping, reciprocal=self._entry.reciprocal).matrix(rows, columns)
         frf, notes = Frf.from_covariance(matrix.values, name=self._entry.name), []
         if averages := self._entry.averages:
@@ -116,6 +123,13 @@ class FilePart:
     def _direction(self, name: str) -> int:
         """The positive global axis that an input lies along, or 0."""
         return abs(self._inputs[name].direction)
+
+    def _in_global_sense(self, name: str) -> Mapped:
+        """An input's row of the map. The study itself turns the global axes to the sense of the job's forces."""
+        row = self._mapping[name]
+        if not row.direction:
+            return replace(row, direction=self._direction(name))
+        return replace(row, sign=-row.sign) if row.direction < 0 else row
 
     def _joint(self, name: str, mapping: dict[str, Mapped]) -> Dof:
         """The response of that name or, failing it, the one at the input's node."""

@@ -14,6 +14,8 @@ from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import whole_band
 from livetpa.processing.levels.windows import WindowSums
 from livetpa.processing.tpa.sampled_levels import sampled_factors
+from livetpa.study.file import read_study
+from livetpa.study.frf_files import FilePart
 from tests.app.study.test_predict import FEET, predict, save_parts
 from tests.support import roving
 from tests.support.commands import command
@@ -248,3 +250,69 @@ def test_orders_reach_another_assembly_from_a_job_and_from_its_export(tmp_path):
     predict(tmp_path, JOB + part, "out.html")
     predict(tmp_path, JOB + part, "out.csv")
     assert (tmp_path / "out.csv").read_text(encoding="utf-8-sig").startswith('"order","rpm"')
+
+
+@pytest.mark.parametrize("directions", [("Z-",) * 4, ("Z+", "Z-", "", ""), ("",) * 4])
+def test_a_map_gives_nodes_their_names_senses_and_units(made, directions):
+    folder, truth, wanted = made
+    hits = [("NONE", 4, 3), ("NONE", 3, -3), ("NONE", 2, -3), ("NONE", 1, 3)]  # the job's are all along -Z
+    values = truth.frf()[:, -2:, ::-1] * [-1, 1, 1, -1] * [[-1 / 9.80665], [1]]
+    write_uff(folder / "car.uff", truth.frequency_hz, values, [("NONE", 11, 3), ("NONE", 12, -1)], hits)
+    rows = [f"{foot},{k + 1},{directions[k]},," for k, foot in enumerate(FEET)]
+    rows += ["seat,11,,-1,g", "check,12,X-,,"]
+    (folder / "map.csv").write_text("\n".join(["name,node,direction,sign,unit", *rows]))
+    found = predict(folder, 'outputs = ["seat", "check"]\n' + JOB + CAR + 'map = "map.csv"')
+    assert_allclose(found["forward_frf"], truth.frf()[:, -2:], rtol=1e-4)
+    assert_same(found, wanted, "response_level_db")
+
+
+def test_mapped_joints_couple_as_named_ones_do(made):
+    folder, truth, wanted = made
+    nodes = [("NONE", node, direction) for _, node, direction in HITS]
+    write_uff(folder / "car.uff", truth.frequency_hz, truth.receiver_frf(), nodes + TARGETS, nodes)
+    rows = [f"{foot},{k + 1},{('Z-', 'Z+', '', 'Z-')[k]}" for k, foot in enumerate(FEET)]
+    (folder / "map.csv").write_text("\n".join(["name,node,direction", *rows]))
+    found = predict(folder, JOB + SOURCE + CAR + 'map = "map.csv"')
+    assert_allclose(found["forward_frf"], wanted["forward_frf"], rtol=1e-3)
+
+
+def test_hits_at_the_targets_serve_by_reciprocity_only_when_asked(made):
+    folder, truth, wanted = made
+    upwards = [(name, node, 3) for name, node, _ in HITS]
+    write_uff(folder / "car.uff", truth.frequency_hz, -truth.frf()[:, -2:].mT, upwards, TARGETS)
+    (folder / "study.toml").write_text(JOB + CAR)
+    assert command("predict", folder / "study.toml").code == 1
+    found = predict(folder, JOB + CAR + "reciprocal = true")
+    assert_allclose(found["forward_frf"], truth.frf()[:, -2:], rtol=1e-4)
+    assert_same(found, wanted, "response_level_db")
+
+
+@pytest.mark.parametrize(("source", "power"), [("velocity", 1), ("acceleration", 0)])
+def test_a_volume_source_without_units_is_named_in_the_study(made, source, power):
+    folder, truth, _ = made
+    hz, pressure = truth.frequency_hz, truth.frf()[:, -2:-1]
+    measured = -pressure.mT * (2j * np.pi * hz[:, None, None]) ** power
+    write_uff(folder / "car.uff", hz, measured, HITS, [("ear", 20, 0)], ("m/s2", "NONE"))
+    arrays = {"outputs": FEET, "inputs": ["ear"], "quantity": "acceleration"}
+    np.savez(folder / "car.npz", frequency_hz=hz, frf=-measured, **arrays)  # arrays are along +Z
+    for part in (CAR, '[parts.car]\narrays = "car.npz"\n'):
+        found = predict(folder, f'{JOB}{part}volume_source = "{source}"')
+        assert_allclose(found["forward_frf"], pressure, rtol=1e-4)
+        assert found["response_units"].tolist() == ["Pa"]
+
+
+@pytest.mark.parametrize(
+    ("label", "power", "mapped"), [("rad/s2", 0, ""), ("rad/s", 1, ""), ("rad", 2, ""), ("V", 1, "rad/s")]
+)
+def test_a_rotational_joint_has_the_accelerance_of_its_inertia(tmp_path, label, power, mapped):
+    hz, place = np.arange(10.0, 20.0), [("shaft", 1, 6)]
+    values = (1 / 4 / (2j * np.pi * hz) ** power)[:, None, None]  # 4 kg m²
+    write_uff(tmp_path / "wheel.uff", hz, values, place, place, (label, "Nm"))
+    (tmp_path / "map.csv").write_text(f"name,node,unit\nshaft,1,{mapped}\n")
+    (tmp_path / "study.toml").write_text(JOB + '[parts.wheel]\nuff = "wheel.uff"\nmap = "map.csv"')
+    (entry,) = read_study(tmp_path / "study.toml").parts
+    loaded = FilePart(entry, ["shaft"], {}).load(["shaft"], [], [], chosen=False)
+    part = loaded.part
+    assert loaded.axes["shaft"].tolist() == [0, 0, 0, 0, 0, 1]
+    order = {"displacement": 2, "velocity": 1, "acceleration": 0}[part.quantities[0]]
+    assert_allclose(part.frf.value[:, 0, 0] * (2j * np.pi * hz) ** order, 1 / 4, rtol=1e-4)
