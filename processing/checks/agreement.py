@@ -10,6 +10,7 @@ from livetpa.processing.arrays import Real
 from livetpa.processing.frfs.hit_sums import HitSums
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.joined import JoinedSums
+from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.windows import squared
 from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER
@@ -19,6 +20,7 @@ Index = NDArray[np.intp]
 LEAST_COHERENCE = 0.8  # of any rover, whose level then reads 1 dB low
 USUAL_COHERENCE = 0.9  # of their mean in a band
 _SIGMAS = 4.0  # by which a figure must pass its limit, since many are looked at
+_MEAN_SIGMAS = 3.0  # the same for a mean over the bands, of which there are few
 _AUDIBLE = 0.01  # of a sensor's loudest band: with no background, a quieter one may hold only noise
 
 
@@ -102,13 +104,16 @@ def multiple_coherence(sums: JoinedSums, bands: Bands, margin_db: float) -> tupl
 
 
 def level_shifts(sums: JoinedSums, bands: Bands, margin_db: float) -> tuple[Real, Real]:
-    """(J−1)×B×R: the references' levels in each later set-up less those in the first, in dB, and the least of that.
+    """(J−1)×(B+1)×R: the references' levels in each later set-up less the first's, in dB, and the least of that.
 
-    They are NaN where a reference is not `margin_db` above the background in either.
+    They are NaN where a reference is not `margin_db` above the background in either. After the bands comes
+    their mean, which shows a smaller shift. No drift is allowed for, since it is a drift that is looked for.
     """
     quiet = sums.background.setups if sums.background else [None] * len(sums.setups)
     levels = [
-        measured_levels(bands, setup.sums, noise.sums if noise else None).select(sums.places(setup))
+        measured_levels(bands, setup.sums, noise.sums if noise else None, drift=False).select(
+            sums.places(setup)
+        )
         for setup, noise in zip(sums.setups, quiet, strict=True)
     ]
     power, variance, noise = (
@@ -121,7 +126,26 @@ def level_shifts(sums: JoinedSums, bands: Bands, margin_db: float) -> tuple[Real
     power = np.maximum(power, floor)
     shift = np.where(clear[1:] | clear[0], 10 * np.log10(power[1:] / power[0]), np.nan)
     relative = variance / power / power
-    return shift, np.abs(shift) - _SIGMAS * DB_PER_RELATIVE_POWER * np.sqrt(relative[1:] + relative[0])
+    relative = relative[1:] + relative[0]
+    # The noisier bands count for less, but one steady tone doesn't outweigh the rest.
+    shares = np.isfinite(shift + relative) * _reciprocal(
+        relative + np.median(relative, axis=1, keepdims=True)
+    )
+    shares *= _reciprocal(shares.sum(axis=1, keepdims=True))
+    mean = np.where(shares.any(axis=1), np.nansum(shares * shift, axis=1), np.nan)
+    of_mean = [
+        _variance_of_sum(levels[0], own / power[0]) + _variance_of_sum(levels[j], own / power[j])
+        for j, own in enumerate(shares, 1)
+    ]
+    shift = np.concatenate([shift, mean[:, None]], axis=1)
+    doubt = np.concatenate([_SIGMAS * np.sqrt(relative), _MEAN_SIGMAS * np.sqrt(of_mean)], axis=1)
+    return shift, np.abs(shift) - DB_PER_RELATIVE_POWER * doubt
+
+
+def _variance_of_sum(levels: Levels, factors: Real) -> Real:
+    """1×R: of the mean squares times B×R factors, summed over the bands, which may well vary together."""
+    sums = ((source, (source.influence * factors).sum(axis=1, keepdims=True)) for source in levels.sources)
+    return np.asarray(sum(source.mean_product(each, each) for source, each in sums))
 
 
 def _reciprocal(values: Real) -> Real:

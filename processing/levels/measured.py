@@ -52,8 +52,13 @@ def joined_power(
     return total, sources
 
 
-def measured_levels(bands: Bands, sums: WindowSums, background: WindowSums | None = None) -> Levels:
-    """What each of the M+L rows measured, less its background. It needs no hits."""
+def measured_levels(
+    bands: Bands, sums: WindowSums, background: WindowSums | None = None, *, drift: bool = True
+) -> Levels:
+    """What each of the M+L rows measured, less its background. It needs no hits.
+
+    Without the allowance for `drift`, the scatter is that of the batches alone.
+    """
     weights = bands.weights(sums.shape[0])
 
     def measure(of: WindowSums, kind: Literal["windows", "background"]) -> tuple[Real, list[Scatter]]:
@@ -72,4 +77,4 @@ def measured_levels(bands: Bands, sums: WindowSums, background: WindowSums | Non
     if leaks := tone_leaks(sums, background, bands):
         tones = sums.power[leaks.peaks.line] * leaks.peaks.share[:, None] / sums.noise_bandwidth
         levels = leaks.allow(levels, tones[leaks.tone] * weights[leaks.line, None], bands)
-    return allow_for_drift(levels, sums.history_in(bands), sums.overlap)
+    return allow_for_drift(levels, sums.history_in(bands), sums.overlap) if drift else levels

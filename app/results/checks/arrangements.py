@@ -260,9 +260,10 @@ def _levels(estimate: Estimate, name: str, condition: str) -> Check:
     if np.isnan(least).all():
         return Check(name, None, f"No reference stands above the background in {condition}.")
     setup, band, row = place = np.unravel_index(np.nanargmax(least), least.shape)
+    where = [*(f"at {label}" for label in estimate.bands.labels), "over all bands"][band]
     told = (
         f"{_names(estimate, sums.references)[row]} is {_shift(shift[place])} in set-up {setups[setup + 1]} than in "
-        f"{setups[0]}, at {estimate.bands.labels[band]} in {condition}"
+        f"{setups[0]}, {where} in {condition}"
     )
     return _level_check(told, float(shift[place]), float(least[place]))
 
