@@ -3,8 +3,8 @@
 With more indicators than forces, Q = I − Y Y⁺ keeps the part of a response that the FRFs can't make. A fault
 leaves about as much in each of the N directions that are hidden as in each of the M − N that are seen.
 
-Every indicator is first divided by its own level in the band. Errors are then taken as equal shares of each
-signal, and neither the units nor the plan's inverse enter the misfit.
+Every indicator is first divided by its own level in the band. Errors are then first taken as equal shares of
+each signal, and neither the units nor the plan's inverse enter the misfit.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +21,8 @@ Indices = NDArray[np.intp]
 
 _FAINTEST = 1e-2  # of the power that its FRFs lead one to expect: a dead sensor must not outweigh the rest
 _LEAKING_LINES = 128
+# How firmly the sensors' errors are drawn to equal shares. Noise differs on every line, and so tells more.
+_PULL_OF_NOISE, _PULL_OF_COHERENT = 0.003, 0.3
 
 
 @dataclass(frozen=True)
@@ -169,6 +171,21 @@ class Misfit:
             np.maximum(coherent - floors * (share * floor + chance), 0),
         )
 
+    def by_sensor(self, error: ImpliedError, rows: Complex) -> ImpliedError:
+        """The `implied_error` of these rows, with each sensor's own share of the residual, not equal ones.
+
+        A quiet sensor may hold most of the misfit, and yet count for little in an output.
+        """
+        left = self.band_sum(np.vecdot(self.projector, self.projector @ self.csd).real)  # B×M
+        spread = self.band_sum(np.abs(self.projector) ** 2)  # B×M×M: from each sensor's error to `left`
+        gains = self.band_sum(np.abs(rows * self.scale[:, None, :]) ** 2)  # B×Q×M
+        power, coherent = (
+            np.vecdot(gains, _own_errors(left, spread, pull)[:, None])
+            / np.where(gains.any(axis=2), gains.sum(axis=2), 1)
+            for pull in (_PULL_OF_NOISE, _PULL_OF_COHERENT)
+        )
+        return replace(error, power=error.power * power, coherent=error.coherent * coherent)
+
     def _known(self, values: NDArray[np.inexact]) -> NDArray:  # type: ignore[type-arg]
         return values if self.weight.all() else np.where(self.weight > 0, values.T, 0).T
 
@@ -187,6 +204,19 @@ class Misfit:
             usual = np.sort(measured / reach, axis=1)[:, [measured.shape[1] // 2]]
             power = np.fmax(measured, _FAINTEST * usual * reach)
         return np.sqrt(np.where(np.isfinite(power) & (power > 0), power, 1.0))
+
+
+def _own_errors(left: Real, spread: Real, pull: float) -> Real:
+    """B×M: each sensor's error power, over that of equal shares. Ones in a band with no residual."""
+    errors, some = np.ones_like(left), left.sum(axis=1) > 0
+    left, spread = left[some], spread[some]
+    seen = spread.sum(axis=1)
+    equal = left.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True)
+    ridge = pull * np.einsum("bmm->bm", spread).mean(axis=1, keepdims=True)
+    matrix = spread + ridge[:, :, None] * np.eye(left.shape[1])
+    own = np.maximum(np.linalg.solve(matrix, (left / equal + ridge)[:, :, None])[:, :, 0], 0)
+    errors[some] = own / np.average(own, axis=1, weights=seen, keepdims=True)
+    return errors
 
 
 def unexplained_power(frf: Complex, csd: Complex) -> Real:

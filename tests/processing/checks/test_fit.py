@@ -202,3 +202,15 @@ def test_a_correction_that_fits_a_single_tone_by_chance_is_not_offered():
         misfit = Misfit(FitData(y, tone @ tone.conj().mT, W, np.zeros(1, dtype=int), np.ones(1)))
         offered += isinstance(causes.Suspects(misfit).cause(wiring, lambda _: y), causes.Miswired)
     assert offered <= 3
+
+
+@pytest.mark.parametrize("sensor", [0, 3, 6])
+def test_noise_in_one_sensor_is_not_shared_among_them_all(sensor):
+    clean, rows = Y @ FORCES, np.linalg.pinv(Y)
+    added = np.zeros_like(clean)
+    added[:, sensor] = 0.03 * np.abs(clean).mean() * noise(6, len(HZ), W)
+    real = (np.abs(rows @ added) ** 2).mean(axis=2).reshape(6, 40, N).sum(axis=1)
+    misfit = Misfit(data(clean + added))
+    equal = misfit.implied_error(rows)
+    shared, own = (np.median(np.abs(np.log(e.power / real))) for e in (equal, misfit.by_sensor(equal, rows)))
+    assert own < min(np.log(1.5), shared / 2)
