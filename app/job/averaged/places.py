@@ -33,6 +33,7 @@ class Mapped:
     sign: float = 1.0
     unit: str = ""  # in place of the file's
     where: str = ""
+    signed: bool = True  # False if the table has no column for it
 
 
 def direction_code(vector: Vector | None) -> int:
@@ -56,7 +57,8 @@ def read_map(path: Path, names: Iterable[str]) -> dict[str, Mapped]:
         if sign not in (1, -1):
             raise InputError(f"{where}: the sign must be 1 or -1, not {row.get('sign')!r}.")
         node = row.get("node").removesuffix(".0").removesuffix(",0")
-        rows[name] = Mapped(node, _direction(row.get("direction"), where), sign or 1, row.get("unit"), where)
+        direction = _direction(row.get("direction"), where)
+        rows[name] = Mapped(node, direction, sign or 1, row.get("unit"), where, "sign" in table.columns)
     return rows
 
 
@@ -79,6 +81,8 @@ def find(dof: Dof, places: Iterable[FilePlace], mapping: Mapping[str, Mapped]) -
         found = _named(row.node, places, row.direction) or _at_node(row.node, places, row.direction)
         if len({abs(place.direction) for place in found}) > 1:
             found = _along(found, dof.direction)
+        elif dof.direction and not row.direction and not row.signed:  # only the job's tables give a sense
+            found |= _along((place for place in found if place.stated), dof.direction)
         found = found or _by_name_and_axis(row.node, 0, places)
         return {place: sign * row.sign for place, sign in _one(dof, found).items()}
     found = _named(dof.name, places, dof.direction) or _at_node(dof.name, places, dof.direction)
