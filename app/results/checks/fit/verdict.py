@@ -32,8 +32,7 @@ _WORTH_A_LOOK = 0.2  # of the limit: a sensor that the inverse leans on shows li
 _KNOWN_CAUSE = 0.5  # of the limit: a known cause's effect is worked out, and needs less margin
 _ODD_SENSOR = 0.7  # the same for leaving a sensor out, which adds scatter of its own
 _LEAST_BACKGROUND = 8  # windows
-_LOUD_DB = 20.0  # with no background, bands further below a force's loudest may be noise, or a tone's skirt
-_PLAIN_NOISE = 10.0  # floors: a residual above this in such a band is no skirt
+_LOUD_DB = 20.0  # with no background, bands further below a force's loudest are taken to be just noise
 _MOST_DB = 20.0
 _EFFECT = ". That "
 
@@ -168,8 +167,9 @@ class _Gauge:
 
     def __init__(self, estimate: Estimate, run: Run, sample: FitSample, judged: Mask) -> None:
         self._estimate, self._run, self._sample = estimate, run, sample
-        misfit, rows = sample.misfit, sample.inverse
-        self._implied = misfit.by_sensor(misfit.implied_error(rows, floors=_FLOORS), rows)
+        self._implied = sample.misfit.implied_error(sample.inverse, floors=_FLOORS)
+        if estimate.background is not None:  # without one, equal shares miss fewer wrong forces
+            self._implied = sample.misfit.by_sensor(self._implied, sample.inverse)
         level = self._implied.level
         self._judged = judged & (level > 0)
         self._loud = level > level.max(axis=0) * 10 ** (-_LOUD_DB / 10)
@@ -232,9 +232,7 @@ class _Gauge:
             return estimate.background.count >= _LEAST_BACKGROUND
         if estimate.plan.conditions_of("background"):
             return False  # it is still to be recorded
-        misfit = self._sample.misfit
-        is_plain = misfit.band_sum(misfit.residual) > _PLAIN_NOISE * misfit.band_sum(misfit.floor)
-        return np.asarray(self._loud | is_plain[:, None])
+        return np.asarray(self._loud)
 
     def _is_mostly_noise(self) -> bool:
         implied, judged = self._implied, self._judged

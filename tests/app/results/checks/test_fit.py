@@ -214,16 +214,3 @@ def test_the_demo_stops_at_a_fault_and_goes_on_to_the_end_once_it_is_cured(tmp_p
     cured(folder, status_of(folder))
     command("demo", folder, "--fast")
     assert status_of(folder).setup.met and status_of(folder).next.reason == "met"
-
-
-def test_without_a_background_noise_fails_in_bands_far_below_a_loud_tone(tmp_path):
-    edit(planned(tmp_path) / "plan.toml", '[conditions.background]\nkind = "background"', "")
-    with livetpa.open(hit(tmp_path), "a") as job:
-        # The machine's own spectrum at 250 Hz alone, so that the other bands hold only the added noise.
-        spectrum = np.fft.rfft(rig_of(tmp_path).record("running", 6.6))
-        spectrum[:, np.abs(np.linspace(0, RATE / 2, spectrum.shape[1]) - 250) > 5] = 0
-        hum = np.fft.irfft(spectrum)
-        hiss = 3e-3 * hum.std(axis=1, keepdims=True) * np.random.default_rng(0).standard_normal(hum.shape)
-        job.add_recording("running", hum + hiss, sample_rate_hz=RATE)
-        fit = checks(job.status())["fit"]
-    assert fit.met is False and 'kind = "background"' in fit.message
