@@ -38,3 +38,8 @@ def parse_direction(text: str) -> Vector:
 
 def cosine(a: Vector, b: Vector) -> float:
     return sum(p * q for p, q in zip(a, b, strict=True))
+
+
+def direction_code(vector: Vector | None) -> int:
+    """±1 to 3 along an axis, and 0 for a scalar or a slanted direction."""
+    return next((round(part) * axis for axis, part in enumerate(vector or (), 1) if abs(part) > 1 - 1e-9), 0)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable
 
+from livetpa.plan.directions import direction_code
 from livetpa.plan.model import DOFS, Plan, Vector
 from livetpa.plan.units import SI_UNIT
 from livetpa.storage.writers.uff import Place
@@ -15,7 +16,7 @@ _AXIS_ENDING = re.compile(r"(.+?)[\s_:.+-]*[xyz][+-]?", re.IGNORECASE)
 def channel_places(plan: Plan) -> dict[str, Place]:
     nodes, places = _Nodes(), {}
     for own, channel in enumerate(plan.channels, 1):
-        direction, unit = _direction(channel.axis), SI_UNIT[channel.quantity]
+        direction, unit = direction_code(channel.axis), SI_UNIT[channel.quantity]
         spot = _spot(channel.name, channel.foot, channel.position_mm)
         places[channel.name] = Place(channel.name, nodes.at((spot, unit), direction, own), direction, unit)
     return places
@@ -25,7 +26,7 @@ def force_places(plan: Plan) -> dict[str, Place]:
     """A point with a driving-point sensor shares that sensor's node, as modal analysis expects."""
     channels, nodes, places = channel_places(plan), _Nodes(), {}
     for own, point in sorted(enumerate(plan.points, _FIRST_POINT_NODE), key=lambda row: not row[1].sensor):
-        direction, spot = _direction(point.direction), _spot(point.name, point.foot, point.position_mm)
+        direction, spot = direction_code(point.direction), _spot(point.name, point.foot, point.position_mm)
         sensor = channels[point.sensor].node if point.sensor else None
         shared = nodes.at(spot, direction, sensor or own)
         places[point.name] = Place(point.name, sensor or shared, direction, "N")
@@ -58,8 +59,3 @@ def _spot(name: str, foot: str, position_mm: Vector | None) -> Hashable:
     """Without a position, names that differ only in a last x, y or z are of one spot."""
     stem = _AXIS_ENDING.fullmatch(name)
     return foot, position_mm or ((stem[1],) if stem else name)
-
-
-def _direction(vector: Vector | None) -> int:
-    """±1 to 3 along an axis, and 0 for a scalar or a slanted direction."""
-    return next((round(part) * axis for axis, part in enumerate(vector or (), 1) if abs(part) > 1 - 1e-9), 0)

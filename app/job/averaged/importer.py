@@ -8,11 +8,12 @@ import numpy as np
 
 from livetpa.errors import InputError
 from livetpa.job.averaged.matching import FrfFiles, FrfMatrix, common_lines
-from livetpa.job.averaged.places import Dof, Mapped, direction_code, read_map
+from livetpa.job.averaged.places import Dof, Mapped, read_map
 from livetpa.job.folder import JobFolder
 from livetpa.job.foreign import ForeignFrfs, averaged_table, fingerprint, tables_of
 from livetpa.job.records import View
 from livetpa.plan import geometry
+from livetpa.plan.directions import direction_code
 from livetpa.plan.model import DOFS, Channel, Plan, Point
 from livetpa.processing.arrays import Real
 from livetpa.processing.frfs import spacing

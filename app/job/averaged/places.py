@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from livetpa.errors import InputError
-from livetpa.plan.model import Quantity, Vector
+from livetpa.plan.model import Quantity
 from livetpa.storage.readers.frfs.form import AXES, FilePlace, node_and_axis
 from livetpa.storage.readers.signals.labels import key
 from livetpa.storage.readers.table import read_table
@@ -34,10 +34,6 @@ class Mapped:
     unit: str = ""  # in place of the file's
     where: str = ""
     signed: bool = True  # False if the table has no column for it
-
-
-def direction_code(vector: Vector | None) -> int:
-    return next((round(part) * axis for axis, part in enumerate(vector or (), 1) if abs(part) > 1 - 1e-9), 0)
 
 
 def read_map(path: Path, names: Iterable[str]) -> dict[str, Mapped]:
