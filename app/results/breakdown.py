@@ -12,7 +12,6 @@ from livetpa.processing.combined.interval import calibration_db, combined_interv
 from livetpa.processing.levels.bands import a_weighting_db, whole_band
 from livetpa.processing.levels.levels import Levels, budget
 from livetpa.processing.levels.ranking import rank
-from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
 
@@ -69,7 +68,7 @@ def is_sound(plan: Plan) -> list[bool]:
 
 
 def level_budget(estimate: Estimate, levels: Levels) -> Budget:
-    to_db = (DB_PER_RELATIVE_POWER / np.where(levels.mean_square > 0, levels.mean_square, np.nan)) ** 2
+    to_db = levels.db_slope**2
     names = [point.name for point in estimate.plan.points_of("interface")]
     of_source = {block.source: block.point for block in estimate.frfs.blocks}
     points = np.zeros((*to_db.shape, len(names)))

@@ -20,7 +20,6 @@ from livetpa.processing.limits.decision import decide
 from livetpa.processing.tpa.measurement import Prediction
 from livetpa.processing.tpa.parts import find_lines
 from livetpa.processing.tpa.sampled_levels import sampled_reach_db
-from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER
 from livetpa.results.breakdown import Paths, path_groups, ranked_paths
 from livetpa.results.limits import LimitFindings, LimitGap, band_sheet, order_sheet
 from livetpa.results.stated import left_out
@@ -186,7 +185,7 @@ def _part_budget(levels: Levels, forward: Frf, built: Assembled, parts: Sequence
             own = source.mean_product(inverse, inverse)
             terms[owner] = terms[owner] + source.variance - own
         terms[parts[0]] = terms[parts[0]] + own
-    to_db = (DB_PER_RELATIVE_POWER / np.where(levels.mean_square > 0, levels.mean_square, np.nan)) ** 2
+    to_db = levels.db_slope**2
     return np.stack([terms[part] * to_db for part in parts], axis=-1)
 
 

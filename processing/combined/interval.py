@@ -14,12 +14,7 @@ import numpy as np
 
 from livetpa.processing.arrays import Real
 from livetpa.processing.levels.levels import Levels, decibels
-from livetpa.processing.uncertainty.intervals import (
-    DB_PER_RELATIVE_POWER,
-    half_width,
-    half_width_db,
-    student,
-)
+from livetpa.processing.uncertainty.intervals import half_width, half_width_db, student
 
 COMBINED_TERMS = ("repeatability", "misfit", "calibration", "aim", "regularisation")
 
@@ -76,7 +71,7 @@ def combined_budget_db(levels: Levels) -> dict[str, Real]:
     variances = {"repeatability": levels.variance}
     for term in levels.systematics:
         variances[term.kind] = variances.get(term.kind, 0) + term.variance + term.bias**2 + term.excess**2
-    to_db = DB_PER_RELATIVE_POWER / np.where(levels.mean_square > 0, levels.mean_square, np.nan)
+    to_db = levels.db_slope
     return {name: to_db * np.sqrt(variances[name]) for name in COMBINED_TERMS if name in variances}
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Real
-from livetpa.processing.uncertainty.intervals import half_width_db
+from livetpa.processing.uncertainty.intervals import DB_PER_RELATIVE_POWER, half_width_db
 
 Kind = Literal["point", "forward", "windows", "background", "resolution"]
 SystematicKind = Literal["misfit", "calibration", "aim", "regularisation"]
@@ -102,6 +102,11 @@ class Levels:
     @property
     def variance(self) -> Real:
         return np.asarray(self.variances.sum(axis=0))
+
+    @property
+    def db_slope(self) -> Real:
+        """Decibels per unit of mean square, B×Q. NaN where the mean square is not positive."""
+        return DB_PER_RELATIVE_POWER / np.where(self.mean_square > 0, self.mean_square, np.nan)
 
     @property
     def dof(self) -> Real:
