@@ -10,6 +10,7 @@ import matplotlib.style
 from livetpa.api import Job
 from livetpa.errors import InputError
 from livetpa.exchange.guard import check_output
+from livetpa.plots.subject import Subject
 from livetpa.report import plots
 from livetpa.report.markup import Html, joined, paragraph, remark, tag
 from livetpa.report.sections.budget import uncertainty_budget
@@ -24,7 +25,6 @@ from livetpa.report.sections.setup import setup
 from livetpa.report.sections.uncovered import limits
 from livetpa.report.sections.validation import validation
 from livetpa.report.sections.verdicts import verdicts
-from livetpa.report.subject import Subject
 from livetpa.results.status import Status
 from livetpa.storage.writers.beside import beside
 from livetpa.text import counted

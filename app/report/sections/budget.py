@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from livetpa.plots.subject import Subject
 from livetpa.processing.arrays import Real
 from livetpa.report import plots
 from livetpa.report.markup import (
@@ -20,7 +21,6 @@ from livetpa.report.markup import (
     tag,
 )
 from livetpa.report.sections.combined import combined_budget
-from livetpa.report.subject import Subject
 from livetpa.results.breakdown import Budget, level_budget
 
 # In the order of `BUDGET_TERMS`.

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from livetpa.plots.subject import Subject
 from livetpa.report.markup import UNKNOWN, Html, bullets, number, paragraph, remark, table, tag
-from livetpa.report.subject import Subject
 from livetpa.results.status import LevelTable
 from livetpa.text import about
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from livetpa.plan.model import Channel, Point
 from livetpa.plan.units import SI_UNIT
+from livetpa.plots.subject import Subject
 from livetpa.processing.arrays import Complex, Real
 from livetpa.report import plots
 from livetpa.report.markup import (
@@ -21,7 +22,6 @@ from livetpa.report.markup import (
     table,
     tag,
 )
-from livetpa.report.subject import Subject
 from livetpa.results.records.frf_quality import FrfQuality
 from livetpa.text import counted
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from livetpa.plots.subject import Subject
 from livetpa.report.markup import Html, folded, number, paragraph, remark, table, tag
 from livetpa.report.sections.levels import band_tables
-from livetpa.report.subject import Subject
 from livetpa.results.checks.feet import rigidity
 from livetpa.results.sensors import MEANING, sensor_advice
 

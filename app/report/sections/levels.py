@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from livetpa.plan.model import Condition
+from livetpa.plots.subject import Output, Subject
 from livetpa.processing.stopping.rule import MARGIN_DB, WEAK_DB
 from livetpa.processing.uncertainty.resampling import LINEAR_LIMIT, inverse_perturbation
 from livetpa.report import plots
@@ -25,7 +26,6 @@ from livetpa.report.markup import (
 )
 from livetpa.report.plots import Mask
 from livetpa.report.sections.combined import combined_bounds
-from livetpa.report.subject import Output, Subject
 from livetpa.results.breakdown import is_sound
 from livetpa.results.narrow_band import NarrowBand, narrow_band
 from livetpa.results.status import LevelTable

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
+from livetpa.plots.subject import Output, Subject
 from livetpa.processing.arrays import Real
 from livetpa.report import plots
 from livetpa.report.markup import (
@@ -23,7 +24,6 @@ from livetpa.report.markup import (
     with_interval,
 )
 from livetpa.report.sections.levels import why_unknown
-from livetpa.report.subject import Output, Subject
 from livetpa.results.arrays import Arrays
 from livetpa.results.status import LimitRow
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from livetpa.plan.model import Force
+from livetpa.plots.subject import Subject
 from livetpa.report import plots
 from livetpa.report.markup import (
     Content,
@@ -24,7 +25,6 @@ from livetpa.report.markup import (
 )
 from livetpa.report.sections.combined import combined_bounds
 from livetpa.report.sections.levels import band_tables
-from livetpa.report.subject import Subject
 from livetpa.results.breakdown import Paths, Summing, feet, is_sound
 
 _BAR_RANGE_DB = 30

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from livetpa.job import setups
 from livetpa.job.corrections.text import corrections, id_ranges, local_time
 from livetpa.job.ledger import Hit
+from livetpa.plots.subject import Subject
 from livetpa.report.markup import Html, bullets, folded, paragraph, remark, table, tag
-from livetpa.report.subject import Subject
 from livetpa.text import counted
 
 _FEW_ROWS = 40

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.colors import Normalize
 
+from livetpa.plots.subject import Output, Subject
 from livetpa.processing.arrays import Real
 from livetpa.report import plots
 from livetpa.report.markup import Html, figure, number, pairs, paragraph, remark, tag
 from livetpa.report.sections.levels import why_unknown
-from livetpa.report.subject import Output, Subject
 from livetpa.text import counted
 
 _COLOUR_RANGE_DB = 50

@@ -6,9 +6,9 @@ from dataclasses import asdict
 from livetpa.job.corrections.text import local_time
 from livetpa.job.ledger import Hit, Recording
 from livetpa.plan.model import Vector
+from livetpa.plots.subject import Subject
 from livetpa.report.markup import Content, Html, paragraph, remark, table, tag
 from livetpa.report.sections.verdicts import outcome
-from livetpa.report.subject import Subject
 from livetpa.storage.records import Stamped
 from livetpa.text import counted
 from livetpa.version import __version__

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from livetpa.plots.subject import Subject
 from livetpa.report.markup import Html, bullets, paragraph, remark, tag
-from livetpa.report.subject import Subject
 from livetpa.text import counted
 
 

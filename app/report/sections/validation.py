@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from livetpa.plots.subject import Subject
 from livetpa.report import plots
 from livetpa.report.markup import (
     Content,
@@ -18,7 +19,6 @@ from livetpa.report.markup import (
     with_interval,
 )
 from livetpa.report.sections.levels import band_tables
-from livetpa.report.subject import Subject
 from livetpa.results.arrays import Arrays
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from livetpa.plots.subject import Subject
 from livetpa.report.markup import Html, bullets, folded, message, paragraph, remark, table, tag
 from livetpa.report.sections.limit_tables import LIMIT_WORDS, limit_tables
-from livetpa.report.subject import Subject
 from livetpa.results.status import Precision, Verdict
 from livetpa.text import counted
 

@@ -9,8 +9,8 @@ import pytest
 
 from livetpa import Job
 from livetpa.daq.rig.truth import Truth
+from livetpa.plots.subject import Subject
 from livetpa.report.sections.verdicts import verdicts
-from livetpa.report.subject import Subject
 from livetpa.results.limits import hold_against_limits
 from livetpa.results.status import Status
 from livetpa.results.sums import cache

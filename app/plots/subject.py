@@ -1,4 +1,4 @@
-"""What a report is about: one state of a job, and the words for its forces and responses."""
+"""What figures and reports are about: one state of a job, and the words for its forces and responses."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,33 +34,11 @@ class Output:
     held_out: bool = False  # a validation sensor, which the Precision verdict leaves out
 
 
-@dataclass(frozen=True, eq=False)
-class Subject:
-    results: Results
+class Glance:
+    """The plan and a status. A live test has these at hand, so figures of them alone cost it nothing."""
 
-    @property
-    def status(self) -> Status:
-        return self.results.status
-
-    @property
-    def plan(self) -> Plan:
-        return self.results.plan
-
-    @property
-    def ledger(self) -> Ledger:
-        return self.results.view.ledger
-
-    @property
-    def frequency_hz(self) -> Real:
-        return self.results.frequency_hz
-
-    @property
-    def centre_hz(self) -> Real:
-        return self.results.bands.centre_hz
-
-    @property
-    def band_names(self) -> list[str]:
-        return list(self.results.bands.labels)
+    def __init__(self, plan: Plan, status: Status) -> None:
+        self.plan, self.status = plan, status
 
     @property
     def confidence(self) -> str:
@@ -69,11 +47,6 @@ class Subject:
     @property
     def force_kind(self) -> str:
         return "blocked" if self.plan.method.tpa == "blocked" else "contact"
-
-    @property
-    def unhit(self) -> list[str]:
-        """The points without which there are no forces."""
-        return [p.name for p in self.plan.points_of("interface") if not self.results.hits_at(p.name)]
 
     @cached_property
     def outputs(self) -> list[Output]:
@@ -94,17 +67,46 @@ class Subject:
             for channel in self.plan.responses
         ]
 
-    @cached_property
-    def breakdowns(self) -> dict[str, Breakdown]:
-        """For each steady or impact condition whose forces can be worked out."""
-        results = self.results
-        return {name: Breakdown(results, name) for name in results.conditions if results.has_forces(name)}
-
     @property
     def featured(self) -> list[int]:
         """The responses whose paths are shown: the targets or, failing those, the validation channels."""
         responses = self.plan.responses
         return [i for i, c in enumerate(responses) if c.role == "target"] or list(range(len(responses)))
+
+
+class Subject(Glance):
+    """With all the results behind the status."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__(results.plan, results.status)
+        self.results = results
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.results.view.ledger
+
+    @property
+    def frequency_hz(self) -> Real:
+        return self.results.frequency_hz
+
+    @property
+    def centre_hz(self) -> Real:
+        return self.results.bands.centre_hz
+
+    @property
+    def band_names(self) -> list[str]:
+        return list(self.results.bands.labels)
+
+    @property
+    def unhit(self) -> list[str]:
+        """The points without which there are no forces."""
+        return [p.name for p in self.plan.points_of("interface") if not self.results.hits_at(p.name)]
+
+    @cached_property
+    def breakdowns(self) -> dict[str, Breakdown]:
+        """For each steady or impact condition whose forces can be worked out."""
+        results = self.results
+        return {name: Breakdown(results, name) for name in results.conditions if results.has_forces(name)}
 
     def arrays(self, condition: str | None) -> Arrays:
         return Arrays(self.results, condition)

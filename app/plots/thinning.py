@@ -1,0 +1,43 @@
+"""A long curve as its lowest and highest value in each step of a plot's width, so that no peak is lost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livetpa.processing.arrays import Real
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Detail:
+    """`columns` steps across `span` of the x axis, or across all of it. What lies outside has as many again."""
+
+    columns: int
+    span: tuple[float, float] | None = None
+
+    def starts(self, x: Real, *, log: bool) -> Indices:
+        """The first index of each step that holds any of the ascending `x`."""
+        spaced = np.geomspace if log else np.linspace
+        seen = x[x > 0] if log else x
+        if len(seen) <= 2 * self.columns:
+            return np.arange(len(x))
+        edges = spaced(seen[0], seen[-1], self.columns + 1)[:-1]
+        if self.span is not None and (low := max(self.span[0], seen[0])) < (
+            high := min(self.span[1], seen[-1])
+        ):
+            edges = np.concatenate([edges, spaced(low, high, self.columns + 1)])
+        return np.union1d([0], np.searchsorted(x, edges)).astype(np.intp)
+
+
+def extremes(y: Real, starts: Indices) -> Indices:
+    """The indices of each step's lowest and highest value. A step with no known value keeps its gap."""
+    if len(starts) == len(y):
+        return starts
+    step = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(y)))
+    kept = [starts[np.isnan(np.fmax.reduceat(y, starts))]]
+    for extreme in (np.fmin, np.fmax):
+        found = np.flatnonzero(y == extreme.reduceat(y, starts)[step])
+        kept.append(found[np.diff(step[found], prepend=-1) > 0])
+    return np.unique(np.concatenate(kept))
