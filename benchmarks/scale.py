@@ -1,4 +1,4 @@
-"""A large job through `livetpa.open`: 64 channels, 60 points, 24 forces and 4097 lines.
+"""A large job through `livetpa.open`: 64 channels, 60 points, 24 forces, 4097 lines and three conditions.
 
     python -m benchmarks.scale [--folder WHERE] [--minutes 60] [--cpu]
 
@@ -25,6 +25,7 @@ import livetpa
 from livetpa.simulation import build_rig, write_demo_job
 
 RATE_HZ = 5120
+CONDITIONS = ("running", "idle", "full-load")
 
 
 class Peak:
@@ -51,6 +52,8 @@ def write_job(folder):
     write_demo_job(folder, "large")
     plan = (folder / "plan.toml").read_text(encoding="utf-8")
     plan = plan.replace("[200, 13000]", "[20, 1300]").replace("51200", str(RATE_HZ))
+    steady = '[conditions.{}]\nkind = "steady"'
+    plan = plan.replace(steady.format("running"), "\n\n".join(map(steady.format, CONDITIONS)))
     (folder / "plan.toml").write_text(plan, encoding="utf-8")
 
 
@@ -68,6 +71,19 @@ def record(job, rig, condition, windows):
             recorder.push(rig.record(condition, rig.block / 2 / RATE_HZ))
 
 
+def fill(folder, windows=100):
+    """The large job: 10 hits a point, a background, and so many windows of each condition."""
+    write_job(folder)
+    with livetpa.open(folder, "a") as job:
+        rig = build_rig(job.plan)
+        for point in job.plan.points * 10:
+            hit(job, rig, point)
+        record(job, rig, "background", 32)
+        for condition in CONDITIONS:
+            record(job, rig, condition, windows)
+        job.status()  # so that the sums are cached, as after a live test
+
+
 def live(folder, minutes, cpu):
     clock, peak = time.process_time if cpu else time.perf_counter, Peak()
     with livetpa.open(folder, "a") as job:
@@ -77,6 +93,8 @@ def live(folder, minutes, cpu):
         for point in points * 10:
             hit(job, rig, point)
         record(job, rig, "background", 32)
+        for condition in CONDITIONS[1:]:
+            record(job, rig, condition, 100)
         print(f"The program and the simulated rig, before any estimate: {peak.take():.2f} GB")
         for windows in (100, 1000):
             record(job, rig, "running", windows - len(job.window_ids("running")))
