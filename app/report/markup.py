@@ -6,9 +6,12 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
+from livetpa.plots.chart import Figure, to_json
+from livetpa.plots.thinning import Detail
 from livetpa.text import printable
 
 UNKNOWN = "–"
+PLOT_MARK = '<div class="plot"'
 _SHORT_ROWS = 20  # a table up to this long is printed on one page
 
 
@@ -76,6 +79,14 @@ def figure(image: Html, title: Content, *notes: Content) -> Html:
     """Users' names stand here, outside the picture, so that the browser finds a font for any script."""
     caption = tag("figcaption", tag("bdi", title), [(" ", tag("span", note)) for note in notes if note])
     return tag("figure", caption, image)
+
+
+def plot(drawn: Figure) -> Html:
+    """A plot that can be zoomed, under its title and notes."""
+    spec = drawn.spec(Detail(1000))
+    size = f"height:{spec['layout']['height']}px"
+    place = tag("div", kind="plot", style=size, **{"data-figure": to_json(spec)})
+    return figure(place, drawn.title, *drawn.notes)
 
 
 def pairs(figures: Iterable[Html]) -> Html:

@@ -1,8 +1,6 @@
 """The report as one page, and its writing."""
 
 from collections.abc import Callable, Iterator
-from datetime import datetime
-from importlib.resources import files
 from pathlib import Path
 
 import matplotlib.style
@@ -12,6 +10,7 @@ from livetpa.errors import InputError
 from livetpa.exchange.guard import check_output
 from livetpa.plots.subject import Subject
 from livetpa.report import plots
+from livetpa.report.document import document, written
 from livetpa.report.markup import Html, joined, paragraph, remark, tag
 from livetpa.report.sections.budget import uncertainty_budget
 from livetpa.report.sections.frfs import frfs
@@ -28,7 +27,6 @@ from livetpa.report.sections.verdicts import verdicts
 from livetpa.results.status import Status
 from livetpa.storage.writers.beside import beside
 from livetpa.text import counted
-from livetpa.version import __version__
 
 Progress = Callable[[str, float], None]
 
@@ -49,9 +47,6 @@ _SECTIONS: tuple[tuple[str, str, Callable[[Subject], Iterator[Html]]], ...] = (
     ("limits", "What the intervals don't cover", limits),
 )
 _NEED_CONDITIONS = ("paths", "budget")
-# The browser is told to fetch nothing and to run nothing, whatever the page holds.
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_SIMULATED_IN_PRINT = '@page { @top-center { content: "SIMULATED DATA"; font: bold 9pt sans-serif } }'
 
 
 def write_report(job: Job, target: Path, progress: Progress = lambda what, share: None) -> Status:
@@ -82,29 +77,15 @@ def _check_name(target: Path) -> None:
 
 
 def _page(subject: Subject, progress: Progress) -> str:
-    sections, links = [], []
+    sections = []
     for done, (anchor, title, make) in enumerate(_SECTIONS):
         if anchor in _NEED_CONDITIONS and not subject.plan.conditions:
             continue
         parts = make(subject)
         if (first := next(parts, None)) is not None:
             progress(title, done / len(_SECTIONS))
-            content = joined([first, *parts])
-            sections.append(tag("section", tag("h2", title), content, id=anchor))
-            links.append(tag("a", title, href=f"#{anchor}"))
-    simulated = subject.status.simulated
-    style = files("livetpa.report").joinpath("style.css").read_text(encoding="utf-8")
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", content=_POLICY, **{"http-equiv": "Content-Security-Policy"}),
-        Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
-        tag("link", rel="icon", href="data:,"),
-        tag("title", "SIMULATED: " * simulated, subject.plan.name),
-        tag("style", Html(style + _SIMULATED_IN_PRINT * simulated)),
-    )
-    body = tag("body", tag("nav", links), tag("main", _header(subject), sections))
-    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+            sections.append((anchor, title, joined([first, *parts])))
+    return document(subject.plan.name, _header(subject), sections, simulated=subject.status.simulated)
 
 
 def _header(subject: Subject) -> Html:
@@ -129,12 +110,11 @@ def _header(subject: Subject) -> Html:
         " Nothing in this report was measured on a real machine.",
         kind="simulated",
     )
-    written = f"{datetime.now().astimezone():%Y-%m-%d %H:%M UTC%z}"
     return tag(
         "header",
         banner if status.simulated else None,
         tag("h1", tag("bdi", plan.name)),
         paragraph(what),
         *(tag("p", tag("b", f"{label}:"), " ", tag("bdi", text)) for label, text in status.heading().items()),
-        remark(" · ".join([*facts, f"written {written} by livetpa {__version__}"])),
+        remark(" · ".join([*facts, written()])),
     )
