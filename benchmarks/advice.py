@@ -1,6 +1,10 @@
 """The advice against equal hits at every point under the same stop rule, and how good its forecast is.
 
-Run as `python -m benchmarks.advice`.
+Run as `python -m benchmarks.advice`. Each seed is run both ways to ±0.5 dB, with a block of 8192 and
+`max_hits = 200`. The other way is rounds of one hit at every point, after at least as much running; someone who knew
+the number of hits beforehand would need only 3 moves between feet. Forecasts of the work still left are taken after
+the first round, as the recording resumes, and half way through it. A single one is rough, since the stop rests on a
+variance from eight batches.
 """
 
 import argparse

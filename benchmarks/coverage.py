@@ -1,6 +1,15 @@
 """How often the nominal 95% band intervals hold the true level at the moment that a test stops itself.
 
-Run as `python -m benchmarks.coverage`.
+Run as `python -m benchmarks.coverage`. It takes some hours at the default of 300 tests a case. The seeds are not
+those on which the method's constants were chosen. Bands are those of the forces and targets.
+
+"The demo, from samples" goes through the trigger, the refusals, the store and the live loop. The other cases give
+the rig's spectra straight to the same estimator, stop rule and advice. A test that doesn't reach the target stops
+as out of reach.
+
+The cases "4 mm", "any tones" and "slow drift" of the three named structures take each point's advised hits at once.
+"Any tones" adds four tones of 0 to 40 dB to a random source, one of them within two lines of a band edge, and takes
+each as truly in one band. "Slow drift" is cut off at 256 windows.
 """
 
 import argparse

@@ -3,7 +3,9 @@
 python -m benchmarks.fit [--only faults|sound|cost] [--seeds 2] [--first-seed 2000] [--structure 0] [--cases]
 
 Samples go in through `add_hit` and `add_recording`, and the verdicts are `status`'s. Tests of one seed share
-their hits and background where the fault allows it.
+their hits and background where the fault allows it. The default seeds are not those that the check was tuned on.
+Sound tests include tonal machines, 15 dB of signal-to-noise, 3 hits at 4 mm, no background, and imperfections that
+move no force by over 1 dB.
 """
 
 import argparse

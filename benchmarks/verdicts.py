@@ -1,6 +1,8 @@
 """How often the verdicts fail on sound and on faulty simulated tests, and what they cost after a hit.
 
 python -m benchmarks.verdicts [--seeds 20] [--only rates|cost]
+
+Sound tests cover seven kinds of plan and rig, and each case's seeds go through five kinds of source.
 """
 
 import argparse

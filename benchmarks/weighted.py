@@ -2,6 +2,7 @@
 
 Run as `python -m benchmarks.weighted`. Each test has 8 hits a point, and 64 windows of the machine and of the
 background. A noisy sensor has 20 dB more noise in those windows; each of the indicators takes its turn.
+The bands counted are the forces' that are 10 dB above the background.
 """
 
 import argparse
