@@ -17,6 +17,10 @@ _NO_SCRIPTS = (
     "The plots are missing because scripts are turned off here, as in a preview of an e-mail. "
     "Save the file and open it in a web browser. The text and the tables are complete."
 )
+_HOW_TO_ZOOM = (
+    "Drag across a plot to zoom in, double-click to zoom out, and point at a curve to read it. "
+    "Printing always gives the whole plots, and may take a while."
+)
 
 
 def document(title: str, header: Content, sections: Sequence[Section], *, simulated: bool) -> str:
@@ -33,10 +37,11 @@ def document(title: str, header: Content, sections: Sequence[Section], *, simula
         tag("link", rel="icon", href="data:,"),
         tag("title", "SIMULATED: " * simulated, title),
         tag("style", Html(_own("style.css") + _SIMULATED_IN_PRINT * simulated)),
+        (tag("script", Html(script)) for script in scripts[:1]),
     )
-    notice = tag("p", _NO_SCRIPTS, kind="notice", id="no-plots") if scripts else None
-    main = tag("main", header, notice, parts)
-    body = tag("body", links, main, (tag("script", Html(script)) for script in scripts))
+    notices = [tag("p", _NO_SCRIPTS, kind="notice no-plots"), tag("p", _HOW_TO_ZOOM, kind="remark zooming")]
+    main = tag("main", header, notices if scripts else None, parts)
+    body = tag("body", links, main, (tag("script", Html(script)) for script in scripts[1:]))
     return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
 
@@ -49,8 +54,9 @@ def _own(name: str) -> str:
 
 
 def _scripts() -> list[str]:
+    """The first goes in the head, and tells the styles that scripts run."""
     plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
-    return [plotly, _own("plots.js")]
+    return ['document.documentElement.className = "scripted";', plotly, _own("plots.js")]
 
 
 def _policy(scripts: Sequence[str]) -> str:

@@ -6,12 +6,14 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from livetpa.plots.chart import Figure, to_json
+from livetpa.plots.chart import Figure
 from livetpa.plots.thinning import Detail
+from livetpa.report.packing import packed
 from livetpa.text import printable
 
 UNKNOWN = "–"
 PLOT_MARK = '<div class="plot"'
+EVERY_LINE = Detail(4100)  # a curve of up to twice as many lines is kept whole
 _SHORT_ROWS = 20  # a table up to this long is printed on one page
 
 
@@ -22,18 +24,22 @@ class Html(str):
 Content: TypeAlias = "str | Iterable[Content] | None"
 
 
+def _escaped(text: str) -> str:
+    return html.escape(text if text.isprintable() else printable(text))
+
+
 def joined(content: Content) -> Html:
     if isinstance(content, Html):
         return content
     if isinstance(content, str):
-        return Html(html.escape(printable(content)))
+        return Html(_escaped(content))
     return Html("".join(map(joined, content or ())))
 
 
 def tag(name: str, *content: Content, kind: str = "", **attributes: str) -> Html:
     """`kind` is the element's class."""
     given = ({"class": kind} if kind else {}) | attributes
-    start = name + "".join(f' {key}="{html.escape(printable(value))}"' for key, value in given.items())
+    start = name + "".join(f' {key}="{_escaped(value)}"' for key, value in given.items())
     if name in ("img", "meta", "link"):
         return Html(f"<{start}>")
     return Html(f"<{start}>{joined(content)}</{name}>")
@@ -81,12 +87,21 @@ def figure(image: Html, title: Content, *notes: Content) -> Html:
     return tag("figure", caption, image)
 
 
-def plot(drawn: Figure) -> Html:
-    """A plot that can be zoomed, under its title and notes."""
-    spec = drawn.spec(Detail(1000))
-    size = f"height:{spec['layout']['height']}px"
-    place = tag("div", kind="plot", style=size, **{"data-figure": to_json(spec)})
+def plot(drawn: Figure, *, flat: Figure | None = None, detail: Detail = EVERY_LINE) -> Html:
+    """A plot that can be zoomed, under its title and notes.
+
+    A 3-D one needs a `flat` one of the same height, for print and for browsers without WebGL.
+    """
+    spec = drawn.spec(detail)
+    specs = {"figure": spec} | ({"flat": flat.spec(detail)} if flat else {})
+    # In single quotes, since JSON is full of double ones.
+    data = "".join(f" data-{name}='{_attribute(packed(each))}'" for name, each in specs.items())
+    place = Html(f'{PLOT_MARK} style="--height:{spec["layout"]["height"]:d}px"{data}></div>')
     return figure(place, drawn.title, *drawn.notes)
+
+
+def _attribute(text: str) -> str:
+    return text.replace("&", "&amp;").replace("'", "&#39;")
 
 
 def pairs(figures: Iterable[Html]) -> Html:

@@ -1,16 +1,128 @@
 // Draws each plot as it comes into view, and all of them for printing.
 "use strict";
 
-const waiting = new Set(document.querySelectorAll(".plot"));
-document.getElementById("no-plots").remove();
+const BLOCK = 32;
+// For print a plot is laid out at this width, or half of it, and then scaled to the paper.
+const PRINT_WIDTH_PX = 880;
 
-function draw(place) {
-  if (waiting.delete(place)) Plotly.newPlot(place, JSON.parse(place.dataset.figure));
+// The layout of these bytes is described in packing.py.
+function unpack(text, count) {
+  const bytes = atob(text);
+  const at = (place) => bytes.charCodeAt(place);
+  const blocks = Math.ceil(count / BLOCK);
+  const bits = new Int32Array(blocks * BLOCK);
+  let next = 1 + 5 * blocks;
+  let value = 0;
+  for (let block = 0; block < blocks; block++) {
+    const start = 1 + 4 * block;
+    const least = at(start) | (at(start + 1) << 8) | (at(start + 2) << 16) | (at(start + 3) << 24);
+    const width = at(1 + 4 * blocks + block);
+    const range = 2 ** (width % 128);
+    let held = 0;
+    let heldRange = 1;
+    for (let index = block * BLOCK; index < (block + 1) * BLOCK; index++) {
+      for (; heldRange < range; heldRange *= 256) held += at(next++) * heldRange;
+      const rest = held % range;
+      held = (held - rest) / range;
+      heldRange /= range;
+      if (width >= 128 && rest === range - 1) {
+        bits[index] = 0x7fc00000; // NaN
+      } else {
+        value = (value + least + rest) | 0;
+        bits[index] = (Math.abs(value) << at(0)) | (value & 0x80000000);
+      }
+    }
+  }
+  return new Float32Array(bits.buffer, 0, count);
 }
 
+function nested(flat, [length, ...inner]) {
+  if (!inner.length) return flat;
+  const size = flat.length / length;
+  return Array.from({ length }, (_, row) => nested(flat.subarray(row * size, (row + 1) * size), inner));
+}
+
+function figureFrom(text) {
+  const { arrays, ...figure } = JSON.parse(text);
+  (function fill(holder) {
+    for (const [key, item] of Object.entries(holder)) {
+      if (item?.packed !== undefined) {
+        const count = item.shape.reduce((product, length) => product * length);
+        holder[key] = nested(unpack(arrays[item.packed], count), item.shape);
+      } else if (item?.constructor === Object) fill(item);
+    }
+  })(figure.data);
+  return figure;
+}
+
+function hasWebGl() {
+  return document.createElement("canvas").getContext("webgl") !== null;
+}
+
+function added(parent, kind) {
+  const element = parent.appendChild(document.createElement("div"));
+  element.className = kind;
+  return element;
+}
+
+function drawOnScreen(place) {
+  const { figure: whole, flat } = place.dataset;
+  const figure = figureFrom(flat && !hasWebGl() ? flat : whole);
+  // A finger scrolls the page, until the plot's zoom button is pressed.
+  if (matchMedia("(pointer: coarse)").matches) figure.layout.dragmode = false;
+  Plotly.newPlot(added(place, "live"), figure);
+}
+
+// The browser lays out its pages as soon as this returns, so nothing here may wait.
+// The copies are whole: a zoom or a hidden curve on the screen doesn't reach the paper.
+function drawForPrint() {
+  const stage = added(document.body, "stage");
+  const copies = new Map();
+  for (const place of places.filter((each) => !each.querySelector(".printed"))) {
+    const { data, layout } = figureFrom(place.dataset.flat ?? place.dataset.figure);
+    const width = PRINT_WIDTH_PX * (place.closest(".pairs") ? 0.49 : 1);
+    const drawn = added(stage, "");
+    Plotly.newPlot(drawn, data, { ...layout, width }, { staticPlot: true });
+    const layers = [...drawn.querySelectorAll(".main-svg")];
+    for (const layer of layers) {
+      layer.setAttribute("viewBox", `0 0 ${width} ${layout.height}`);
+      layer.remove();
+    }
+    copies.set(place, layers);
+    drawn.remove();
+  }
+  stage.remove();
+  copies.forEach((layers, place) => added(place, "printed").append(...layers));
+}
+
+const places = [...document.querySelectorAll(".plot")];
+const inView = new Set();
 const watcher = new IntersectionObserver(
-  (entries) => entries.filter((entry) => entry.isIntersecting).forEach((entry) => draw(entry.target)),
+  (entries) => {
+    for (const { target, isIntersecting } of entries) isIntersecting ? inView.add(target) : inView.delete(target);
+    setTimeout(drawNext);
+  },
   { rootMargin: "300px" },
 );
-waiting.forEach((place) => watcher.observe(place));
-addEventListener("beforeprint", () => waiting.forEach(draw));
+
+// One at a time, so that scrolling goes on and what has been scrolled past is skipped.
+function drawNext() {
+  const [place] = inView;
+  if (!place) return;
+  inView.delete(place);
+  watcher.unobserve(place);
+  setTimeout(drawNext);
+  drawOnScreen(place);
+}
+
+let opened = [];
+addEventListener("beforeprint", () => {
+  drawForPrint();
+  opened = [...document.querySelectorAll("details:not([open]):has(.plot)")];
+  for (const part of opened) part.open = true;
+});
+addEventListener("afterprint", () => {
+  for (const part of opened) part.open = false;
+});
+
+places.forEach((place) => watcher.observe(place));
