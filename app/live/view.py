@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from livetpa.daq.source import Samples
 from livetpa.job.intake import HitResult
 from livetpa.plan.model import Plan
 from livetpa.results.status import Status
@@ -70,6 +71,10 @@ class PulsePlot:
     duration_s: float
     spectrum_db: NDArray[np.float64]
     drop_db: float
+    frequency_hz: NDArray[np.float64]
+    block: Samples
+    """All channels × time, raw."""
+    sample_rate_hz: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +106,7 @@ class ChannelLevel:
     fault: Fault | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trace:
     """The reference channel against time, during a recording."""
 
@@ -109,6 +114,12 @@ class Trace:
     seconds: float
     level_db: tuple[float, ...]
     strongest_hz: tuple[float, ...]
+    rpm: tuple[float, ...] = ()
+    """NaN without a tacho's reading."""
+    spectra_db: tuple[NDArray[np.float32], ...] = ()
+    """The rms level on each line, for each of those times."""
+    newest_db: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    frequency_hz: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,15 @@ from rich.control import Control
 from rich.text import Text
 
 from livetpa.errors import LivetpaError
+from livetpa.live import wording
 from livetpa.live.displays import Operator
+from livetpa.live.messages import worded
 from livetpa.live.view import Command, LiveView, News
 from livetpa.plan.model import Plan
-from livetpa.terminal import wording
 from livetpa.terminal.console import say
 from livetpa.terminal.drawing.canvas import Canvas, in_ascii
 from livetpa.terminal.drawing.screen import Page, draw
 from livetpa.terminal.keys import ReadKeys, command_of, keyboard
-from livetpa.terminal.messages import worded
 from livetpa.terminal.sounds import Speaker
 from livetpa.terminal.windows_console import escape_codes
 

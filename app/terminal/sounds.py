@@ -1,6 +1,5 @@
 """The three sounds, told apart by their count as well as their pitch."""
 
-import enum
 import io
 import math
 import os
@@ -14,19 +13,13 @@ import wave
 from collections.abc import Callable
 from pathlib import Path
 
+from livetpa.live.messages import Sound
+
 _RATE_HZ = 22050
 _PAUSE_S = 0.05
 _BELL_SPACING_S = 0.2
 _ECHO_S = 0.15
 _PLAYERS = ("afplay", "paplay", "aplay")
-
-
-class Sound(enum.Enum):
-    """Each value is a tune of (pitch in Hz, length in seconds)."""
-
-    TAKEN = ((1320, 0.1),)
-    REFUSED = ((330, 0.18), (262, 0.25))
-    MOVE_ON = ((660, 0.1), (880, 0.1), (1320, 0.16))
 
 
 def wav_of(sound: Sound) -> bytes:

@@ -7,9 +7,8 @@ import numpy as np
 from livetpa.results.status import LevelTable, Limits, Precision, Status, Verdict
 from livetpa.results.wording.limits import by_curve, closest
 from livetpa.terminal.console import table
-from livetpa.text import about, counted
+from livetpa.text import VERDICT_WORDS, about, counted
 
-VERDICT_WORDS = {True: "pass", False: "FAIL", None: "not checked"}
 _WIDTH = 100
 _MOST_EXEMPT = 6
 

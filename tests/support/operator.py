@@ -2,8 +2,8 @@
 
 import time
 
+from livetpa.live.messages import worded
 from livetpa.terminal.keys import command_of
-from livetpa.terminal.messages import worded
 
 
 class ScriptedOperator:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from livetpa.api import Job
-from livetpa.cli import fix_text
 from livetpa.cli.progress import ProgressLine
 from livetpa.errors import InputError
+from livetpa.job.corrections.outcome import outcome
 from livetpa.job.corrections.selection import is_refused, parse_id, parse_ranges, parse_scope, select
 from livetpa.job.corrections.text import id_ranges
 from livetpa.job.ledger import CHANNEL_CORRECTIONS, CORRECTIONS, WIRING_CORRECTIONS
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
             remarks = list(_correct(job, kind, values, args, progress))
         finally:
             progress.clear()
-        first, *others, undo = fix_text.outcome(before, job.records.view(), job.records.plan, remarks)
+        first, *others, undo = outcome(before, job.records.view(), job.records.plan, remarks)
         say("\n".join([wrapped(first, ""), *(wrapped(line, "  - ") for line in others), undo]))
     return 0
 

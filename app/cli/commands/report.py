@@ -7,7 +7,7 @@ from livetpa.api import Job
 from livetpa.cli.progress import ProgressLine
 from livetpa.report.page import write_report
 from livetpa.terminal.console import say
-from livetpa.terminal.status_text import VERDICT_WORDS
+from livetpa.text import VERDICT_WORDS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -14,19 +14,21 @@ from livetpa.plan.units import MOTION_ORDER
 MASS_TOLERANCE = 0.05
 
 
-def pulse_of(plan: Plan, pulse: ForcePulse, sample_rate_hz: float) -> PulsePlot:
+def pulse_of(plan: Plan, block: Samples, pulse: ForcePulse, sample_rate_hz: float) -> PulsePlot:
     """The force from just before its peak to past any second blow."""
     force = pulse.force / abs(plan.channels[plan.hammer_row].raw_per_si)
     strong = np.flatnonzero(pulse.force >= 0.08 * pulse.height)
     margin = max(8, int(strong[-1] - strong[0]) // 2)
     shown = force[max(0, strong[0] - margin) : strong[-1] + 2 * margin]
 
-    frequency_hz = np.fft.rfftfreq(len(force), 1 / sample_rate_hz)
+    frequency_hz = np.fft.rfftfreq(len(force), 1 / sample_rate_hz).astype(np.float64)
     first, last = np.searchsorted(frequency_hz, plan.band_hz)
-    magnitude = np.abs(np.fft.rfft(force))[min(max(first, 1), len(frequency_hz) - 1) : last + 1] + 1e-30
+    lines = slice(min(max(first, 1), len(frequency_hz) - 1), last + 1)
+    magnitude = np.abs(np.fft.rfft(force))[lines] + 1e-30
     spectrum_db = 20 * np.log10(magnitude / magnitude.max())
     shown.flags.writeable = spectrum_db.flags.writeable = False
-    return PulsePlot(shown, len(shown) / sample_rate_hz, spectrum_db, abs(float(spectrum_db.min())))
+    duration_s, drop_db = len(shown) / sample_rate_hz, abs(float(spectrum_db.min()))
+    return PulsePlot(shown, duration_s, spectrum_db, drop_db, frequency_hz[lines], block, sample_rate_hz)
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,9 @@ from livetpa.daq.records.trigger import Trigger
 from livetpa.daq.source import Block, StreamInfo
 from livetpa.job.intake import HitResult, Recorder
 from livetpa.live.stream.blows import MassCheck, check_mass, pulse_of
-from livetpa.live.stream.monitor import Monitor, Tracer
+from livetpa.live.stream.monitor import Monitor
 from livetpa.live.stream.sweeps import SweepWatch
+from livetpa.live.stream.tracer import Tracer
 from livetpa.live.view import WAIT, PulsePlot, Step
 
 
@@ -162,7 +163,7 @@ class Cutter(ExitStack):
         since, step = next((shown for shown in reversed(self._shown) if shown[0] <= struck), (0, WAIT))
         if step.action in ("record", "check"):
             return  # The hammer feels the machine, or is being tapped.
-        self.pulse = pulse_of(self._job.plan, pulse, self._rate_hz)
+        self.pulse = pulse_of(self._job.plan, capture.samples, pulse, self._rate_hz)
         if struck < self._settling[1]:
             self._report(Stray("the sensors were still settling"))
         elif step.action == "mass":
@@ -241,7 +242,7 @@ class Cutter(ExitStack):
             self._report(Stored())
         plan = self._job.plan
         self.tracer = self.tracer or Tracer(plan, plan.condition(step.name).reference, self._rate_hz)
-        self.tracer.push(block.samples)
+        self.tracer.push(block.samples, self.watch.shaft.rpm if self.watch else None)
 
     def _end_recording(self) -> None:
         if self._recorder is not None:

@@ -1,19 +1,17 @@
-"""Watches the stream itself: each channel's level and faults, a tapped sensor, a recording against time."""
+"""Watches the stream itself: each channel's level and faults, and a tapped sensor."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.daq.source import Block, Samples
-from livetpa.live.view import ChannelLevel, Fault, Trace
+from livetpa.live.view import ChannelLevel, Fault
 from livetpa.plan.model import Plan
-from livetpa.plan.units import DB_REFERENCE
 
 _SPAN_S = 0.1
 _HOLD_S = 3.0
 _CLIPPED = 0.999
 _FAINT_BELOW = 1 / 30
 _TAP_ABOVE = 12.0
-_TRACE_POINTS = 400
 
 
 class Monitor:
@@ -107,49 +105,3 @@ class Monitor:
                     self.tapped = self._plan.channels[int(np.argmax(moved))].name
             rms = np.where(self._rest > 0, np.minimum(rms, 1.2 * self._rest), rms)
         self._rest, self._last_peak = rms, peak
-
-
-class Tracer:
-    """One channel's level and strongest line in the band against time, in memory that doesn't grow."""
-
-    def __init__(self, plan: Plan, channel: str, sample_rate_hz: float) -> None:
-        self.trace = Trace(channel, 0.0, (), ())
-        self._row = plan.channel_names.index(channel)
-        self._raw_per_si = plan.channels[self._row].raw_per_si
-        self._reference = DB_REFERENCE[plan.channels[self._row].quantity]
-        self._rate_hz = sample_rate_hz
-        self._length = max(16, round(sample_rate_hz / 4))
-        self._taper = np.hanning(self._length)
-        frequency_hz = np.fft.rfftfreq(self._length, 1 / sample_rate_hz)
-        first, last = np.searchsorted(frequency_hz, plan.band_hz)
-        self._lines = slice(min(first, len(frequency_hz) - 1), last + 1)
-        self._frequency_hz = frequency_hz[self._lines]
-        self._waiting = np.empty(0)
-        self._points: list[tuple[float, float]] = []
-        self._frames = 0
-        self._stride = 1
-
-    def push(self, samples: Samples) -> None:
-        row = np.nan_to_num(samples[self._row], posinf=0, neginf=0)
-        self._waiting = np.concatenate([self._waiting, row / self._raw_per_si])
-        while len(self._waiting) >= self._length:
-            frame, self._waiting = self._waiting[: self._length], self._waiting[self._length :]
-            power = np.abs(np.fft.rfft((frame - frame.mean()) * self._taper)[self._lines]) ** 2
-            mean_square = 2 * power.sum() / (self._length * np.sum(self._taper**2))
-            level_db = float(10 * np.log10(max(mean_square / self._reference**2, 1e-3)))
-            self._add((level_db, float(self._frequency_hz[np.argmax(power)])))
-
-    def _add(self, point: tuple[float, float]) -> None:
-        """Where frames share a point the loudest stands for them, so that a knock stays in sight."""
-        if self._frames % self._stride:
-            self._points[-1] = max(self._points[-1], point)
-        else:
-            if len(self._points) == _TRACE_POINTS:
-                self._points = list(map(max, self._points[::2], self._points[1::2]))
-                self._stride *= 2
-            self._points.append(point)
-        self._frames += 1
-        level_db, strongest_hz = zip(*self._points, strict=True)
-        self.trace = Trace(
-            self.trace.channel, self._frames * self._length / self._rate_hz, level_db, strongest_hz
-        )

@@ -7,9 +7,8 @@ import numpy as np
 
 from livetpa.plan.model import Plan
 from livetpa.results.status import LevelTable, Precision, Status, Verdict
-from livetpa.text import counted, listed, printable
+from livetpa.text import VERDICT_WORDS, counted, listed, printable
 
-_WORDS = {True: "pass", False: "FAIL", None: "not checked"}
 _CELL = 'style="text-align:left;vertical-align:top;white-space:pre-wrap"'
 
 
@@ -37,7 +36,7 @@ def status_html(status: Status, about: Sequence[tuple[str, str]] = ()) -> str:
         _folded(
             "Checks",
             ("Check", "Outcome", ""),
-            [(c.name, _WORDS[c.met], c.message) for _, verdict in verdicts for c in verdict.checks],
+            [(c.name, VERDICT_WORDS[c.met], c.message) for _, verdict in verdicts for c in verdict.checks],
         ),
     ]
     for kind, tables in (("Band", status.levels), ("Order", status.orders)):
@@ -70,7 +69,7 @@ def _precision(precision: Precision) -> str:
 
 def _verdict(verdict: Verdict) -> str:
     failed = (f"{check.name}: {check.message}" for check in verdict.checks if check.met is False)
-    return "\n".join([_WORDS[verdict.met], *failed])
+    return "\n".join([VERDICT_WORDS[verdict.met], *failed])
 
 
 def _levels(levels: LevelTable) -> list[Sequence[str]]:

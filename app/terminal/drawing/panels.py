@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from rich.text import Text
 
+from livetpa.live import wording
+from livetpa.live.messages import Message, worded
 from livetpa.live.view import LiveView
 from livetpa.processing.levels.bands import short_label
 from livetpa.results.status import LevelTable
-from livetpa.terminal import wording
 from livetpa.terminal.drawing import hit_charts
 from livetpa.terminal.drawing.canvas import Canvas, padded
-from livetpa.terminal.messages import Message, worded
 
 MESSAGE_STYLES = {"taken": "bold green", "refused": "bold red", "query": "bold magenta", "warning": "yellow"}
 VERDICT_STYLES = {True: "green", False: "bold red", None: ""}

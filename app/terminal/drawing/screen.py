@@ -5,16 +5,17 @@ from typing import Literal
 
 from rich.text import Text
 
+from livetpa.live import wording
+from livetpa.live.messages import banner
 from livetpa.live.view import LiveView
-from livetpa.terminal import wording
 from livetpa.terminal.drawing import panels
 from livetpa.terminal.drawing.canvas import Canvas, padded
 from livetpa.terminal.drawing.hit_charts import shows_frf
 from livetpa.terminal.drawing.letters import large_letters
-from livetpa.terminal.messages import worded
 
 Page = Literal["work", "levels", "table", "verdicts", "help"]
 
+_TONES = {"fault": "bold red", "asking": "yellow", "recording": "cyan"}
 _HELP = (
     ("PageDown, Right", "yes to a question; otherwise skip this point or condition"),
     ("Enter, Space", "yes to a question; end a run-up"),
@@ -82,22 +83,8 @@ def _letters(text: str, canvas: Canvas, height: int, style: str) -> list[Text]:
 def _banner(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     """The step's name in large letters, and under it the news, the question or the hint."""
     step, plan = view.step, view.plan
-    name = {"mass": "Mass", "wait": "..."}.get(step.action, step.name)
-    under, style = wording.hint_of(plan, step), ""
-    if step.action == "stop" and view.status:
-        name, under = wording.stop_words(view.status, skipped=bool(view.skipped))
-    if view.fault:
-        under, style = "no signal", "bold red"
-    elif view.prompt == "query":
-        under, style = "wrong point?", panels.MESSAGE_STYLES["query"]
-    elif view.flash and (flash := worded(plan, view.flash)).headline:
-        under, style = flash.headline, panels.MESSAGE_STYLES.get(flash.kind, "")
-    elif view.prompt:
-        under, style = {"off": "machine off?", "arm": "arm hammer?"}.get(view.prompt, "running?"), "yellow"
-    elif view.settled < 1:
-        under, style = "wait", "yellow"
-    elif step.action == "record":
-        under, style = "recording", "cyan"
+    name, under, tone = banner(view)
+    style = _TONES.get(tone) or panels.MESSAGE_STYLES.get(tone, "")
 
     def title(rows: int) -> list[Text]:
         drawn = _letters(name, canvas, rows, "bold")

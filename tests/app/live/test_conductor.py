@@ -13,9 +13,9 @@ import pytest
 import livetpa
 from livetpa.daq.source import Cue, SourceError, SourceFault
 from livetpa.errors import LivetpaError
+from livetpa.live.messages import Sound
 from livetpa.live.view import Step
-from livetpa.terminal.sounds import Sound
-from livetpa.terminal.wording import warnings
+from livetpa.live.wording import warnings
 from tests.app.live.cell import CONDITIONS, Cell, hits_in, write_job
 
 

@@ -7,7 +7,8 @@ import pytest
 from livetpa.daq.records.pulse import find_pulse
 from livetpa.daq.source import Block
 from livetpa.live.stream.blows import check_mass, pulse_of
-from livetpa.live.stream.monitor import Monitor, Tracer
+from livetpa.live.stream.monitor import Monitor
+from livetpa.live.stream.tracer import Tracer
 from livetpa.plan.model import Channel, Checks, Plan, Point
 
 RATE = 5000
@@ -95,7 +96,8 @@ def test_the_mass_check_gives_no_verdict_on_a_bad_blow():
 
 
 def test_the_pulse_is_shown_positive_in_newtons():
-    pulse = pulse_of(PLAN, find_pulse(blow_on_mass(2.0)[0]), RATE)
+    block = blow_on_mass(2.0)
+    pulse = pulse_of(PLAN, block, find_pulse(block[0]), RATE)
     assert pulse.force_n.max() == pytest.approx(100, rel=1e-3)
     angle = 2 * np.pi * np.array([50, 1000]) / RATE
     low, high = 100 + 160 * np.cos(angle) + 60 * np.cos(2 * angle)

@@ -60,7 +60,15 @@ def view(tmp_path_factory):
         hits={point.name: n % 12 for n, point in enumerate(plan.points)},
         status=replace(status, next=Next("hit", "Hit RR-15", "RR-15")),
         news=(News("refused", Step("hit", "RR-15"), hit=refused),),
-        pulse=PulsePlot(np.array([0, 50, 120, 40, 0.0]), 0.004, np.linspace(0, -12, 4097), 12.0),
+        pulse=PulsePlot(
+            np.array([0, 50, 120, 40, 0.0]),
+            0.004,
+            np.linspace(0, -12, 4097),
+            12.0,
+            np.arange(4097.0),
+            np.zeros((1, 8)),
+            1250,
+        ),
         channels=tuple(ChannelLevel(name, 0.123, -40.0, None) for name in plan.channel_names),
         trace=Trace("a-FL1", 12.0, (100.0, 104.0, 110.0), (50.0, 100.0, 150.0)),
     )

@@ -6,7 +6,8 @@ import wave
 import numpy as np
 import pytest
 
-from livetpa.terminal.sounds import Sound, Speaker, wav_of
+from livetpa.live.messages import Sound
+from livetpa.terminal.sounds import Speaker, wav_of
 
 
 class Room:

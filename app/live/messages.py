@@ -1,12 +1,20 @@
 """The words and the sound for each piece of news."""
 
+import enum
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from livetpa.live.view import News, Topic
+from livetpa.live.view import LiveView, News, Topic
+from livetpa.live.wording import hint_of, stop_words, task
 from livetpa.plan.model import Plan
-from livetpa.terminal.sounds import Sound
-from livetpa.terminal.wording import task
+
+
+class Sound(enum.Enum):
+    """Each value is a tune of (pitch in Hz, length in seconds)."""
+
+    TAKEN = ((1320, 0.1),)
+    REFUSED = ((330, 0.18), (262, 0.25))
+    MOVE_ON = ((660, 0.1), (880, 0.1), (1320, 0.16))
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,7 @@ _MESSAGES: dict[Topic, Message] = {
     "mass_failed": Message("refused", "Mass check, failed. {detail}", "failed", _BAD),
     "mass_unclear": Message("refused", "Mass check, no result. {detail}", "no result", _BAD),
     "kept": Message("info", "Kept {record}.", "kept"),
-    "undone": Message("info", "Undid {record}. Press o to take it back.", "undone"),
+    "undone": Message("info", "Undid {record}. {overrule} to take it back.", "undone"),
     "nothing_to_undo": Message("info", "Nothing to undo in this run. For older records use `livetpa fix`."),
     "not_in_use": Message(
         "info", "That hit was refused, so it is not in use. Undo again for the one before."
@@ -59,13 +67,14 @@ _MESSAGES: dict[Topic, Message] = {
 }
 
 
-def worded(plan: Plan, news: News) -> Message:
-    """A message without text is only a sound."""
+def worded(plan: Plan, news: News, *, keys: bool = True) -> Message:
+    """A message without text is only a sound. A display without `keys` has buttons."""
     if news.topic == "step":
-        return Message("step", task(plan, news.step, news.prompt))
+        return Message("step", task(plan, news.step, news.prompt, keys=keys))
     name, kind = news.step.name, "recording of" if news.step.action == "record" else "hit at"
     words = {"name": name, "n": news.number, "detail": news.detail}
     words["record"] = f"the {kind} {name} (record {news.number})"
+    words["overrule"] = "Press o" if keys else "Overrule"
     if (hit := news.hit) is not None:
         code = hit.codes[0] if hit.codes else "refused"
         words["notes"] = "".join(f" Note: {warning}." for warning in hit.warnings)
@@ -73,3 +82,22 @@ def worded(plan: Plan, news: News) -> Message:
         words["reasons"], words["query"] = "; ".join(hit.reasons), hit.query
     message = _MESSAGES[news.topic]
     return replace(message, text=message.text.format_map(words), headline=message.headline.format_map(words))
+
+
+def banner(view: LiveView) -> tuple[str, str, str]:
+    """For the large letters: the step's name; the news, question or hint under it; and the kind of that."""
+    step, plan = view.step, view.plan
+    name, under = {"mass": "Mass", "wait": "..."}.get(step.action, step.name), hint_of(plan, step)
+    if step.action == "stop" and view.status:
+        name, under = stop_words(view.status, skipped=bool(view.skipped))
+    if view.fault:
+        return name, "no signal", "fault"
+    if view.prompt == "query":
+        return name, "wrong point?", "query"
+    if view.flash and (flash := worded(plan, view.flash)).headline:
+        return name, flash.headline, flash.kind
+    if view.prompt:
+        return name, {"off": "machine off?", "arm": "arm hammer?"}.get(view.prompt, "running?"), "asking"
+    if view.settled < 1:
+        return name, "wait", "asking"
+    return (name, "recording", "recording") if step.action == "record" else (name, under, "")

@@ -1,10 +1,9 @@
-"""What the screen and the plain lines both say."""
+"""What the screen, the plain lines and the page all say."""
 
 from livetpa.live.view import ChannelLevel, LiveView, Prompt, Step
 from livetpa.plan.model import Plan, Point
 from livetpa.results.status import Status
-from livetpa.terminal.status_text import VERDICT_WORDS
-from livetpa.text import counted
+from livetpa.text import VERDICT_WORDS, counted
 
 _FAULTS = {
     "open": "Open lead",
@@ -30,8 +29,10 @@ def hint_of(plan: Plan, step: Step) -> str:
     return plan.condition(step.name).hint if step.action in ("record", "blow") else ""
 
 
-def task(plan: Plan, step: Step, prompt: Prompt | None, status: Status | None = None) -> str:
-    """A step, in one sentence."""
+def task(
+    plan: Plan, step: Step, prompt: Prompt | None, status: Status | None = None, *, keys: bool = True
+) -> str:
+    """A step, in one sentence. A display without `keys` has buttons."""
     name, hint = step.name, hint_of(plan, step)
     hint = f": {hint}" if hint else ""
     match step.action:
@@ -50,9 +51,9 @@ def task(plan: Plan, step: Step, prompt: Prompt | None, status: Status | None = 
             if (rpm := plan.condition(name).rpm) and plan.tacho and plan.tacho.channel:
                 return (
                     f"Run-up {name}{hint}. Take the machine through {rpm[0]:g} to {rpm[1]:g} rpm. "
-                    "It is recorded by itself; Enter ends it early."
+                    f"It is recorded by itself{'; Enter ends it early' * keys}."
                 )
-            return f"Recording the run-up {name}{hint}. Press PageDown or Enter when it is over."
+            return f"Recording the run-up {name}{hint}.{' Press PageDown or Enter when it is over.' * keys}"
         case "record":
             return f"{'Record' if prompt else 'Recording'} {name}{hint}"
         case "stop" if status:
