@@ -173,6 +173,7 @@ class RigOptions:
     """Seeds the operator, the machine and the noise. The structure doesn't depend on it."""
     structure: Literal["auto", "plates", "generic"] = "auto"
     receiver: int = 1
+    """Receiver 2 carries the same source."""
     scatter_mm: float = 1.3
     """The standard deviation of a hit's position, in each direction across the surface."""
     foot_scatter_mm: Mapping[str, float] = field(default_factory=dict)
@@ -181,14 +182,21 @@ class RigOptions:
     snr_db: float = 40.0
     """Each sensor's broadband response to the running machine, over its background, at any frequency."""
     source: SourceKind = "mixed"
+    """A steady condition's internal force.
+
+    "mixed" is white noise and up to seven shaft orders, and "tonal" up to 40 orders over noise 20 dB weaker.
+    "random" and "two" are white noise at one place, or independently at two. "drifting" and "slow" are "mixed",
+    wandering by 1 dB over about four blocks, or forty.
+    """
     left_out_foot: bool = False
     """Gives the machine one more foot than the plan knows of."""
     reversed: tuple[str, ...] = ()
     dead: tuple[str, ...] = ()
+    """This and `reversed` name faulty channels."""
     damping: float = 1.0
     """A factor on the structure's damping."""
     sweep_s: float = 20.0
-    """How long a run-up with orders takes."""
+    """How long a run-up with orders takes. One without sweeps between half and full speed every 30 s."""
     run_to_run_db: float = 0.1
     """The standard deviation of its level from one sweep to the next."""
     faults: Faults = field(default_factory=Faults)
