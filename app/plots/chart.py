@@ -2,22 +2,26 @@
 
 import base64
 import json
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from livetpa.plots.style import ALERT, CONFIG, FONT, GREY, GRID, faded, literal
+from livetpa.plots.style import ALERT, COLOUR_SCALE, CONFIG, FONT, GREY, GRID, faded, literal
 from livetpa.plots.thinning import Detail, extremes
 from livetpa.processing.arrays import Real
 
 Spec = dict[str, Any]
 """Plotly's own description of a trace, a layout or a figure. Text in it has been through `literal`."""
 
+Mask = NDArray[np.bool_]
+
 RANGE_DB = 100.0
-_GAP_PX = 14
+_GAP_PX = 20
 _MARGIN = {"l": 62, "r": 16, "t": 10, "b": 42}
 
 
@@ -41,6 +45,18 @@ def _named(name: str) -> Spec:
     return {"name": literal(name), "legendgroup": name, "showlegend": bool(name)}
 
 
+def _hover(texts: Sequence[str]) -> Spec:
+    """A text's lines stay lines."""
+    return {"hovertext": ["<br>".join(map(literal, text.split("\n"))) for text in texts], "hoverinfo": "text"}
+
+
+def _outline(known: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+    """Indices into `count` lower bounds, as many upper ones and a break: out and back along each run of `known`."""
+    runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+    end = np.array([2 * count])
+    return np.concatenate([part for run in runs for part in (run, run[::-1] + count, end)])
+
+
 @dataclass
 class Panel:
     """One y axis of a chart. Names and hover texts are plain text."""
@@ -50,10 +66,27 @@ class Panel:
     log_x: bool
     traces: list[Callable[[Detail | None], list[Spec]]] = field(default_factory=list)
     shapes: list[Spec] = field(default_factory=list)
+    right: Spec | None = None  # the same axis again, with other labels
+    own_legend: bool = False  # beside it, in place of entries in the chart's
 
     def add(self, *traces: Spec) -> None:
         """Traces as Plotly takes them, which are never thinned."""
         self.traces.append(lambda _: list(traces))
+
+    def key(self, name: str, **look: Spec) -> None:
+        """An entry in the legend alone, with a `line` or a `marker` as Plotly takes them."""
+        mode = "lines" if "line" in look else "markers"
+        self.add({"x": [None], "y": [None], "mode": mode, **look, **_named(name)})
+
+    @contextmanager
+    def grouped(self, name: str) -> Iterator[None]:
+        """What is drawn inside is hidden and shown with the legend's entry of this name."""
+        first = len(self.traces)
+        yield
+        draws = self.traces[first:]
+        self.traces[first:] = [
+            lambda detail: [own | {"legendgroup": name} for draw in draws for own in draw(detail)]
+        ]
 
     def curve(
         self, x: Real, y: Real, colour: str, name: str = "", *, width: float = 1.3, dash: str = "solid"
@@ -84,18 +117,63 @@ class Panel:
             starts = np.arange(len(x)) if detail is None else detail.starts(x, log=self.log_x)
             place, under, over = x[starts], np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
             known = np.flatnonzero(np.isfinite(under + over))
-            outline = [
-                np.array([[*place[run], *place[run][::-1], np.nan], [*under[run], *over[run][::-1], np.nan]])
-                for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
-            ]
-            across, up = np.concatenate(outline, axis=1)
-            area = {
-                "fill": "toself",
-                "fillcolor": faded(colour, opacity),
-                "mode": "none",
-                "hoverinfo": "skip",
-            }
+            if not len(known):
+                return []
+            outline = _outline(known, len(place))
+            across, up = (
+                np.concatenate([*ends, [np.nan]])[outline] for ends in ((place, place), (under, over))
+            )
+            tint = faded(colour, opacity)
+            # The edge shows an interval that has no known neighbour, and so no area.
+            edge = {"color": tint, "width": 0.6, "simplify": False}
+            area = {"fill": "toself", "fillcolor": tint, "mode": "lines", "line": edge, "hoverinfo": "skip"}
             return [{"x": across, "y": up, **area, **_named(name)}]
+
+        self.traces.append(draw)
+
+    def ticks(self, x: Real, colour: str, name: str) -> None:
+        """A stroke at height 0 in each step that holds any of the ascending `x`."""
+
+        def draw(detail: Detail | None) -> list[Spec]:
+            shown = x if detail is None else x[detail.starts(x, log=self.log_x, per_step=1)]
+            marker = {"symbol": "line-ns", "size": 8, "line": {"color": colour, "width": 1.2}}
+            stroke = {"mode": "markers", "marker": marker, "hoverinfo": "x+name"}
+            return [{"x": shown, "y": np.zeros(len(shown)), **stroke, **_named(name)}]
+
+        self.traces.append(draw)
+
+    def bars(
+        self, edges: Real, low: ArrayLike, high: ArrayLike, marker: Spec, name: str, hover: Sequence[str]
+    ) -> None:
+        """One between each two of the `edges` on the x axis."""
+        low, high, width = _known(low), _known(high), np.diff(edges)
+        place = {
+            "x": edges[:-1] + width / 2,
+            "width": 0.92 * width,
+            "base": np.nan_to_num(low),
+            "y": high - low,
+        }
+        self.add({"type": "bar", **place, "marker": marker, **_hover(hover), **_named(name)})
+
+    def colours(
+        self, x_edges: Real, y_edges: Real, values: Real, limits: tuple[float, float], unit: str
+    ) -> None:
+        """Rows × columns as a map. A column is two steps wide or more, and shows the highest of what it holds."""
+        values, centres = _known(values), (x_edges[1:] + x_edges[:-1]) / 2
+        bar = {"title": {"text": literal(unit), "side": "right"}, "thickness": 12, "outlinewidth": 0}
+        scale = {"zmin": limits[0], "zmax": limits[1], "colorscale": COLOUR_SCALE, "colorbar": bar}
+
+        def draw(detail: Detail | None) -> list[Spec]:
+            starts = np.arange(len(centres))
+            if detail is not None:
+                starts = Detail(max(detail.columns // 2, 1), detail.span).starts(
+                    centres, log=self.log_x, per_step=1
+                )
+            cells = {"x": np.append(x_edges[starts], x_edges[-1]), "y": y_edges}
+            hover = {"hoverongaps": False, "hovertemplate": "%{x}, %{y}: %{z:.1f} dB<extra></extra>"}
+            return [
+                {"type": "heatmap", **cells, "z": np.fmax.reduceat(values, starts, axis=1), **scale, **hover}
+            ]
 
         self.traces.append(draw)
 
@@ -111,25 +189,33 @@ class Panel:
         joined: bool = False,
         half_width: ArrayLike | None = None,
         hover: Sequence[str] | None = None,
+        dash: str = "solid",
+        hollow: bool = False,
     ) -> None:
+        """An unknown `y` breaks the line. With none known, there is no entry in the legend."""
+        if np.isnan(_known(y)).all():
+            return
+        fill = {"color": "white", "line": {"color": colour, "width": 1.3}} if hollow else {"color": colour}
         trace = {
             "x": _known(x),
             "y": _known(y),
             "mode": "lines+markers" if joined else "markers",
-            "marker": {"color": colour, "symbol": marker, "size": size},
-            "line": {"color": colour, "width": 1.3},
+            "marker": {"symbol": marker, "size": size, **fill},
+            "line": {"color": colour, "width": 1.3, "dash": dash},
             **_named(name),
         }
         if half_width is not None:
             trace["error_y"] = {"array": _known(half_width), "color": colour, "thickness": 1, "width": 3}
         if hover is not None:
-            trace |= {"hovertext": list(map(literal, hover)), "hoverinfo": "text"}
+            trace |= _hover(hover)
         self.add(trace)
 
-    def rule(self, value: float, colour: str = ALERT) -> None:
+    def rule(self, value: float, colour: str = ALERT, name: str = "") -> None:
         """A dashed line across the panel, as for a limit."""
         line = {"color": colour, "width": 1, "dash": "dash"}
         self.shapes.append({"type": "line", "x0": 0, "x1": 1, "y0": value, "y1": value, "line": line})
+        if name:
+            self.key(name, line=line)
 
     def fit_levels(self, *curves: Real, span_db: float = RANGE_DB, margin_db: float = 3.0) -> None:
         """Show the highest value, and no more than `span_db` below it."""
@@ -159,8 +245,12 @@ def axis(label: str, **settings: Any) -> Spec:
 def frequency_axis(frequency_hz: Real, label: str = "Frequency, Hz") -> Spec:
     """Logarithmic, a little wider than the ascending values."""
     shown = frequency_hz[frequency_hz > 0]
-    ends = {"range": np.log10([shown[0] / 1.02, shown[-1] * 1.02]).tolist()} if len(shown) else {}
-    return axis(label, type="log", minorloglabels="complete", **ends)
+    ends = np.log10([shown[0] / 1.02, shown[-1] * 1.02] if len(shown) else [10, 1000]).tolist()
+    # Plotly labels 1, 2 and 5 where a tick stands for 0.3 to 0.7 decades, and every digit, which crowds, below
+    # that. Within one decade it takes even steps.
+    ticks = min(max(math.ceil((ends[1] - ends[0]) / 0.7), 3), 5)
+    minor = {"dtick": "D1", "showgrid": True, "gridcolor": faded(GRID, 0.5)}
+    return axis(label, type="log", range=ends, nticks=ticks, tickformat=".7~g", minor=minor)
 
 
 def named_axis(label: str, names: Sequence[str], **settings: Any) -> Spec:
@@ -177,7 +267,9 @@ def base_layout(height_px: int) -> Spec:
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
         "hovermode": "closest",
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "tracegroupgap": 0},
+        "hoverlabel": {"namelength": -1},
+        "barmode": "overlay",
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
     }
 
 
@@ -204,12 +296,23 @@ class Chart:
             suffix = str(number) if number > 1 else ""
             y, bottom = f"y{suffix}", max(0.0, top - panel.share * per_share)
             layout[f"yaxis{suffix}"] = panel.axis | {"domain": [bottom, top], "anchor": "x"}
+            legend = {"legend": f"legend{number + 1}"} if panel.own_legend else {}
+            if legend:
+                layout[legend["legend"]] = {"x": 1.01, "y": top, "yanchor": "top", "traceorder": "normal"}
+            if panel.right:
+                twin = len(self._panels) + number
+                beside = {"overlaying": y, "matches": y, "side": "right", "anchor": "x", "showgrid": False}
+                layout[f"yaxis{twin}"] = panel.right | beside | {"range": panel.axis["range"]}
+                # Plotly draws no axis that has no trace.
+                data.append(
+                    {"type": "scatter", "x": [None], "y": [None], "yaxis": f"y{twin}", "showlegend": False}
+                )
             top = bottom - gap
             shapes += [{"xref": "x domain", "yref": y} | shape for shape in panel.shapes]
             for trace in (trace for draw in panel.traces for trace in draw(detail)):
                 shown = trace.get("showlegend", False) and trace["name"] not in named
                 named |= {trace["name"]} if shown else set()
-                data.append({"type": "scatter"} | trace | {"yaxis": y, "showlegend": shown})
+                data.append({"type": "scatter"} | trace | legend | {"yaxis": y, "showlegend": shown})
         layout |= {"xaxis": self._x | {"anchor": y}, "shapes": shapes, "showlegend": bool(named)}
         return {"data": data, "layout": layout, "config": CONFIG}
 

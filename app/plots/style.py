@@ -12,6 +12,8 @@ BLUE, ORANGE, GREEN, RUST, PURPLE, SKY = COLOURS = (
 )  # fmt: skip
 ALERT = "#b3001b"
 MARKERS = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross")
+DASHES = ("solid", "dash", "dot", "dashdot")
+COLOUR_SCALE = "Viridis"
 FONT = {"family": "Segoe UI, DejaVu Sans, Arial, sans-serif", "size": 12, "color": INK}
 
 # Plotly's own settings have a button that sends the figure's data to its makers' cloud.
@@ -27,6 +29,11 @@ def literal(text: str) -> str:
     """Plotly reads tags and entities in any label, `%{}` in hover text, and `$` as LaTeX in a notebook."""
     escaped = html.escape(printable(text), quote=False)
     return escaped.replace("$", "&#36;").replace("%{", "&#37;{").replace("\n", " ")
+
+
+def series_style(index: int) -> tuple[str, str]:
+    """A colour and a marker. Each differs among six series, and the pair among thirty-six."""
+    return COLOURS[index % len(COLOURS)], MARKERS[(index + index // len(COLOURS)) % len(MARKERS)]
 
 
 def faded(colour: str, opacity: float) -> str:

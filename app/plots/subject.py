@@ -1,15 +1,20 @@
 """What figures and reports are about: one state of a job, and the words for its forces and responses."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
+from livetpa.errors import InputError
 from livetpa.job.ledger import Ledger
-from livetpa.plan.model import Plan, Quantity
+from livetpa.plan.model import ConditionKind, Plan, Quantity
 from livetpa.processing.arrays import Real
 from livetpa.results.arrays import Arrays
 from livetpa.results.breakdown import Breakdown
 from livetpa.results.results import Results
 from livetpa.results.status import Status
+
+T = TypeVar("T")
 
 _REFERENCES: dict[Quantity, str] = {
     "force": "1 µN",
@@ -32,6 +37,7 @@ class Output:
     what: str
     unit: str
     held_out: bool = False  # a validation sensor, which the Precision verdict leaves out
+    load_unit: str = ""  # N or N·m; a response has none
 
 
 class Glance:
@@ -39,6 +45,22 @@ class Glance:
 
     def __init__(self, plan: Plan, status: Status) -> None:
         self.plan, self.status = plan, status
+        self._kept: dict[Hashable, Any] = {}
+
+    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Work that several figures share, done once."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return cast(T, self._kept[key])
+
+    def recorded(self, *kinds: ConditionKind) -> list[str]:
+        """The conditions of these kinds that have windows."""
+        return [c.name for c in self.plan.conditions_of(*kinds) if self.status.windows.get(c.name)]
+
+    @property
+    def names(self) -> list[str]:
+        """Of the `outputs`."""
+        return [output.name for output in self.outputs]
 
     @property
     def confidence(self) -> str:
@@ -52,9 +74,9 @@ class Glance:
     def outputs(self) -> list[Output]:
         """The forces, and then the responses."""
         forces = [
-            Output(force.name, f"{self.force_kind} moment", "dB re 1 µN·m")
+            Output(force.name, f"{self.force_kind} moment", "dB re 1 µN·m", load_unit="N·m")
             if force.is_moment
-            else Output(force.name, f"{self.force_kind} force", "dB re 1 µN")
+            else Output(force.name, f"{self.force_kind} force", "dB re 1 µN", load_unit="N")
             for force in self.plan.forces
         ]
         return forces + [
@@ -66,6 +88,12 @@ class Glance:
             )
             for channel in self.plan.responses
         ]
+
+    @property
+    def response_names(self) -> list[str]:
+        """The `featured` ones first."""
+        names = [channel.name for channel in self.plan.responses]
+        return list(dict.fromkeys([*(names[l] for l in self.featured), *names]))
 
     @property
     def featured(self) -> list[int]:
@@ -109,7 +137,11 @@ class Subject(Glance):
         return {name: Breakdown(results, name) for name in results.conditions if results.has_forces(name)}
 
     def arrays(self, condition: str | None) -> Arrays:
-        return Arrays(self.results, condition)
+        return self.kept(("arrays", condition), lambda: Arrays(self.results, condition))
+
+    def need_forces(self, condition: str) -> None:
+        if not self.results.has_forces(condition):
+            raise InputError(f"No results: {self.results.why_no_forces(condition)}.")
 
     @cached_property
     def hit_arrays(self) -> Arrays:

@@ -17,18 +17,21 @@ class Detail:
     columns: int
     span: tuple[float, float] | None = None
 
-    def starts(self, x: Real, *, log: bool) -> Indices:
-        """The first index of each step that holds any of the ascending `x`."""
+    def starts(self, x: Real, *, log: bool, per_step: int = 2) -> Indices:
+        """The first index of each step that holds any of the ascending `x`.
+
+        Thinning leaves `per_step` values in a step, so an `x` with no more than that stays whole.
+        """
         spaced = np.geomspace if log else np.linspace
         seen = x[x > 0] if log else x
-        if len(seen) <= 2 * self.columns:
+        if len(seen) <= per_step * self.columns:
             return np.arange(len(x))
         edges = spaced(seen[0], seen[-1], self.columns + 1)[:-1]
         if self.span is not None and (low := max(self.span[0], seen[0])) < (
             high := min(self.span[1], seen[-1])
         ):
             edges = np.concatenate([edges, spaced(low, high, self.columns + 1)])
-        return np.union1d([0], np.searchsorted(x, edges)).astype(np.intp)
+        return np.union1d([0], np.searchsorted(x, edges).clip(max=len(x) - 1)).astype(np.intp)
 
 
 def extremes(y: Real, starts: Indices) -> Indices:

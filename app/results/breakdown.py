@@ -130,9 +130,11 @@ class Breakdown:
             *(table * shown for table in astuple(combined_interval(levels, reference, confidence))),
         )
 
-    def paths(self, summing: Summing, by: Literal["force", "foot"]) -> Paths:
-        shown = np.flatnonzero(~np.isnan(self._shown(summing)[self._forces :]))
-        return ranked_paths(self._plan, self._levels(summing), by, shown.tolist())
+    def paths(self, summing: Summing, by: Literal["force", "foot"], response: int | None = None) -> Paths:
+        """To one `response`, with NaN for the others, or else to all."""
+        shown = np.flatnonzero(~np.isnan(self._shown(summing)[self._forces :])).tolist()
+        wanted = [l for l in shown if response in (None, l)]
+        return ranked_paths(self._plan, self._levels(summing), by, wanted)
 
     def _shown(self, summing: Summing) -> Real:
         """1 for each output that it applies to, else NaN: only sound is A-weighted."""

@@ -2,42 +2,120 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from livetpa.processing.arrays import Real
+from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.inverse.methods import InverseWarning
 from livetpa.processing.levels.levels import decibels
-from livetpa.processing.uncertainty.polar import lognormal_interval
+from livetpa.processing.uncertainty.intervals import student
+from livetpa.processing.uncertainty.polar import degrees_of_freedom
+from livetpa.processing.uncertainty.resampling import LINEAR_LIMIT, inverse_perturbation
+from livetpa.processing.uncertainty.uncertain import Uncertain
 from livetpa.results.arrays import Arrays
+from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
 
 
 @dataclass(frozen=True)
-class NarrowBand:
-    """Each F×Q in dB, for the forces and then the responses."""
+class Means:
+    """Phase-referenced means with their confidence intervals, each F×Q. NaN is unknown."""
 
-    level_db: Real  # from the cross-spectrum, less the background's
-    mean_db: Real  # of the phase-referenced mean
-    low_db: Real  # that mean's interval
+    level_db: Real
+    low_db: Real  # log-normal, as in `lognormal_interval`
     high_db: Real
+    phase_deg: Real
+    phase_half_width_deg: Real  # 180 where the mean can't be told from zero
+
+
+@dataclass(frozen=True)
+class MeasuredLines:
+    """What the L response sensors read, each F×L in dB."""
+
+    level_db: Real  # less the background
+    background_db: Real
+    mean_db: Real  # phase-referenced
 
 
 def line_power(arrays: Arrays) -> Real:
     """The autopowers of the forces and then the responses, F×Q, less the background's."""
-    csd, h = arrays["force_csd"], arrays["forward_frf"]
+    return _autopowers(arrays["force_csd"], arrays["forward_frf"])
+
+
+def _autopowers(csd: Complex, h: Complex) -> Real:
     return np.hstack([np.einsum("fnn->fn", csd).real, np.vecdot(h, h @ csd).real])
 
 
-def narrow_band(arrays: Arrays) -> NarrowBand:
-    plan, power, measured = arrays.results.plan, line_power(arrays), arrays.measurement()
-    with warnings.catch_warnings(action="ignore", category=InverseWarning):  # unknown lines are NaN
-        means = [measured.force, measured.response] if plan.responses else [measured.force]
-    magnitudes = np.concatenate(
-        [
-            (np.abs(mean.value), *lognormal_interval(mean, confidence=plan.target.confidence))
-            for mean in means
-        ],
-        axis=2,
+def doubtful_lines(estimate: Estimate, condition: str) -> NDArray[np.bool_]:
+    """F: where the hits' scatter moves the inverse too far for a line's first-order interval, or is unknown."""
+    inverse = estimate.inverse_of(condition)
+    return estimate.memo.get(
+        ("doubtful lines", weighted := condition if estimate.plan.method.inverse == "weighted" else None),
+        estimate.stamp(weighted) if weighted else estimate.hits_stamp,
+        lambda: ~(inverse_perturbation(estimate.frfs.uncertain_y, inverse) <= LINEAR_LIMIT),
     )
-    return NarrowBand(*(decibels(square, references(plan)) for square in (power, *magnitudes**2)))
+
+
+def polar_means(mean: Uncertain, reference: Real, confidence: float) -> Means:
+    """The magnitude's and the phase's intervals, from one pass through the sources of scatter.
+
+    The phase's holds the directions from which the mean departs sideways by no more than its scatter allows.
+    """
+    magnitude = np.abs(mean.value)
+    along, across = np.zeros((2, len(mean.sources), *magnitude.shape))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = 1 / mean.value
+        for lines in mean.chunks():
+            for row, (_, change) in enumerate(mean.influences(lines, "mean")):
+                turned = change * relative[lines, None]
+                along[row, lines] = np.einsum("frq,frq->fq", turned.real, turned.real)
+                across[row, lines] = np.einsum("frq,frq->fq", turned.imag, turned.imag)
+    log_variance = np.log1p(along.sum(axis=0))
+    reach = student(degrees_of_freedom(mean, along), confidence) * np.sqrt(log_variance)
+    sine = student(degrees_of_freedom(mean, across), confidence) * np.sqrt(across.sum(axis=0))
+    level_db, to_db = decibels(magnitude**2, reference), 20 / np.log(10)
+    return Means(
+        level_db,
+        level_db + to_db * (-log_variance / 2 - reach),
+        level_db + to_db * (-log_variance / 2 + reach),
+        np.where(magnitude > 0, np.angle(mean.value, deg=True), np.nan),
+        np.where(sine >= 1, 180.0, np.degrees(np.arcsin(np.minimum(sine, 1)))),
+    )
+
+
+class NarrowBand:
+    """Of a steady or impact condition. Each part is worked out when it is first asked for."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        assert arrays.condition is not None
+        self._arrays, self._results, self._condition = arrays, arrays.results, arrays.condition
+        self._references, self._forces = references(self._results.plan), len(self._results.plan.forces)
+
+    @cached_property
+    def level_db(self) -> Real:
+        """F×Q for the forces and then the responses: from the cross-spectrum, less the background's."""
+        results = self._results
+        return decibels(_autopowers(results.force_csd(self._condition), results.frfs.h()), self._references)
+
+    @cached_property
+    def means(self) -> Means:
+        """Of the forces and then the responses."""
+        plan, measured = self._results.plan, self._arrays.measurement()
+        with warnings.catch_warnings(action="ignore", category=InverseWarning):  # unknown lines are NaN
+            sides = [measured.force, measured.response] if plan.responses else [measured.force]
+        own = np.split(self._references, [self._forces])
+        found = [polar_means(*side, plan.target.confidence) for side in zip(sides, own, strict=False)]
+        return Means(*map(np.hstack, zip(*(vars(each).values() for each in found), strict=True)))
+
+    @cached_property
+    def measured(self) -> MeasuredLines:
+        sums, background = self._results.windows[self._condition], self._results.background
+        rows = slice(len(self._results.plan.indicators), None)
+        power = sums.power[:, rows]
+        noise = np.zeros_like(power)
+        if background is not None and background.count:
+            noise = background.power[:, rows] * sums.noise_bandwidth / background.noise_bandwidth
+        squares = power - noise, noise, np.abs(sums.mean[:, rows]) ** 2
+        return MeasuredLines(*(decibels(square, self._references[self._forces :]) for square in squares))
