@@ -69,7 +69,7 @@ def mark_hollow(
     marker: str = "circle",
 ) -> None:
     """Over some of the points that are drawn already."""
-    words = [hover[row] for row in np.flatnonzero(which)]
+    words = [hover[row] for row in np.flatnonzero(which).tolist()]
     panel.points(x[which], y[which], colour, name, marker=marker, size=7, hover=words, hollow=True)
 
 

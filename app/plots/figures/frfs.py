@@ -94,11 +94,11 @@ def _forward_db(subject: Subject) -> Real:
 def force_groups(subject: Subject, response: str) -> list[list[int]]:
     """The forces that share a panel, of those with a known FRF to the `response`. Moments stand apart."""
     plan = subject.plan
-    known = np.isfinite(_forward_db(subject)[:, subject.names.index(response) - len(plan.forces)]).any(axis=0)
+    known = np.isfinite(_forward_db(subject)[:, subject.names.index(response) - len(plan.forces)])
     size = 3 if plan.virtual_points else len(DASHES)
     kinds = [[n for n, force in enumerate(plan.forces) if force.is_moment == kind] for kind in (False, True)]
     groups = [own[start : start + size] for own in kinds for start in range(0, len(own), size)]
-    return [group for group in groups if known[group].any()]
+    return [group for group in groups if known[:, group].any()]
 
 
 def forward_frfs(subject: Subject, response: str, groups: Sequence[list[int]] | None = None) -> Chart:

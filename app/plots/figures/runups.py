@@ -64,7 +64,9 @@ def runup_bands(subject: Subject, condition: str, name: str) -> Chart:
     lower = chart.panel(axis("Band, Hz", range=[-0.5, len(bands) - 0.5], **ticks), 2.2)
     top = float(np.nanmax(level))
     bottom = max(min(float(np.nanmin(level)), top - 10), top - _COLOUR_RANGE_DB)
-    lower.colours(edges, np.arange(len(bands) + 1) - 0.5, shown[1:], (bottom, top), output.unit)
+    lower.colours(
+        edges, np.linspace(-0.5, len(bands) - 0.5, len(bands) + 1), shown[1:], (bottom, top), output.unit
+    )
     return chart
 
 

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from livetpa.plots.chart import Mask
+from livetpa.plots.figures.budget import ALL_FORCES, NO_BUDGET, budget, judged_mean, variance_shares
 from livetpa.plots.subject import Subject
 from livetpa.processing.arrays import Real
-from livetpa.report import plots
 from livetpa.report.markup import (
     UNKNOWN,
     Html,
-    figure,
-    key,
     pairs,
     paragraph,
     percent,
@@ -21,7 +20,8 @@ from livetpa.report.markup import (
     tag,
 )
 from livetpa.report.sections.combined import combined_budget
-from livetpa.results.breakdown import Budget, level_budget
+from livetpa.report.sections.drawn import drawn
+from livetpa.results.breakdown import Budget
 
 # In the order of `BUDGET_TERMS`.
 _TERMS = {
@@ -32,12 +32,6 @@ _TERMS = {
     "Windows": "The machine's own variation from window to window, and any slow drift. Longer running lowers it.",
     "Background": "The scatter of the background that is taken off. A longer recording of it lowers it.",
     "Resolution": "The taper's leakage between lines, counted as an uncertainty. Only longer windows lower it.",
-}
-_DRAWN = {
-    "Hits: inverse, forward FRFs and cross term together": plots.BLUE,
-    "Windows": plots.ORANGE,
-    "Background": plots.GREEN,
-    "Resolution": plots.PURPLE,
 }
 _MOST_TARGETS = 5
 
@@ -52,44 +46,24 @@ def uncertainty_budget(subject: Subject) -> Iterator[Html]:
     yield tag("div", table([], ([tag("b", name), words] for name, words in _TERMS.items())), kind="terms")
     for condition in subject.breakdowns:
         yield tag("h3", "Condition: ", tag("bdi", condition))
-        budget = level_budget(subject.results, subject.results.levels[condition])
-        variance = budget.terms.sum(axis=2, keepdims=True)
-        whole = np.where(variance > 0, variance, np.nan)
-        shares = Budget(budget.terms / whole, budget.points / whole)
-        if np.isnan(whole).all():
-            yield paragraph(
-                "No budget: it takes two hits a point, two windows and a level above the background."
-            )
+        shares, judged = variance_shares(subject, condition)
+        if np.isnan(shares.terms).all():
+            yield paragraph(NO_BUDGET)
             continue
-        judged = np.isfinite(whole[..., 0]) & ~subject.status.levels[condition].exempt
         yield tag("h4", "In each result's widest band, exempt ones aside")
         yield _widest(subject, condition, shares, judged)
         yield tag("h4", "Band by band")
-        yield key(("area", colour, name) for name, colour in _DRAWN.items())
+        yield remark("“Hits” are the inverse, the forward FRFs and the cross term together.")
         n = len(subject.plan.forces)
-        groups = [("All forces", slice(n))]
+        groups = [(ALL_FORCES, slice(n))]
         groups += [(subject.plan.responses[l].name, slice(n + l, n + l + 1)) for l in subject.featured]
-        yield pairs(
-            figure(
-                _plot(subject, _mean(shares.terms[:, columns], judged[:, columns], axis=1)),
-                name,
-                "mean shares" if columns.start is None else None,
-                f"in {condition}",
-            )
-            for name, columns in groups
-        )
+        yield pairs(drawn(budget, subject, condition, name) for name, _ in groups)
         yield tag("h4", "Point by point")
         yield remark("The share that each point's hits add in all, as a mean over the bands not exempt.")
         yield _by_point(subject, shares.points, judged, groups[: 1 + _MOST_TARGETS])
 
 
-def _mean(shares: Real, judged: plots.Mask, axis: int | tuple[int, int]) -> Real:
-    """Of B×Q×terms shares, over the judged ones."""
-    count = judged.sum(axis=axis)[..., None]
-    return np.asarray(shares.sum(axis=axis, where=judged[..., None]) / np.where(count, count, np.nan))
-
-
-def _widest(subject: Subject, condition: str, shares: Budget, judged: plots.Mask) -> Html:
+def _widest(subject: Subject, condition: str, shares: Budget, judged: Mask) -> Html:
     widths, points = subject.status.levels[condition].half_width_db, subject.plan.points_of("interface")
     rows = []
     for q, output in enumerate(subject.outputs):
@@ -110,8 +84,10 @@ def _widest(subject: Subject, condition: str, shares: Budget, judged: plots.Mask
     return table(["Name", "Band", "dB", *_TERMS, "Largest point"], rows, numbers=range(1, len(_TERMS) + 3))
 
 
-def _by_point(subject: Subject, shares: Real, judged: plots.Mask, groups: list[tuple[str, slice]]) -> Html:
-    means = np.array([_mean(shares[:, columns], judged[:, columns], axis=(0, 1)) for _, columns in groups])
+def _by_point(subject: Subject, shares: Real, judged: Mask, groups: list[tuple[str, slice]]) -> Html:
+    means = np.array(
+        [judged_mean(shares[:, columns], judged[:, columns], axis=(0, 1)) for _, columns in groups]
+    )
     points = subject.plan.points_of("interface")
     rows = (
         [
@@ -125,16 +101,3 @@ def _by_point(subject: Subject, shares: Real, judged: plots.Mask, groups: list[t
     return table(
         ["Point", "Foot", "Hits", *(name for name, _ in groups)], rows, numbers=range(2, 3 + len(groups))
     )
-
-
-def _plot(subject: Subject, shares: Real) -> Html:
-    """B×terms shares. The hits' three terms may all but cancel, so they are drawn as one."""
-    sheet, edges = plots.sheet(plots.HALF, 1.7), plots.band_edges(subject.centre_hz)
-    (axes,) = plots.stack(sheet, ["Share of variance, %"], [1])
-    tops = 100 * np.nan_to_num(shares).cumsum(axis=1).T[-len(_DRAWN) :]
-    for top, colour in zip(tops[::-1], reversed(_DRAWN.values()), strict=True):
-        axes.stairs(top, edges, fill=True, color=colour, linewidth=0)
-    axes.vlines(edges, 0, 100, color="white", linewidth=1.5)
-    axes.set_ylim(0, 100)
-    plots.against_bands([axes], subject.centre_hz)
-    return plots.picture(sheet, "The terms' shares of the variance in each band")

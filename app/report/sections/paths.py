@@ -1,19 +1,19 @@
 """Path ranking: what each foot and each force contributes to a response, and how sure the order is."""
 
+import itertools
 from collections.abc import Iterator
-from typing import Literal
 
 import numpy as np
 
 from livetpa.plan.model import Force
+from livetpa.plots.figures.paths import NO_PATH, By, path_levels, path_names, ranked
 from livetpa.plots.subject import Subject
-from livetpa.report import plots
 from livetpa.report.markup import (
+    UNKNOWN,
     Content,
     Html,
     figure,
     folded,
-    key,
     number,
     pairs,
     paragraph,
@@ -24,8 +24,9 @@ from livetpa.report.markup import (
     with_interval,
 )
 from livetpa.report.sections.combined import combined_bounds
+from livetpa.report.sections.drawn import drawn
 from livetpa.report.sections.levels import band_tables
-from livetpa.results.breakdown import Paths, Summing, feet, is_sound
+from livetpa.results.breakdown import Paths, feet, is_sound
 
 _BAR_RANGE_DB = 30
 _LEADING = 3
@@ -41,35 +42,24 @@ def path_ranking(subject: Subject) -> Iterator[Html]:
         "truly holds the rank shown, given the scatter of the measurement. Paths of nearly equal level get a "
         "low one, and should be treated alike."
     )
-    names: dict[Literal["foot", "force"], list[str]] = {
-        "foot": [name for name, _ in feet(subject.plan)],
-        "force": [force.name for force in subject.plan.forces],
-    }
-    if len(names["foot"]) == len(names["force"]):
+    ways: list[By] = ["foot", "force"]
+    if len(feet(subject.plan)) == len(subject.plan.forces):
         yield remark("Each foot has one force, so the ranking by force is also that by foot.")
-        del names["foot"]
-    sound = is_sound(subject.plan)
-    spans: list[Summing] = ["bands", "total", "total_a"] if any(sound) else ["bands", "total"]
-    for condition, breakdown in subject.breakdowns.items():
-        paths = {by: {span: breakdown.paths(span, by) for span in spans} for by in names}
-        for l in subject.featured:
-            yield tag("h3", "To ", tag("bdi", subject.plan.responses[l].name), " in ", tag("bdi", condition))
-            for by, found in paths.items():
-                yield tag("h4", f"By {by}")
-                total = found["total_a" if sound[l] else "total"]
-                if np.isnan(total.rank[0, l]).all() and np.isnan(found["bands"].rank[:, l]).all():
-                    yield paragraph(
-                        "No path has a level: hits are lacking, or none rises above the background."
-                    )
-                    continue
-                what = "A-weighted" if sound[l] else "Overall"
-                unit = subject.outputs[len(subject.plan.forces) + l].unit
-                labels = (
-                    [_on_its_foot(force) for force in subject.plan.forces] if len(names) == 1 else names[by]
-                )
-                yield _ranked(labels, total, l, by.capitalize(), f"{what}, {unit}")
-                if len(subject.centre_hz):
-                    yield from _in_bands(subject, condition, names[by], found["bands"], total, l)
+        ways = ["force"]
+    for condition, l in itertools.product(subject.breakdowns, subject.featured):
+        output = subject.outputs[len(subject.plan.forces) + l]
+        yield tag("h3", "To ", tag("bdi", output.name), " in ", tag("bdi", condition))
+        for by in ways:
+            yield tag("h4", f"By {by}")
+            total, in_bands = (ranked(subject, condition, l, by, overall=each) for each in (True, False))
+            if np.isnan(total.rank[0, l]).all() and np.isnan(in_bands.rank[:, l]).all():
+                yield paragraph(NO_PATH)
+                continue
+            what = "A-weighted" if is_sound(subject.plan)[l] else "Overall"
+            labels = [*map(_on_its_foot, subject.plan.forces)] if len(ways) == 1 else path_names(subject, by)
+            yield _ranked(labels, total, l, by.capitalize(), f"{what}, {output.unit}")
+            if len(subject.centre_hz):
+                yield from _in_bands(subject, condition, l, by)
 
 
 def _on_its_foot(force: Force) -> str:
@@ -96,40 +86,22 @@ def _ranked(names: list[str], total: Paths, l: int, by: str, what: str) -> Html:
     )
 
 
-def _in_bands(
-    subject: Subject, condition: str, names: list[str], paths: Paths, total: Paths, l: int
-) -> Iterator[Html]:
-    q, centres, ranks = len(subject.plan.forces) + l, subject.centre_hz, paths.rank[:, l]
-    whole = subject.status.levels[condition].level_db[:, q]
-    drawn = np.argsort(total.rank[0, l], kind="stable")[: len(plots.COLOURS)]
-    sheet = plots.sheet(plots.HALF, 2.7)
-    (axes,) = plots.stack(sheet, [subject.outputs[q].unit], [1])
-    axes.plot(centres, whole, color=plots.PALE, linewidth=5)
-    for g, colour, marker in zip(drawn, plots.COLOURS, plots.MARKERS, strict=False):
-        plots.band_levels(
-            axes, centres, paths.level_db[:, l, g], paths.half_width_db[:, l, g], colour, marker=marker
-        )
-    plots.fit_levels(axes, whole, paths.level_db[:, l, drawn].ravel(), span_db=70)
-    plots.against_bands([axes], centres)
-    legend = key(
-        [
-            *zip(plots.SHAPES, plots.COLOURS, [names[g] for g in drawn], strict=False),
-            ("area", plots.PALE, "all together"),
-        ]
+def _in_bands(subject: Subject, condition: str, l: int, by: By) -> Iterator[Html]:
+    names, paths = path_names(subject, by), ranked(subject, condition, l, by, overall=False)
+    level, width, ranks, sure = (
+        own[:, l].tolist()
+        for own in (paths.level_db, paths.half_width_db, paths.rank, paths.rank_probability)
     )
-    picture = plots.picture(sheet, f"Path levels at {subject.outputs[q].name}")
-    note = f"the {len(drawn)} strongest" if len(drawn) < len(names) else None
 
     def leader(band: int, place: int) -> Content:
-        if not (found := np.flatnonzero(ranks[band] == place + 1)).size:
-            return number(np.nan)
-        sure = probability(paths.rank_probability[band, l, found[0]])
-        return [tag("bdi", names[found[0]]), " ", tag("small", sure)]
+        if place + 1 not in ranks[band]:
+            return UNKNOWN
+        g = ranks[band].index(place + 1)
+        return [tag("bdi", names[g]), " ", tag("small", probability(sure[band][g]))]
 
     def cell(band: int, g: int) -> Content:
-        level = with_interval(paths.level_db[band, l, g], paths.half_width_db[band, l, g])
-        sure = probability(paths.rank_probability[band, l, g])
-        return [level, tag("small", f" #{number(ranks[band, g], 0)} {sure}")]
+        rank = tag("small", f" #{number(ranks[band][g], 0)} {probability(sure[band][g])}")
+        return [with_interval(level[band][g], width[band][g]), rank]
 
     places = range(min(_LEADING if max(map(len, names)) < 12 else _LEADING - 1, len(names)))
     leaders = table(
@@ -139,7 +111,7 @@ def _in_bands(
     )
     yield pairs(
         [
-            figure(Html(picture + legend), "Path levels", note),
+            drawn(path_levels, subject, condition, subject.plan.responses[l].name, by),
             figure(leaders, "Leading paths", "and the probability that each rank is right"),
         ]
     )
