@@ -10,12 +10,13 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, line_chunks
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands
 from livetpa.processing.levels.batches import batch_edges, batch_weights
+from livetpa.processing.levels.shelf import Held, Shelved, shelved
 
 Kept = TypeVar("Kept")
 
@@ -68,8 +69,9 @@ class WindowSums:
         self.large = large = lines * indicators**2 > LARGE_ENTRIES
         self._sum = np.zeros(self.shape, dtype=np.complex128)
         self._moments = np.zeros((2, lines))  # Σ p and Σ p², for the indicators' summed power p
-        self._csd = np.zeros(square)
-        self._batch_csd: NDArray[np.floating] = np.zeros((batches, *square), np.float32 if large else float)
+        self._csd: Held = np.zeros(square)
+        # A fold replaces the batches that it changes, so frozen sums share all the others.
+        self._batch_csd: tuple[Held, ...] = (np.zeros(square, np.float32 if large else float),) * batches
         self._batch_power = np.zeros((batches, *self.shape))
         self._buffer = np.zeros((FOLD, *self.shape), dtype=np.complex128)
         self._single: NDArray[np.floating] | None = None  # copies, made when first asked for
@@ -108,8 +110,9 @@ class WindowSums:
         self._scaled, self._kept, self.stamp = None, {}, object()
         if self.count % FOLD == 0:
             shared = bool(self._readers)
+            if shared or isinstance(self._csd, Shelved):
+                self._csd = self._csd[:].copy()
             if shared:
-                self._csd, self._batch_csd = self._csd.copy(), self._batch_csd.copy()
                 self._batch_power, self._readers = self._batch_power.copy(), weakref.WeakSet()
             self._fold()
             if self.large or shared:  # a fresh buffer takes no memory until it is written to
@@ -119,6 +122,12 @@ class WindowSums:
         """Add F×(M+L)×W windows."""
         for window in np.moveaxis(windows, -1, 0):
             self.add(window)
+
+    def shelve(self) -> None:
+        """Move large cross-spectra, which are nearly all of the memory, to temporary files. No result changes."""
+        if self.large and (folded := self.folded_batches):
+            self._csd = shelved(self._csd)
+            self._batch_csd = (*map(shelved, self._batch_csd[:folded]), *self._batch_csd[folded:])
 
     def kept(self, name: str, given: object, make: Callable[[], Kept]) -> Kept:
         """A figure of these windows, made anew only when they or `given` differ: not after every hit."""
@@ -166,7 +175,7 @@ class WindowSums:
         held = (
             self._sum,
             self._csd,
-            self._batch_csd,
+            *self._batch_csd,
             self._batch_power,
             self._buffer,
             self._single,
@@ -195,7 +204,7 @@ class WindowSums:
 
     def part_columns(self, lines: slice, columns: NDArray[np.intp]) -> Complex:
         """Some columns of Σ v vᴴ over each part, parts×F×M×columns."""
-        packed, waiting = self._batch_csd[: self.folded_batches, lines], self._waiting[:, lines]
+        packed, waiting = self._stacked(self.folded_batches, lines), self._waiting[:, lines]
         own, turned = packed[..., columns], packed[:, :, columns].mT
         single = waiting[:, :, : self.indicators, None] * waiting[:, :, None, columns].conj()
         return np.concatenate([(own + turned) / 2 + 0.5j * (own - turned), single])
@@ -205,13 +214,13 @@ class WindowSums:
         mean = self._sum[None, lines, : self.indicators] * self._share
         return np.concatenate([mean, self._waiting[:, lines, : self.indicators]])
 
-    def batch_csd(self, *, single: bool) -> NDArray[np.floating]:
+    def batch_csd(self, lines: slice, *, single: bool) -> NDArray[np.floating]:
         """Σ v vᴴ over each folded batch, packed, batches×F×M×M; in float32 if `single` or too large."""
         if self.large or not single:
-            return self._batch_csd[: self.folded_batches]
+            return self._stacked(self.folded_batches, lines)
         if self._single is None:
-            self._single = self._batch_csd[: self.folded_batches].astype(np.float32)
-        return self._single
+            self._single = self._stacked(self.folded_batches, dtype=np.float32)
+        return self._single[:, lines]
 
     @property
     def folded_batches(self) -> int:
@@ -240,15 +249,15 @@ class WindowSums:
         return totals / sizes[:, None, None], sizes, batch_weights(sizes, self.overlap)
 
     def state(self) -> dict[str, NDArray[Any]]:
-        """Everything, as plain arrays. They are not copies: save them before adding a window."""
+        """Everything, as plain arrays. Most are not copies: save them before adding a window."""
         return {
             "settings": np.array([self.noise_bandwidth, self.overlap]),
             "count": np.array(self.count),
             "silent": self.silent,
             "sum": self._sum,
             "moments": self._moments,
-            "csd": self._csd,
-            "batch_csd": self._batch_csd,
+            "csd": self._csd[:] if isinstance(self._csd, Shelved) else self._csd,
+            "batch_csd": self._stacked(len(self._batch_csd)),
             "batch_power": self._batch_power,
             "waiting": self._waiting,
             "history": np.array(self._history[: self.count]),
@@ -264,8 +273,8 @@ class WindowSums:
         sums = cls(lines, indicators, responses, noise_bandwidth=bandwidth, overlap=overlap, batches=batches)
         sums.bands, sums._history = bands, list(state["history"])
         sums.count, sums.silent = int(state["count"]), state["silent"]
-        sums._sum, sums._moments, sums._csd = total, state["moments"], state["csd"]
-        sums._batch_csd, sums._batch_power = batch_csd, state["batch_power"]
+        sums._sum, sums._moments, sums._csd = total, state["moments"], np.require(state["csd"], None, "W")
+        sums._batch_csd, sums._batch_power = tuple(batch_csd), state["batch_power"]
         sums._waiting[:] = state["waiting"]
         return sums
 
@@ -284,6 +293,16 @@ class WindowSums:
     def _runs(self) -> Iterator[slice]:
         return line_chunks(self.shape[0], max(1, _RUN_BYTES // (8 * self.indicators**2 or 1)))
 
+    def _stacked(
+        self, count: int, lines: slice = slice(None), dtype: DTypeLike | None = None
+    ) -> NDArray[Any]:
+        """The first batches on these lines, as one array."""
+        first = self._batch_csd[0]
+        stack = np.empty((count, len(range(self.shape[0])[lines]), *first.shape[1:]), dtype or first.dtype)
+        for place, batch in zip(stack, self._batch_csd, strict=False):
+            place[:] = batch[lines]
+        return stack
+
     def _unpacked(self, lines: slice | NDArray[np.intp], factor: float) -> Complex:
         packed = self._csd[lines]
         if len(self._waiting):
@@ -300,19 +319,35 @@ class WindowSums:
         batches, first = len(self._batch_csd), self.count - FOLD
         edges = batch_edges(self.count, batches)
         targets = np.searchsorted(edges, batch_edges(first, batches)[:-1], side="right") - 1
-        for sums in (self._batch_csd, self._batch_power):
-            for batch, target in enumerate(targets):
-                if target != batch:
-                    sums[target] += sums[batch]
-                    sums[batch] = 0
+        for batch, target in enumerate(targets):
+            if target != batch:
+                self._batch_power[target] += self._batch_power[batch]
+                self._batch_power[batch] = 0
         filling = np.flatnonzero(edges[1:] > first).tolist()
+        changed = self._regroup(targets, filling)
+        total = self._csd[:]
         for lines in self._runs():
             for batch in filling:
                 windows = self._buffer[max(edges[batch] - first, 0) : edges[batch + 1] - first, lines]
                 packed = _packed_sum(windows[:, :, : self.indicators])
-                self._csd[lines] += packed
-                self._batch_csd[batch, lines] += packed.astype(self._batch_csd.dtype, copy=False)
+                total[lines] += packed
+                changed[batch][lines] += packed.astype(changed[batch].dtype, copy=False)
                 self._batch_power[batch, lines] += squared(windows).sum(axis=0)
+
+    def _regroup(self, targets: NDArray[np.intp], filling: list[int]) -> dict[int, NDArray[np.floating]]:
+        """Merge each batch's cross-spectra into its target. Returns the new arrays, which may be added to."""
+        old, dtype = dict(enumerate(self._batch_csd)), self._batch_csd[0].dtype
+        self._batch_csd, changed = (), {}  # so that each is let go as soon as it is merged
+        for batch in range(len(old)):
+            parts = np.flatnonzero(targets == batch).tolist()
+            if len(parts) == 1 and batch not in filling:
+                self._batch_csd += (old.pop(parts[0]),)
+                continue
+            changed[batch] = total = np.zeros(self._csd.shape, dtype)
+            for part in parts:
+                total += old.pop(part)[:]
+            self._batch_csd += (total,)
+        return changed
 
 
 def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice | NDArray[np.intp]) -> Complex:

@@ -126,8 +126,10 @@ def load_sums(sums: Sums) -> None:
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
             continue
         restored = WindowSums.from_state(state, sums.bands)
+        restored.shelve()
         sums.conditions[name] = Summed(restored, restored.silent, state["hammer"], taken, len(ids))
         sums.from_cache = True
+        del state  # before the next condition's is read
 
 
 def save_sums(sums: Sums) -> None:
@@ -147,6 +149,7 @@ def save_sums(sums: Sums) -> None:
         arrays["key"] = _sums_key(view, name, ids)
         _write(_sums_path(view, name), functools.partial(np.savez, **arrays))
         running.saved = len(ids)
+        del arrays  # before the next condition's are made
 
 
 def _write(path: Path, write: Callable[[BinaryIO], object]) -> None:

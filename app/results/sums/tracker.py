@@ -222,6 +222,8 @@ class Sums:
                 summed.silent = summed.silent & ~window.any(axis=0)
             if summed.sums:
                 summed.sums.add(window)
+        if summed.sums:
+            summed.sums.shelve()
 
     def _empty(self, view: View, condition: Condition, overlap: float) -> Summed:
         plan, lines, sums = view.plan, len(view.lines), None

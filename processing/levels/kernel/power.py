@@ -42,7 +42,7 @@ def add_power(
             total = projected[run].sum(axis=0)
             power.coherent[band] += total[0] / power.sums.noise_bandwidth
             power.parts[power.sums.folded_batches :, band] += total[1:]
-    folded = [(p.parts, p.sums.batch_csd(single=single)[:, lines]) for p in powers if p.sums.folded_batches]
+    folded = [(p.parts, p.sums.batch_csd(lines, single=single)) for p in powers if p.sums.folded_batches]
     if not folded:
         return
     # With a = x + iy, a S aᴴ is the dot product of the packed S with xᵀ(x + y) + yᵀ(y − x).

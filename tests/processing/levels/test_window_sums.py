@@ -1,3 +1,4 @@
+import copy
 import io
 
 import numpy as np
@@ -7,6 +8,7 @@ from livetpa.errors import InputError
 from livetpa.processing.levels.bands import a_weighting_db, fractional_octaves
 from livetpa.processing.levels.batches import batch_edges, batch_weights
 from livetpa.processing.levels.measured import measured_levels
+from livetpa.processing.levels.shelf import Shelved, shelved
 from livetpa.processing.levels.windows import WindowSums
 from tests.support.band_reference import bands_of, noise, random_case, sums_of
 
@@ -117,6 +119,35 @@ def test_frozen_sums_stay_as_they_were_and_are_copied_only_while_in_use(pause):
     sums.extend(case.windows[:, :, 60:])
     assert sums.state()["csd"] is held
     np.testing.assert_equal(sums.state(), sums_of(case.windows, 5, bands=case.bands).state())
+
+
+@pytest.mark.parametrize("every", [1, 7, 50])
+def test_sums_on_the_shelf_give_just_what_those_in_memory_give(every, monkeypatch):
+    monkeypatch.setattr("livetpa.processing.levels.windows.LARGE_ENTRIES", 0)
+    monkeypatch.setattr("livetpa.processing.levels.shelf._LEFT_FREE_BYTES", 0)
+    case, sums, frozen = random_case(windows=150, background=0), WindowSums(24, 5, 2), []
+    for window in np.moveaxis(case.windows, 2, 0):
+        sums.add(window)
+        if sums.count % every == 0:
+            sums.shelve()
+            frozen.append(sums.frozen())
+    for then in frozen[::5]:
+        np.testing.assert_equal(then.state(), sums_of(case.windows[:, :, : then.count], 5).state())
+    whole = sums_of(case.windows, 5)
+    np.testing.assert_array_equal(*(each.variances for each in case.estimate([sums, whole], None)))
+    np.testing.assert_array_equal(*(each.scaled_csd(np.array([9, 2, 9])) for each in (sums, whole)))
+
+
+def test_an_array_is_shelved_only_where_there_is_room(monkeypatch, tmp_path):
+    array = np.arange(24.0).reshape(4, 3, 2)
+    monkeypatch.setattr("livetpa.processing.levels.shelf._LEFT_FREE_BYTES", 0)
+    assert isinstance(shelved(array), Shelved)
+    np.testing.assert_array_equal(copy.deepcopy(shelved(array)), array)
+    with monkeypatch.context() as patch:
+        patch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+        assert shelved(array) is array
+    monkeypatch.setattr("livetpa.processing.levels.shelf._LEFT_FREE_BYTES", np.inf)
+    assert shelved(array) is array
 
 
 def test_octaves_and_twelfths_have_the_standards_centres_and_share_their_edges():
