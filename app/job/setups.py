@@ -26,7 +26,7 @@ _MEANING = {
 def describe(plan: Plan) -> Setup:
     """The plan as JSON, as it is logged."""
     fields = asdict(plan)
-    del fields["folder"]
+    del fields["folder"], fields["cover"]
     setup: Setup = json.loads(json.dumps(fields, default=str), parse_constant=str)
     return setup
 

@@ -8,14 +8,21 @@ from livetpa.errors import InputError
 
 _HEADER = re.compile(r"^[ \t]*\[[^\n=]*\][ \t]*(#.*)?$", re.MULTILINE)
 _FRFS = re.compile(r"""^[ \t]*\[[ \t]*["']?frfs["']?[ \t]*\].*\n?""", re.MULTILINE | re.IGNORECASE)
+# Its list may run over several lines, and hold comments.
+_PHOTOGRAPHS = re.compile(
+    r"""^[ \t]*["']?photographs["']?[ \t]*=[ \t]*"""
+    r"""(?:\[(?:"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*+|[\s,])*+\])?.*\n""",
+    re.MULTILINE | re.IGNORECASE,
+)
 
 
 def next_unit(text: str, *, name: str, serial: str, operator: str, job: str) -> str:
-    """Comments and order are kept."""
+    """Comments and order are kept. The photographs are not, since they show another unit."""
     text = text.replace("\r\n", "\n").replace("\u00a0", " ").rstrip("\n") + "\n"
     first = header.start() if (header := _HEADER.search(text)) else len(text)
     own = {"name": name, "serial": serial, "operator": operator}
-    top = "".join(_line(key, value) for key, value in own.items()) + _without(text[:first], *own)
+    kept = _without(_PHOTOGRAPHS.sub("", text[:first]), *own)
+    top = "".join(_line(key, value) for key, value in own.items()) + kept
     tables = text[first:]
     if frfs := _FRFS.search(tables):
         end = after.start() if (after := _HEADER.search(tables, frfs.end())) else len(tables)

@@ -11,7 +11,7 @@ from livetpa.errors import InputError
 from livetpa.plan import arrangements, geometry, rotation, settings
 from livetpa.plan.limits import read_limits
 from livetpa.plan.lines import check_band
-from livetpa.plan.model import Channel, Condition, ConditionKind, Plan, Point, VirtualPoint
+from livetpa.plan.model import Channel, Condition, ConditionKind, Cover, Plan, Point, VirtualPoint
 from livetpa.plan.tables import Cells, read_channels, read_either, read_points
 from livetpa.plan.toml_file import Section, read_toml
 from livetpa.plan.units import MOTION_ORDER
@@ -24,7 +24,7 @@ MAX_CONDITIONS = 1000
 _KEYS = (
     *("name", "band_hz", "acquisition", "target", "conditions", "virtual_points"),
     *("method", "hits", "checks", "hammer", "transfer", "tacho", "uncertainty", "frfs", "serial", "operator"),
-    "tips",
+    *("tips", "unit", "customer", "photographs"),
 )
 
 
@@ -77,6 +77,7 @@ def load_plan(folder: Path | str, *, uncalibrated: bool = False) -> Plan:
         frfs=settings.frfs(top.section("frfs")),
         serial=top.text("serial") or "",
         operator=top.text("operator") or "",
+        cover=Cover(top.text("unit") or "", top.text("customer") or "", top.texts("photographs")),
         hit_rules=settings.hit_rules(top.section("hits")),
         hammer=settings.hammer(top.section("hammer")) if "hammer" in top else None,
         transfer=settings.transfer(top.section("transfer"), [c.name for c in conditions])

@@ -212,6 +212,15 @@ class FrfSettings:
 
 
 @dataclass(frozen=True)
+class Cover:
+    """For the report's first page. It bears on no record and no result."""
+
+    unit: str = ""  # what is under test, such as its make and model
+    customer: str = ""
+    photographs: tuple[str, ...] = ()  # files or folders as typed, relative to the job; they need not exist
+
+
+@dataclass(frozen=True)
 class Force:
     """One unknown of the inverse: an interface point, or a degree of freedom of a virtual point."""
 
@@ -243,6 +252,7 @@ class Plan:
     serial: str = ""  # of the unit under test
     operator: str = ""
     tips: tuple[Tip, ...] = ()
+    cover: Cover = Cover()
 
     @cached_property
     def setups(self) -> tuple[str, ...]:

@@ -95,6 +95,14 @@ class Section:
             raise self.fail(key, f"{value!r:.60} is not text. Put it in quotes.")
         return (value or "").strip() or None
 
+    def texts(self, key: str) -> tuple[str, ...]:
+        """One text, or a list of them."""
+        value = self._by_key.get(key, [])
+        values = value if isinstance(value, list) else [value]
+        if not all(isinstance(item, str) for item in values):
+            raise self.fail(key, f'{value!r:.60} is not text. Give one in quotes, or a list like ["a", "b"].')
+        return tuple(filter(None, (str(item).strip() for item in values)))
+
     def word(self, key: str, choices: tuple[Word, ...], default: Word) -> Word:
         return self._choice(key, self.text(key) or default, choices)
 

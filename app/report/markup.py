@@ -121,6 +121,15 @@ def key(entries: Iterable[tuple[str, str, str]]) -> Html:
     )
 
 
+def clipped(text: str, most: int) -> str:
+    """On one line, and with an ellipsis if it is cut: after a sentence if it can be, and never within a number."""
+    line = " ".join(text.split())
+    if len(line) <= most:
+        return line
+    sentences = line.rfind(". ", most // 3, most) + 1
+    return f"{line[:sentences] or line[:most].rsplit(' ', 1)[0]} …"
+
+
 def number(value: float, digits: int = 1) -> str:
     return f"{value:z.{digits}f}".replace("-", "−") if math.isfinite(value) else UNKNOWN
 

@@ -38,9 +38,9 @@ def _text(values: Real, spare_bits: int) -> str:
     floats = np.pad(values.astype("<f4"), (0, -len(values) % BLOCK), mode="edge")
     known = np.isfinite(floats)
     size = (np.abs(floats).view("<i4").astype(np.int64) + (1 << spare_bits >> 1)) >> spare_bits
-    steps = np.zeros(len(floats), np.int64)
-    steps[known] = np.diff(np.where(floats < 0, -size, size)[known], prepend=0)
-    steps, known = steps.astype(np.int32).astype(np.int64).reshape(-1, BLOCK), known.reshape(-1, BLOCK)
+    flat = np.zeros(len(floats), np.int64)
+    flat[known] = np.diff(np.where(floats < 0, -size, size)[known], prepend=0)
+    steps, known = flat.astype(np.int32).astype(np.int64).reshape(-1, BLOCK), known.reshape(-1, BLOCK)
     least, gaps = steps.min(axis=1), ~known.all(axis=1)
     rest = steps - least[:, None]
     widths = np.frexp(rest.max(axis=1) + gaps)[1]

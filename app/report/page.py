@@ -1,6 +1,7 @@
 """The report as one page, and its writing."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import matplotlib.style
@@ -10,8 +11,11 @@ from livetpa.errors import InputError
 from livetpa.exchange.guard import check_output
 from livetpa.plots.subject import Subject
 from livetpa.report import plots
-from livetpa.report.document import document, written
-from livetpa.report.markup import Html, joined, paragraph, remark, tag
+from livetpa.report.cover.identity import Identity, identify
+from livetpa.report.cover.photographs import Album, read_album
+from livetpa.report.cover.sheet import all_photographs, cover
+from livetpa.report.document import document
+from livetpa.report.markup import Html, joined
 from livetpa.report.sections.budget import uncertainty_budget
 from livetpa.report.sections.frfs import frfs
 from livetpa.report.sections.interface import sensors_and_interface
@@ -26,7 +30,6 @@ from livetpa.report.sections.validation import validation
 from livetpa.report.sections.verdicts import verdicts
 from livetpa.results.status import Status
 from livetpa.storage.writers.beside import beside
-from livetpa.text import counted
 
 Progress = Callable[[str, float], None]
 
@@ -49,8 +52,15 @@ _SECTIONS: tuple[tuple[str, str, Callable[[Subject], Iterator[Html]]], ...] = (
 _NEED_CONDITIONS = ("paths", "budget")
 
 
-def write_report(job: Job, target: Path, progress: Progress = lambda what, share: None) -> Status:
-    """Write `target`, or raise InputError and leave whatever was there. Returns the status reported."""
+@dataclass(frozen=True)
+class Written:
+    status: Status
+    identity: Identity
+    photograph_problems: tuple[str, ...]
+
+
+def write_report(job: Job, target: Path, progress: Progress = lambda what, share: None) -> Written:
+    """Write `target`, or raise InputError and leave whatever was there."""
     _check_name(target)
     check_output(target, [job.path])
     if not job.ledger.by_id:
@@ -59,12 +69,13 @@ def write_report(job: Job, target: Path, progress: Progress = lambda what, share
         )
     with beside(target) as draft:
         progress("Reading the records", 0)
+        album = read_album(job.plan)
         # The user's own matplotlib settings have no say, and are put back afterwards.
         with matplotlib.style.context(["default", plots.STYLE]):
             subject = Subject(job.results())
-            page = _page(subject, progress)
+            page = _page(subject, album, progress)
         draft.write_text(page, encoding="utf-8")
-    return subject.status
+    return Written(subject.status, identify(subject.results), album.problems)
 
 
 def _check_name(target: Path) -> None:
@@ -76,7 +87,7 @@ def _check_name(target: Path) -> None:
         )
 
 
-def _page(subject: Subject, progress: Progress) -> str:
+def _page(subject: Subject, album: Album, progress: Progress) -> str:
     sections = []
     for done, (anchor, title, make) in enumerate(_SECTIONS):
         if anchor in _NEED_CONDITIONS and not subject.plan.conditions:
@@ -85,36 +96,5 @@ def _page(subject: Subject, progress: Progress) -> str:
         if (first := next(parts, None)) is not None:
             progress(title, done / len(_SECTIONS))
             sections.append((anchor, title, joined([first, *parts])))
-    return document(subject.plan.name, _header(subject), sections, simulated=subject.status.simulated)
-
-
-def _header(subject: Subject) -> Html:
-    plan, status = subject.plan, subject.status
-    hits = sum(count.accepted for count in status.hits.values())
-    frfs = "imported FRFs" if status.precision.indicative else counted(hits, "hit")
-    facts = [
-        f"{frfs} for {counted(len(plan.points), 'point')}",
-        counted(len(plan.channels), "channel"),
-    ]
-    facts.append(f"{plan.band_hz[0]:g} to {plan.band_hz[1]:g} Hz")
-    if plan.conditions:
-        what = (
-            f"Transfer path analysis: the {subject.force_kind} forces of a machine, the response that they "
-            "predict, and how far both can be trusted."
-        )
-    else:
-        what = "Hammer measurements of a structure's frequency response functions (FRFs). No machine was run."
-    banner = tag(
-        "p",
-        tag("b", "Simulated data."),
-        " Nothing in this report was measured on a real machine.",
-        kind="simulated",
-    )
-    return tag(
-        "header",
-        banner if status.simulated else None,
-        tag("h1", tag("bdi", plan.name)),
-        paragraph(what),
-        *(tag("p", tag("b", f"{label}:"), " ", tag("bdi", text)) for label, text in status.heading().items()),
-        remark(" · ".join([*facts, written()])),
-    )
+    sections.insert(1, ("photographs", "Photographs", joined(all_photographs(album))))
+    return document(subject.plan.name, cover(subject, album), sections, simulated=subject.status.simulated)

@@ -19,9 +19,10 @@ def run(args: argparse.Namespace) -> int:
     target, progress = args.out or args.job / "report.html", ProgressLine()
     try:
         with Job(args.job) as job:
-            status = write_report(job, target, progress)
+            written = write_report(job, target, progress)
     finally:
         progress.clear()
+    status = written.status
     precision = {True: "met", False: "not met", None: "not checked"}[status.precision.met]
     say(f"Wrote {target}" + (", from simulated data." if status.simulated else "."))
     say(
@@ -30,4 +31,5 @@ def run(args: argparse.Namespace) -> int:
         + f" Limits: {status.limits.word}."
         * bool(status.limits.count)
     )
+    say("\n".join([str(written.identity), *written.photograph_problems]))
     return 0
