@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from livetpa.plan.lines import Lines, too_narrow
+from livetpa.plan.misplaced import twin_points
 from livetpa.plan.model import Plan
 from livetpa.plan.rotation import counts_pulses
 from livetpa.processing.levels.bands import fractional_octaves
@@ -82,15 +83,11 @@ def _checks(plan: Plan) -> Iterator[Remark]:
         yield Remark(
             "The completeness criterion (ICC) needs several impacts of role source, and there is one. Add more."
         )
-    places: dict[object, str] = {}
-    for point in plan.points_of("interface"):
-        if point.position_mm and point.direction:
-            twin = places.setdefault((point.foot, point.position_mm, point.direction), point.name)
-            if twin != point.name:
-                yield Remark(
-                    f"{plan.folder / 'impacts.csv'}: {twin} and {point.name} have the same foot, position and "
-                    "direction. No inverse can tell them apart: is one a copied row?"
-                )
+    for twin, name in twin_points(plan):
+        yield Remark(
+            f"{plan.folder / 'impacts.csv'}: {twin} and {name} have the same foot, position and "
+            "direction. No inverse can tell them apart: is one a copied row?"
+        )
 
 
 def _speed(plan: Plan) -> Iterator[Remark]:
