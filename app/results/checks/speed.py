@@ -18,5 +18,7 @@ def checks(plan: Plan, orders: Mapping[str, Orders]) -> Iterator[Check]:
         yield Check(_NAME, False, fault)
     elif found := [name for name, each in orders.items() if any(take.looks for take in each.takes)]:
         yield Check(_NAME, True, f"Nothing speaks against the speed in {listed(found)}.")
+    elif brief := [name for name, each in orders.items() if each.brief]:
+        yield Check(_NAME, None, f"Needs more turns of the shaft in {listed(brief)}.")
     else:
         yield Check(_NAME, None, "Needs a recording of a condition with orders.")

@@ -22,7 +22,7 @@ from livetpa.processing.stopping.progress import Sweeps
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import setup_sensors
 from livetpa.results.orders.filtering import job_filter
-from livetpa.results.orders.takes import Take, pieces, planned_speeds, recordings_of, take, without
+from livetpa.results.orders.takes import Take, is_brief, pieces, planned_speeds, recordings_of, take, without
 
 T = TypeVar("T")
 
@@ -36,6 +36,7 @@ class Orders:
         self.condition, self._job = condition, estimate
         view, name = estimate.view, condition.name
         self.takes: list[Take] = []
+        self.brief: set[int] = set()  # recordings that may only be too short to give the speed
         stamp: list[object] = []
         for whole, unused in recordings_of(view, name):
             growing = view.store.has_writer(whole.recording) and whole.recording not in view.ledger.finished
@@ -44,9 +45,12 @@ class Orders:
             own = view.arranged(Arrangement(view.ledger.taken_with(whole.recording).setup))
             for stretch in pieces(whole, view, condition):
                 key = ("take", name, stretch.recording, stretch.start)
-                self.takes.append(
-                    without(estimate.memo.get(key, stretch, partial(take, own, condition, stretch)), unused)
-                )
+                found = estimate.memo.get(key, stretch, partial(take, own, condition, stretch))
+                if stretch == whole and is_brief(found, condition, view.lines.sample_rate_hz):
+                    self.brief.add(whole.recording)
+                    if whole.recording not in view.ledger.finished:  # wait until it is longer, or has ended
+                        continue
+                self.takes.append(without(found, unused))
                 stamp += [stretch, *unused]
         background = estimate.background_name and estimate.running[estimate.background_name].stamp
         self._stamp = estimate.hits_stamp, background, stamp

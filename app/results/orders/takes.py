@@ -15,8 +15,8 @@ from livetpa.processing.orders.frames import Framing, SampleStream
 from livetpa.processing.orders.gates import Gating, steady_gates, sweep_gates
 from livetpa.processing.orders.joining import with_own_unit, with_unit_orders
 from livetpa.processing.orders.looks import Look
-from livetpa.processing.orders.speed import NoSpeed, Speed
-from livetpa.processing.orders.tracking import track
+from livetpa.processing.orders.speed import FEWEST_TURNS, NoSpeed, Speed
+from livetpa.processing.orders.tracking import track, turns_to_part
 from livetpa.results.orders.shaft import reads_rpm, shaft_speed
 from livetpa.storage.errors import DamagedRecord
 
@@ -99,6 +99,19 @@ def pieces(whole: TakeSpan, view: View, condition: Condition) -> Iterator[TakeSp
         yield TakeSpan(
             whole.recording, start, stop, max(start - reach, whole.start), min(stop + reach, whole.stop)
         )
+
+
+def is_brief(found: Take, condition: Condition, sample_rate_hz: float) -> bool:
+    """Whether a steady stretch is in doubt, and so short that a sound tacho could leave it so."""
+    speed, rpm = found.speed, condition.rpm[0] if condition.rpm else np.inf
+    if speed is None or condition.kind == "runup":
+        return False
+    if isinstance(speed, Speed):
+        if found.looks and not speed.likelier_pulses:
+            return False
+        rpm = speed.mean_rpm
+    turns = 2 * max(turns_to_part(order, condition.orders, FEWEST_TURNS) for order in condition.orders)
+    return found.stretch.last - found.stretch.first < sample_rate_hz * max(_PIECE_S / 2, 60 * turns / rpm)
 
 
 def planned_speeds(condition: Condition) -> Real | None:

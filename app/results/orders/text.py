@@ -73,9 +73,10 @@ def speed_faults(plan: Plan, orders: Orders) -> Iterator[str]:
     has_orders = any(take.looks for take in orders.takes)
     for take in orders.takes:
         if isinstance(take.speed, NoSpeed) and (not has_orders or take.speed.reason in _MISLEADING):
+            longer = ", for longer: it may hold too few turns" * (take.stretch.recording in orders.brief)
             yield (
                 f"Recording {take.stretch.recording} of {name} gives no orders: {_no_speed(plan, take.speed)} "
-                "If the plan is right, exclude the recording and repeat it."
+                f"If the plan is right, exclude the recording and repeat it{longer}."
             )
     if other := max((speed.likelier_pulses for speed in speeds), default=0):
         yield (
@@ -84,7 +85,8 @@ def speed_faults(plan: Plan, orders: Orders) -> Iterator[str]:
             "machine has."
         )
     if speeds and not has_orders:
-        yield f"{name} has no orders: {_reached(orders)}. Check [tacho], band_hz, and the condition's rpm and orders."
+        cure = "Record for longer, or check" if orders.brief else "Check"
+        yield f"{name} has no orders: {_reached(orders)}. {cure} [tacho], band_hz, and the condition's rpm and orders."
     elif has_orders and planned and orders.sweeps is None and counts_pulses(plan):
         found = orders.rpm[0]
         other = max(round(tacho.pulses_per_rev * found / np.mean(planned)), 1)
