@@ -1,7 +1,7 @@
 """Component TPA from a study: load its parts, join them, and drive the assembly with a job's forces."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from livetpa.api import Job
 from livetpa.errors import InputError
 from livetpa.plan.toml_file import Section
+from livetpa.plan.units import SI_UNIT
 from livetpa.processing import Frf, Mount, Part, couple, decouple
 from livetpa.processing.arrays import Real
-from livetpa.processing.tpa.parts import find_lines, places
+from livetpa.processing.tpa.parts import ORDER, find_lines, places
 from livetpa.results.arrays.measurement import JobMeasurement
 from livetpa.results.status import Status
 from livetpa.study.contacts import contact_forces
@@ -23,7 +24,7 @@ from livetpa.study.file import PartEntry, Study
 from livetpa.study.forces import StudyForces, job_forces
 from livetpa.study.frf_files import FilePart
 from livetpa.study.lines import interpolation_note, on_force_lines
-from livetpa.study.parts import Loaded, array_part, global_axes, job_part, load_mount
+from livetpa.study.parts import Loaded, array_part, global_axes, is_named_as_rotation, job_part, load_mount
 from livetpa.text import listed, suggest
 
 # Two directions are one if they are within about 8°, as for a driving point's sensor.
@@ -55,6 +56,7 @@ class Assembled:
     forces: StudyForces
     assembly: Part
     in_job_sense: Part  # the same, with the forces' names and signs as its inputs
+    output_units: tuple[str, ...]  # SI, with radians for a rotation
     contacts: Frf | None  # F×J×N in that sense: the forces across the joints and mounts
     contact_quantities: Mapping[str, str]  # by name: "force" or "moment"
     owners: Mapping[object, str]  # the part or mount that each source of scatter belongs to, by its data
@@ -99,8 +101,8 @@ def assemble_study(study: Study) -> Assembled:
         assembly, sense = assembly.converted([kinds[name] for name in outputs]), np.diag(signs)
         lines, frf = assembly.frequency_hz, assembly.frf.transformed(right=sense)
         driven_part = Part(frf, lines, outputs, names, quantity=assembly.quantities, name="assembly")
-        known = {name: axis for item in loaded.values() for name, axis in item.axes.items()} | axes
-        contacts, quantities = contact_forces(study, parts, mounts, outputs, driven, known, notes)
+        rotations = _rotations(loaded, axes, mounts)
+        contacts, quantities = contact_forces(study, parts, mounts, outputs, driven, rotations, notes)
     held = [(name, item.part.frf) for name, item in loaded.items()]
     held += [(f"mount {m.name}", m.stiffness) for m in mounts if isinstance(m.stiffness, Frf)]
     twins = Counter(job.name for job in jobs.read_so_far.values())
@@ -113,6 +115,7 @@ def assemble_study(study: Study) -> Assembled:
         forces,
         assembly,
         driven_part,
+        tuple(_unit(kinds[name], name in rotations) for name in outputs),
         None if contacts is None else contacts.transformed(right=sense),
         quantities,
         {source.data: name for name, own in held for source in own.sources},
@@ -122,6 +125,23 @@ def assemble_study(study: Study) -> Assembled:
         tuple(notes),
         used,
     )
+
+
+def _rotations(loaded: Mapping[str, Loaded], driven: Mapping[str, Real], mounts: Sequence[Mount]) -> set[str]:
+    """The names that turn about an axis: by a stated direction, else by their part, their name or their mount."""
+    axes = {name: axis for item in loaded.values() for name, axis in item.axes.items()} | dict(driven)
+    found = {name for name, axis in axes.items() if axis[3:].any()}
+    for item in loaded.values():
+        found |= {*item.rotations, *filter(is_named_as_rotation, item.part.inputs)} - set(axes)
+    pairs = [set(pair) for mount in mounts for pair in mount.between]
+    for _ in pairs:  # mounts may be in series
+        found |= {name for pair in pairs if pair & found for name in pair} - set(axes)
+    return found
+
+
+def _unit(kind: str, is_rotation: bool) -> str:
+    unit = next(unit for quantity, unit in SI_UNIT.items() if quantity == kind)
+    return unit.replace("m", "rad") if is_rotation and kind in ORDER else unit
 
 
 @contextmanager
@@ -204,6 +224,7 @@ def _renamed(loaded: Loaded, entry: PartEntry) -> Loaded:
         {new.get(name, name): axis for name, axis in loaded.axes.items()},
         loaded.notes,
         loaded.indicative,
+        frozenset(new.get(name, name) for name in loaded.rotations),
     )
 
 

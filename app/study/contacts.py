@@ -1,9 +1,8 @@
 """The forces that pass through an assembly's joints and mounts, as ISO 21955 predicts them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 from livetpa.processing import Frf, Mount, Part
-from livetpa.processing.arrays import Real
 from livetpa.processing.tpa.coupling import contact_frfs
 from livetpa.study.file import Study
 from livetpa.text import some
@@ -15,7 +14,7 @@ def contact_forces(
     mounts: Sequence[Mount],
     outputs: Sequence[str],
     driven: Sequence[str],
-    axes: Mapping[str, Real],
+    rotations: Collection[str],
     notes: list[str],
 ) -> tuple[Frf | None, dict[str, str]]:
     """F×J×N per unit force, and each one's name and quantity. If they can't be had, the `notes` say why."""
@@ -34,10 +33,9 @@ def contact_forces(
     receiving, frf = contact_frfs(sorted(parts, key=lambda part: part.name != source), mounts, driven)
     quantities: dict[str, str] = {}
     for part, name in receiving:
-        turns = axes[name][3:].any() if name in axes else name.casefold().endswith((":rx", ":ry", ":rz"))
         label = f"{name} on {part}"
         label += f" ({len(quantities) + 1})" * (label in quantities or label in outputs)
-        quantities[label] = "moment" if turns else "force"
+        quantities[label] = "moment" if name in rotations else "force"
     return frf, quantities
 
 

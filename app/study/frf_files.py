@@ -46,6 +46,10 @@ class FilePart:
         self._inputs = self._named(references + self._responses * entry.reciprocal, names, codes)
         self._outputs = self._named(self._responses + references * entry.reciprocal, names, codes)
         self._units = {function.response: function.units[0] for function in frfs}
+        self._labels = {
+            function.response: function.units[0].label for function in read if function.kind == "frf"
+        }
+        self._mapped_units = {name: row.unit for name, row in self._mapping.items()}
         self.inputs, self.outputs = tuple(self._inputs), tuple(self._outputs)
         for name, row in self._mapping.items():
             if name not in self.inputs + self.outputs:
@@ -118,7 +122,8 @@ class FilePart:
         part = Part(frf, matrix.frequency_hz, joined + targets, inputs, quantity=kinds, name=self._entry.name)
         axes = {name: np.eye(6)[code - 1] for name, code in zip(inputs, codes, strict=True) if code}
         said = tuple(f"{self._entry.name} {note}." for note in notes)
-        return Loaded(part, tuple(targets), axes, said, indicative=bool(averages))
+        rotations = frozenset(name for name in targets if abs(others[name].direction) > 3)
+        return Loaded(part, tuple(targets), axes, said, bool(averages), rotations)
 
     def _direction(self, name: str) -> int:
         """The positive global axis that an input lies along, or 0."""
@@ -150,6 +155,12 @@ class FilePart:
             problem = f"is in {text!r}, which is no motion or pressure" if text else "has no unit"
             raise InputError(
                 f"the response {name} {problem}. Give its unit in a `map` table, or leave it out of `outputs`."
+            )
+        stated = self._mapped_units.get(name) or self._labels.get(place, "")
+        if abs(place.direction) > 3 and stated and "rad" not in stated and unit.si_per_unit != 1:
+            raise InputError(
+                f"the response {name} is a rotation, but is in {stated!r}. "
+                "Give its unit in a `map` table, such as rad/s2."
             )
         return unit.quantity
 

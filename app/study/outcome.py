@@ -78,7 +78,7 @@ class StudyOutcome:
     @property
     def units(self) -> list[str]:
         """Of the outputs, and then the contact forces."""
-        return [SI_UNIT[channel.quantity] for channel in self.contact_plan.responses]
+        return [channel.unit for channel in self.contact_plan.responses]
 
 
 def run_study(study: Study) -> StudyOutcome:
@@ -152,8 +152,10 @@ def _plan_of(study: Study, built: Assembled, outputs: Mapping[str, str]) -> Plan
     """The plan that a test of the assembly would have, for what takes its names and units from one."""
     own = built.forces.plan
     known: dict[str, Quantity] = {quantity: quantity for quantity in SI_UNIT}
+    units = dict(zip(built.assembly.outputs, built.output_units, strict=True))
     channels = [
-        Channel(name, "target", SI_UNIT[known[kind]], known[kind], 1.0) for name, kind in outputs.items()
+        Channel(name, "target", units.get(name, SI_UNIT[known[kind]]), known[kind], 1.0)
+        for name, kind in outputs.items()
     ]
     return replace(
         own,

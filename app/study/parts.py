@@ -30,6 +30,12 @@ class Loaded:
     axes: Mapping[str, Real]  # by input: its direction, as six numbers for x, y, z, rx, ry, rz
     notes: tuple[str, ...] = ()
     indicative: bool = False
+    rotations: frozenset[str] = frozenset()  # outputs that are known to be turns about an axis
+
+
+def is_named_as_rotation(name: str) -> bool:
+    """As a virtual point's moments are."""
+    return name.casefold().endswith((":rx", ":ry", ":rz"))
 
 
 def global_axes(plan: Plan, name: str) -> tuple[float, Real]:
@@ -108,7 +114,7 @@ def array_part(path: Path, name: str, volume_source: str | None) -> Loaded:
     quantity = kinds * len(outputs) if len(kinds) == 1 else kinds
     part = Part(frf, arrays["frequency_hz"], outputs, inputs, quantity=quantity, name=str(path))
     part = from_volume_source(part, volume_source) if volume_source else part
-    return Loaded(part, part.outputs, {})
+    return Loaded(part, part.outputs, {}, rotations=frozenset(filter(is_named_as_rotation, part.outputs)))
 
 
 def load_mount(entry: MountEntry, frequency_hz: Real) -> Mount:

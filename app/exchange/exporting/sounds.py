@@ -60,10 +60,14 @@ def write_sounds(
     folder: Path,
     *,
     assembly: Part | None = None,
+    units: Sequence[str] | None = None,
     inputs: Sequence[Path] = (),
     progress: Callable[[float], None] = lambda share: None,
 ) -> Sounds:
-    """The job's own responses or, from its forces, those of another `assembly`."""
+    """The job's own responses or, from its forces, those of another `assembly`.
+
+    `units` are those of the assembly's outputs. Without them, each motion counts as a translation.
+    """
     plan = estimate.plan
     if assembly is None and not plan.responses:
         raise InputError(
@@ -76,7 +80,7 @@ def write_sounds(
     takes, taken = [], set[str]()
     for condition in conditions:
         found = waveforms(estimate, condition)
-        responses = _responses(estimate, found[0].filter, assembly)
+        responses = _responses(estimate, found[0].filter, assembly, units)
         for number, each in enumerate(found, 1):
             if each.sensors.seconds * rate > MOST_SAMPLES:
                 raise InputError(f"Recording {each.recording} of {condition} is too long for a WAV file.")
@@ -102,9 +106,9 @@ def write_sounds(
                 for file, samples in zip(own, piece, strict=True):
                     writers[file].append(samples)
                 progress((done := done + piece.size) / total)
-        units = dict.fromkeys(file.unit for file in files)
         scales = {
-            unit: _round_up(max(w.peak for file, w in writers.items() if file.unit == unit)) for unit in units
+            unit: _round_up(max(w.peak for file, w in writers.items() if file.unit == unit))
+            for unit in dict.fromkeys(file.unit for file in files)
         }
         for file, writer in writers.items():
             writer.finish(scales[file.unit], f"full scale = {scales[file.unit]:g} {file.unit}; {file.what}")
@@ -128,15 +132,19 @@ def _groups(estimate: Estimate) -> Iterator[tuple[str, Real]]:
         yield f"without {name}", every - own
 
 
-def _responses(estimate: Estimate, through: InverseFilter, assembly: Part | None) -> _Responses:
+def _responses(
+    estimate: Estimate, through: InverseFilter, assembly: Part | None, units: Sequence[str] | None
+) -> _Responses:
     if assembly is None:
         own = estimate.plan.responses
         forward = through.frf[:, through.indicators :].astype(np.complex128)
         found = _Responses([c.name for c in own], [SI_UNIT[c.quantity] for c in own], forward, True)
     else:
-        units = {str(quantity): unit for quantity, unit in SI_UNIT.items()}
+        si = {str(quantity): unit for quantity, unit in SI_UNIT.items()}
         forward = onto_filter(through, assembly.frequency_hz, assembly.frf.value)
-        found = _Responses(assembly.outputs, [units[kind] for kind in assembly.quantities], forward, False)
+        found = _Responses(
+            assembly.outputs, units or [si[kind] for kind in assembly.quantities], forward, False
+        )
     if not np.isfinite(found.forward).all():
         raise InputError(
             "The forward FRFs are not known all over the band. Hit every forward and reciprocal point."
