@@ -1,48 +1,93 @@
-"""`livetpa report` on a large job: 64 channels, 60 points of 10 hits, 24 forces, 4097 lines, 100 windows.
+"""`livetpa report` on the large job, today and as released: 64 channels, 600 hits, 4097 lines, three conditions.
 
-    python -m benchmarks.report [--folder WHERE]
+    python -m benchmarks.report [--folder WHERE] [--cpu]
 
-The job takes 3 GB of disk, and is deleted afterwards.
+The release writes the job, since it reads no later format, and both report on those same records. The release
+needs matplotlib (`pip install matplotlib`), and opening the report needs Chromium or Chrome on the PATH.
+The job takes 4 GB of disk, and is deleted afterwards.
 """
 
 import argparse
-import multiprocessing
+import importlib.util
+import json
+import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
+from tests.compatibility.releases import RELEASES, ROOT, unpack
+from tests.support.browser import chromium, open_tab
+
+MOST_SHARE, MOST_OPENING_S = 1 / 3, 3.0
+_WITH_BENCHMARKS = f"import sys; sys.path.append({str(ROOT)!r})\n"
+_FILL = """
+from pathlib import Path
 import livetpa
-from benchmarks.scale import Peak, hit, record, write_job
-from livetpa.cli import main as command
-from livetpa.simulation import build_rig
+from benchmarks.scale import CONDITIONS, fill
+fill(Path({job!r}))
+with livetpa.open({job!r}) as job:
+    sizes = len(job.plan.channels), len(job.ledger.hits), len(job.plan.forces), len(job.frequency_hz)
+    assert sizes == (64, 600, 24, 4097), sizes
+    assert [len(job.window_ids(name)) for name in CONDITIONS] == [100] * 3
+"""
+_REPORT = """
+import json, time
+from benchmarks.scale import Peak
+from livetpa.cli import main
+peak, start, used = Peak(), time.perf_counter(), time.process_time()
+assert main(["report", {job!r}, {out!r}]) == 0
+print(json.dumps([time.perf_counter() - start, time.process_time() - used, peak.take()]))
+"""
 
 
-def fill(folder):
-    write_job(folder)
-    with livetpa.open(folder, "a") as job:
-        rig = build_rig(job.plan)
-        for point in job.plan.points * 10:
-            hit(job, rig, point)
-        record(job, rig, "background", 32)
-        record(job, rig, "running", 100)
+def today(code):
+    return subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.PIPE).stdout.decode()
+
+
+def timed(what, run, job, out):
+    """In a process of its own. Returns the seconds by the clock and on the processor."""
+    said = run(_WITH_BENCHMARKS + _REPORT.format(job=str(job), out=str(out)))
+    clock, processor, peak = json.loads(said.splitlines()[-1])
+    print(
+        f"{what:<8}{clock:5.0f} s ({processor:.0f} s of processor), peak memory {peak:.2f} GB, "
+        f"{out.stat().st_size / 1e6:.1f} MB with {out.read_bytes().count(b'<figure')} figures",
+        flush=True,
+    )
+    return clock, processor
+
+
+def opening_s(path):
+    """Until the whole file is loaded and the first plot, scrolled to, is drawn. Each time in a new browser."""
+    with chromium() as browser:
+        open_tab(browser, "about:blank")
+        start = time.perf_counter()
+        tab = open_tab(browser, path.as_uri(), size=(1920, 1080))
+        tab.page.evaluate("document.querySelector('.plot').scrollIntoView()")
+        tab.page.wait_for_selector(".plot .main-svg")
+        assert not tab.errors, tab.errors
+        return time.perf_counter() - start
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", help="a folder on the disk to use")
-    with tempfile.TemporaryDirectory(dir=parser.parse_args().folder) as name:
-        # In a process of its own, so that its memory isn't counted.
-        writer = multiprocessing.get_context("spawn").Process(target=fill, args=(Path(name),))
-        writer.start()
-        writer.join()
-        assert writer.exitcode == 0
-        peak, start, used = Peak(), time.perf_counter(), time.process_time()
-        assert command(["report", name]) == 0
-        page = Path(name, "report.html").read_bytes()
-        print(
-            f"{time.perf_counter() - start:.0f} s ({time.process_time() - used:.0f} s of processor), "
-            f"peak memory {peak.take():.2f} GB, {len(page) / 1e6:.1f} MB with {page.count(b'<img ')} plots"
-        )
+    parser.add_argument("--cpu", action="store_true", help="compare times on the processor and not the clock")
+    args = parser.parse_args()
+    if importlib.util.find_spec("matplotlib") is None:
+        sys.exit("The release draws with matplotlib. Install it first: pip install matplotlib")
+    with tempfile.TemporaryDirectory(dir=args.folder) as name:
+        folder = Path(name).resolve()
+        job, release = folder / "job", unpack(RELEASES[1], folder / "release")
+        release(_WITH_BENCHMARKS + _FILL.format(job=str(job)))
+        before = timed(RELEASES[1], release, job, folder / "released.html")[args.cpu]
+        share = timed("today", today, job, folder / "today.html")[args.cpu] / before
+        print(f"Today's takes {share:.2f} of the release's time; the target is {MOST_SHARE:.2f}", flush=True)
+        openings = [opening_s(folder / "today.html") for _ in range(3)]
+    opening = statistics.median(openings)
+    print(f"It opens in {opening:.1f} s (longest {max(openings):.1f} s); the target is {MOST_OPENING_S:g} s")
+    sys.exit(share > MOST_SHARE or opening > MOST_OPENING_S)
 
 
 if __name__ == "__main__":
