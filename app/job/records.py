@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from livetpa.daq.records.spectra import blow_spectra, frf_column, rotate, window_spectra
+from livetpa.daq.records.spectra import blow_spectra, hit_spectra, rotate, window_spectra
 from livetpa.errors import InputError
 from livetpa.job import reuse, setups
 from livetpa.job.foreign import ForeignFrfs
@@ -24,6 +24,7 @@ from livetpa.storage import records as stored
 from livetpa.storage.store.store import Store, open_store
 
 STORE = "data.zarr"
+_SAMPLES_AT_A_TIME = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,11 +150,13 @@ class View:
                 channels[meta["channel"]] = setups.calibrated(channels[meta["channel"]], meta)
         return list(channels.values())
 
-    def corrected(self, id: int, values: NDArray[Any], *, sample: int = 0, raw: bool = False) -> NDArray[Any]:
+    def corrected(
+        self, id: int, values: NDArray[Any], *, sample: int = 0, raw: bool = False, overwrite: bool = False
+    ) -> NDArray[Any]:
         """Rows as record `id` stores them, made SI and corrected as at that sample, in the table's order.
 
         They may be samples or spectra. With `raw` they are only put in order. A channel that is not in the
-        record's set-up is NaN.
+        record's set-up is NaN. `overwrite` lets the `values` be used for the result, which spares a large copy.
         """
         rows, names = {name: row for row, name in enumerate(self.names_in(id))}, self.plan.channel_names
         if absent := [name for name in names if name not in rows]:
@@ -174,7 +177,10 @@ class View:
         if self.plan.tips:
             tip = (self.arrangement_of(id) if id in self.ledger.by_id else self.arrangement).tip
             gains[self.plan.hammer_row] *= next((t.force_factor for t in self.plan.tips if t.name == tip), 1)
-        si: NDArray[Any] = values[[places[name] for name in names]] * gains
+        order = [places[name] for name in names]
+        in_place = overwrite and order == list(range(len(values)))
+        si = (values if in_place else values[order]).astype(np.result_type(values, gains), copy=False)
+        si *= gains
         for note in corrections("sign", "gain", "turn"):
             if note.kind == "turn":
                 pair, angle = (
@@ -196,7 +202,7 @@ class View:
         samples = self.store.read_hit(id)
         entry = self.store.entry(id)
         assert isinstance(entry, stored.HitEntry)
-        return self.corrected(id, samples[:, : entry.meta["samples"]], raw=raw)
+        return self.corrected(id, samples[:, : entry.meta["samples"]], raw=raw, overwrite=True)
 
     def uuid(self, id: int) -> str:
         """A hit's, which it keeps when it is reused."""
@@ -221,10 +227,23 @@ class View:
         return self.column_of(self.hit(id))
 
     def column_of(self, samples: Real) -> Complex:
-        rows = [*self.plan.sensor_rows, self.plan.hammer_row]
-        return frf_column(samples[rows], len(rows) - 1, length=self.lines.length, lines=self.lines.span)[
-            :, :-1
-        ]
+        """A line at which the hammer has no force at all is NaN."""
+        column, force = self.spectra_of(samples)
+        column *= np.divide(1, force, out=np.full_like(force, np.nan), where=force != 0)[:, None]
+        return column
+
+    def spectra_of(self, samples: Real) -> tuple[Complex, Complex]:
+        """A hit's responses, F×(M+L), and its force, F. A few channels at a time stay in the processor's cache."""
+        rows, lines = self.plan.sensor_rows, self.lines
+        responses = np.empty((len(lines), len(rows)), np.complex128)
+        step = max(_SAMPLES_AT_A_TIME // lines.length, 4)
+        for first in range(0, len(rows), step):
+            some = samples[rows[first : first + step]]
+            responses[:, first : first + step] = hit_spectra(
+                some, None, length=lines.length, lines=lines.span
+            )
+        force = hit_spectra(samples[[self.plan.hammer_row]], 0, length=lines.length, lines=lines.span)
+        return responses, force[:, 0]
 
     def window(self, id: int, *, raw: bool = False) -> Complex:
         """A window's rms spectrum, F×C, turned to the phase of its condition's reference."""

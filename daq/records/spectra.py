@@ -27,8 +27,10 @@ def band_lines(length: int, sample_rate_hz: float, band_hz: tuple[float, float])
     return slice(max(math.ceil(low - 1e-6), 1), min(math.floor(high + 1e-6), length // 2) + 1)
 
 
-def hit_spectra(samples: Samples, hammer: int, *, length: int | None = None, lines: slice = _ALL) -> Spectra:
-    """The plain DFT of a hit, less each channel's offset, with the hammer's pulse positive.
+def hit_spectra(
+    samples: Samples, hammer: int | None, *, length: int | None = None, lines: slice = _ALL
+) -> Spectra:
+    """The plain DFT of a hit, less each channel's offset, with the hammer's pulse positive, if it is among them.
 
     With a `length`, the same transient is evaluated on the lines of that many samples: a shorter one is
     padded and a longer one is folded, and both are exact.
@@ -41,7 +43,8 @@ def hit_spectra(samples: Samples, hammer: int, *, length: int | None = None, lin
     length = length or count
     offset = samples[:, -max(count // 4, 1) :].mean(axis=1, dtype=np.float64, keepdims=True)
     centred = samples - offset
-    centred[hammer] = find_pulse(samples[hammer]).force
+    if hammer is not None:
+        centred[hammer] = find_pulse(samples[hammer]).force
     for start in range(length, count, length):
         centred[:, : min(length, count - start)] += centred[:, start : start + length]
     return np.ascontiguousarray(fft.rfft(centred, length)[:, lines].T, dtype=np.complex128)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from livetpa.daq.records.spectra import hit_spectra
 from livetpa.job.records import View
 from livetpa.processing.arrays import Complex, Real
 from livetpa.results.method import contributions
@@ -37,19 +36,34 @@ def frf_quality(view: View, ids: Sequence[int]) -> FrfQuality:
 
 
 def _of_series(view: View, ids: Sequence[int]) -> FrfQuality:
-    rows, lines = [*view.plan.sensor_rows, view.plan.hammer_row], view.lines
-    unknown = np.full((len(lines), len(rows) - 1), np.nan)
+    """One hit at a time, each as its departure from the first, so that a small scatter isn't lost in rounding."""
+    shape = len(view.lines), len(view.plan.sensor_rows)
+    unknown = np.full(shape, np.nan)
     if not ids:
         return FrfQuality(unknown + 1j * unknown, unknown, unknown)
-    spectra = np.array(
-        [hit_spectra(view.hit(id)[rows], len(rows) - 1, length=lines.length, lines=lines.span) for id in ids]
-    )
-    response, force = spectra[..., :-1], spectra[..., -1:]
-    cross, force_power = (response * force.conj()).sum(axis=0), (np.abs(force) ** 2).sum(axis=0)
+    cross, first, moved = np.zeros((3, *shape), np.complex128)
+    response_power, moved_power, force_power = np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 1))
     with np.errstate(divide="ignore", invalid="ignore"):
+        for count, id in enumerate(ids):
+            response, force = view.spectra_of(view.hit(id))
+            cross += response * force.conj()[:, None]
+            response_power += _power(response)
+            force_power += _power(force)[:, None]
+            response *= 1 / force[:, None]
+            if count:
+                response -= first
+                moved += response
+                moved_power += _power(response)
+            else:
+                first = response
         if len(ids) < 2:
             return FrfQuality(cross / force_power, unknown, unknown)
-        coherence = np.abs(cross) ** 2 / (force_power * (np.abs(response) ** 2).sum(axis=0))
-        return FrfQuality(
-            cross / force_power, np.minimum(coherence, 1), np.std(response / force, axis=0, ddof=1)
-        )
+        coherence = _power(cross) / (force_power * response_power)
+        variance = np.maximum(moved_power - _power(moved) / len(ids), 0) / (len(ids) - 1)
+        return FrfQuality(cross / force_power, np.minimum(coherence, 1), np.sqrt(variance))
+
+
+def _power(values: Complex) -> Real:
+    power = values.real**2
+    power += values.imag**2
+    return power
