@@ -1,11 +1,11 @@
-"""Labels beside points, placed so that none covers another."""
+"""Labels beside points and along axes, placed so that none covers another."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from livetpa.plots.chart import Spec
+from livetpa.plots.chart import Spec, named_axis
 from livetpa.plots.style import GREY, INK, literal
 from livetpa.processing.arrays import Real
 
@@ -53,6 +53,13 @@ def shortened(name: str, most: int = _LONGEST) -> str:
     'front…pper-z'
     """
     return name if len(name) <= most else f"{name[: (most - 1) // 2]}…{name[-(most // 2) :]}"
+
+
+def crowded_axis(label: str, names: Sequence[str], most: int, **settings: object) -> Spec:
+    """A `named_axis` that names every second or third place, and so on, where there are more than `most`."""
+    places = list(range(0, len(names), -(-len(names) // most) or 1))
+    ticks = {"tickvals": places, "ticktext": [literal(shortened(names[place], 18)) for place in places]}
+    return named_axis(label, names, **ticks, **settings)
 
 
 def place_tags(
