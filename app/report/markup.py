@@ -90,7 +90,7 @@ def figure(image: Html, title: Content, *notes: Content) -> Html:
 def plot(drawn: Figure, *, flat: Figure | None = None, detail: Detail = EVERY_LINE) -> Html:
     """A plot that can be zoomed, under its title and notes.
 
-    A 3-D one needs a `flat` one of the same height, for print and for browsers without WebGL.
+    A 3-D one needs a `flat` one, for print and for browsers without WebGL.
     """
     spec = drawn.spec(detail)
     specs = {"figure": spec} | ({"flat": flat.spec(detail)} if flat else {})

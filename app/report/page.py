@@ -4,13 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import matplotlib.style
-
 from livetpa.api import Job
 from livetpa.errors import InputError
 from livetpa.exchange.guard import check_output
 from livetpa.plots.subject import Subject
-from livetpa.report import plots
 from livetpa.report.cover.identity import Identity, identify
 from livetpa.report.cover.photographs import Album, read_album
 from livetpa.report.cover.sheet import all_photographs, cover
@@ -19,6 +16,7 @@ from livetpa.report.markup import Html, joined
 from livetpa.report.sections.budget import uncertainty_budget
 from livetpa.report.sections.frfs import frfs
 from livetpa.report.sections.interface import sensors_and_interface
+from livetpa.report.sections.layout import places
 from livetpa.report.sections.levels import forces_and_predictions
 from livetpa.report.sections.orders import orders
 from livetpa.report.sections.paths import path_ranking
@@ -32,9 +30,10 @@ from livetpa.results.status import Status
 from livetpa.storage.writers.beside import beside
 
 Progress = Callable[[str, float], None]
+Maker = Callable[[Subject], Iterator[Html]]
 
 # Each section's anchor, title and content. One that yields nothing is left out.
-_SECTIONS: tuple[tuple[str, str, Callable[[Subject], Iterator[Html]]], ...] = (
+_SECTIONS: tuple[tuple[str, str, *tuple[Maker, ...]], ...] = (
     ("verdicts", "Verdicts", verdicts),
     ("levels", "Forces and predictions", forces_and_predictions),
     ("orders", "Orders", orders),
@@ -46,7 +45,7 @@ _SECTIONS: tuple[tuple[str, str, Callable[[Subject], Iterator[Html]]], ...] = (
     ("frfs", "FRFs and coherence", frfs),
     ("refused", "Refused hits", left_out),
     ("corrections", "Corrections", changes),
-    ("setup", "Set-up", setup),
+    ("setup", "Set-up", setup, places),
     ("limits", "What the intervals don't cover", limits),
 )
 _NEED_CONDITIONS = ("paths", "budget")
@@ -70,11 +69,8 @@ def write_report(job: Job, target: Path, progress: Progress = lambda what, share
     with beside(target) as draft:
         progress("Reading the records", 0)
         album = read_album(job.plan)
-        # The user's own matplotlib settings have no say, and are put back afterwards.
-        with matplotlib.style.context(["default", plots.STYLE]):
-            subject = Subject(job.results())
-            page = _page(subject, album, progress)
-        draft.write_text(page, encoding="utf-8")
+        subject = Subject(job.results())
+        draft.write_text(_page(subject, album, progress), encoding="utf-8")
     return Written(subject.status, identify(subject.results), album.problems)
 
 
@@ -89,10 +85,10 @@ def _check_name(target: Path) -> None:
 
 def _page(subject: Subject, album: Album, progress: Progress) -> str:
     sections = []
-    for done, (anchor, title, make) in enumerate(_SECTIONS):
+    for done, (anchor, title, *makers) in enumerate(_SECTIONS):
         if anchor in _NEED_CONDITIONS and not subject.plan.conditions:
             continue
-        parts = make(subject)
+        parts = (part for make in makers for part in make(subject))
         if (first := next(parts, None)) is not None:
             progress(title, done / len(_SECTIONS))
             sections.append((anchor, title, joined([first, *parts])))

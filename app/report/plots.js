@@ -70,6 +70,7 @@ function drawOnScreen(place) {
   const figure = figureFrom(flat && !hasWebGl() ? flat : whole);
   // A finger scrolls the page, until the plot's zoom button is pressed.
   if (matchMedia("(pointer: coarse)").matches) figure.layout.dragmode = false;
+  place.style.setProperty("--height", `${figure.layout.height}px`);
   Plotly.newPlot(added(place, "live"), figure);
 }
 
