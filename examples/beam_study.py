@@ -1,6 +1,6 @@
 """The beam study of Meggitt, Moorhouse and Elliott (2019), section 6.1.
 
-    python examples/beam_study.py [PICTURE.png]
+    python examples/beam_study.py [PICTURE.html | PICTURE.png]
 
 Two forces and two moments on a free steel beam are found from scattered hits and noisy velocities. Beyond
 the paper, the same is done with simplified FRF covariances, to show what ignoring correlation does.
@@ -10,9 +10,10 @@ Covariances are those of a single hit and window, as in the paper.
 import sys
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from livetpa import processing as tpa
+from livetpa.plots.chart import Chart, axis, frequency_axis
+from livetpa.plots.style import BLUE, COLOURS, DASHES, INK, ORANGE
 
 LENGTH_M, PLACES_M = 0.8, (0.3, 0.6)
 BENDING = 200e9 * (1 + 0.05j) * 0.1 * 0.01**3 / 12
@@ -108,37 +109,38 @@ def figures(found):
     return out
 
 
-def picture(found):
-    figure = Figure(figsize=(11, 6.5), layout="constrained")
-    axes, hz, force = figure.subplots(2, 2, sharex=True).ravel(), found["hz"], found["force"]
+def charts(found):
+    hz, force, drawn = found["hz"], found["force"], []
+
+    def panel(title, label, kind="log"):
+        drawn.append(Chart(title, x=frequency_axis(hz), height_px=340))
+        return drawn[-1].panel(axis(label, type=kind, **({"dtick": 1} if kind == "log" else {})))
+
+    first = panel("The first force, 0.1 mm of scatter", "Force, N")
     low, high = tpa.lognormal_interval(force, normal=True)
-    axes[0].fill_between(hz, low[:, 0], high[:, 0], alpha=0.3, linewidth=0, label="95%, of the mean")
-    axes[0].loglog(hz, abs(force.value[:, 0]), linewidth=1, label="found")
-    axes[0].axhline(LOADS[0], color="k", linestyle="--", linewidth=1, label="true")
-    axes[0].set(title="The first force, 0.1 mm of scatter", ylabel="N")
-    for method in ("full", *MODELS):
-        axes[1].loglog(hz, found["methods"][method], label=method)
-    axes[1].loglog(hz, found["methods"]["Monte Carlo"], "k:", label="Monte Carlo")
-    axes[1].set(
-        title="What ignoring the FRFs' correlation does", ylabel="standard uncertainty from the hits, N"
-    )
+    first.shade(hz, low[:, 0], high[:, 0], BLUE, "95%, of the mean")
+    first.curve(hz, abs(force.value[:, 0]), BLUE, "found")
+    first.curve(hz, np.full(len(hz), LOADS[0]), INK, "true", dash="dash")
+    ignored = panel("What ignoring the FRFs' correlation does", "Hits' standard uncertainty, N")
+    for method, colour, dash in zip(("full", *MODELS), COLOURS, DASHES, strict=False):
+        ignored.curve(hz, found["methods"][method], colour, method, width=2, dash=dash)
+    ignored.curve(hz, found["methods"]["Monte Carlo"], INK, "Monte Carlo", width=0.8)
     budget = tpa.uncertainty_budget(force, of="single")
-    axes[2].loglog(hz, budget.active[:, 0], label="active (velocities)")
-    axes[2].loglog(hz, budget.passive[:, 0], label="passive (FRFs)")
-    axes[2].set(title="Shares of the first force's uncertainty", ylabel="total dispersion, N²")
-    for scatter, ratio in found["impedance"].items():
-        axes[3].loglog(hz, ratio, label=f"{scatter * 1e3:g} mm")
-    axes[3].set(title="Point impedance: linear against Monte Carlo", ylabel="ratio of standard uncertainties")
-    for axis in axes:
-        axis.legend(fontsize="small")
-    figure.supxlabel("frequency, Hz")
-    return figure
+    shares = panel("Shares of the first force's uncertainty", "Total dispersion, N²")
+    shares.curve(hz, budget.active[:, 0], BLUE, "active (velocities)")
+    shares.curve(hz, budget.passive[:, 0], ORANGE, "passive (FRFs)", width=2, dash="dash")
+    ratios = panel("Point impedance: linear against Monte Carlo", "Ratio of standard uncertainties", "linear")
+    for (scatter, ratio), colour, dash in zip(found["impedance"].items(), COLOURS, DASHES, strict=False):
+        ratios.curve(hz, ratio, colour, f"{scatter * 1e3:g} mm", width=2, dash=dash)
+    return drawn
 
 
 if __name__ == "__main__":
+    from pictures import save
+
     found = study(np.geomspace(20, 1000, 200))
     for name, number in figures(found).items():
         print(f"{number:8.3g}  {name}")
-    target = sys.argv[1] if len(sys.argv) > 1 else "beam_study.png"
-    picture(found).savefig(target, dpi=80)
+    target = sys.argv[1] if len(sys.argv) > 1 else "beam_study.html"
+    save(charts(found), target)
     print(f"Wrote {target}")

@@ -1,6 +1,6 @@
 """The plate study of Meggitt et al., J. Sound Vib. 483 (2020) 115425, section 8.
 
-    python examples/plate_study.py [PICTURE.png]
+    python examples/plate_study.py [PICTURE.html | PICTURE.png]
 
 A source plate stands on a receiver plate at four points. Blocked forces from scattered hits predict the
 response of that receiver (blocked-force TPA), and of a second one (component TPA). The plates, scatter and
@@ -12,9 +12,10 @@ import sys
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from livetpa import processing as tpa
+from livetpa.plots.chart import Chart, axis, frequency_axis
+from livetpa.plots.style import BLUE, COLOURS, DASHES, INK
 
 HITS, WINDOWS, SNR_DB, QUIET_SNR_DB = 10, 50, 15, 50
 BENCH_SCATTER_M, PART_SCATTER_M = 0.0013, 0.0026
@@ -155,52 +156,49 @@ def figures(found):
     return out
 
 
-def picture(found):
-    figure = Figure(figsize=(11, 9), layout="constrained")
-    axes, hz = figure.subplots(3, 2, sharex=True).ravel(), found["hz"]
+def charts(found):
+    hz, drawn = found["hz"], []
 
-    def relative_variance(axis, title, *names):
-        for number, name in enumerate(names):
+    def panel(title, y):
+        drawn.append(Chart(title, x=frequency_axis(hz), height_px=320))
+        return drawn[-1].panel(y)
+
+    def relative_variance(title, *names):
+        own = panel(title, axis("Relative variance of magnitude", type="log", dtick=1))
+        for name, colour, dash in zip(names, COLOURS, DASHES, strict=False):
             result = found["linear"][name]
             sampled = found["sampled"][name].magnitude_uncertainty
             linear = tpa.magnitude_uncertainty(result, of="single")
-            axis.loglog(hz, (linear / abs(result.value)) ** 2, color=f"C{number}", label=name)
-            label = "Monte Carlo" if name == names[-1] else None
-            axis.loglog(hz, (sampled / abs(result.value)) ** 2, "k:", linewidth=1, label=label)
-        axis.set(title=title, ylabel="relative variance of magnitude")
+            own.curve(hz, (linear / abs(result.value))[:, 0] ** 2, colour, name, width=2.2, dash=dash)
+            own.curve(hz, (sampled / abs(result.value))[:, 0] ** 2, INK, "Monte Carlo", width=0.7)
 
-    def response(axis, title, name):
-        result = found["linear"][name]
+    def response(title, name):
+        own, result = panel(title, axis("Velocity, m/s", type="log", dtick=1)), found["linear"][name]
         low, high = tpa.sampled_interval(result, of="single", normal=True, draws=2000)
-        axis.fill_between(
-            hz, low[:, 0], high[:, 0], color="C0", alpha=0.3, linewidth=0, label="95%, one hit and window"
-        )
-        axis.loglog(hz, abs(result.value), "C0", label="predicted")
-        axis.loglog(hz, abs(found["true"][name]), "k--", linewidth=1, label="true")
-        axis.set(title=title, ylabel="velocity, m/s")
+        own.shade(hz, low[:, 0], high[:, 0], BLUE, "95%, one hit and window")
+        own.curve(hz, abs(result.value[:, 0]), BLUE, "predicted")
+        own.curve(hz, abs(found["true"][name]), INK, "true", dash="dash")
 
-    relative_variance(axes[0], "Blocked force at the first foot", "force, windows only", "force, hits only")
+    relative_variance("Blocked force at the first foot", "force, windows only", "force, hits only")
     relative_variance(
-        axes[1],
         f"Response at {QUIET_SNR_DB} dB SNR: the cross term's gain",
         "reciprocal H, quiet",
         "shared hits, quiet",
     )
-    response(axes[2], "Blocked-force TPA, first receiver", "shared hits")
-    response(axes[3], "Component TPA, second receiver", "component TPA")
-    relative_variance(axes[4], "Component TPA", "component TPA", "coupled FRF")
-    axes[5].semilogx(hz, found["ranking"].probability[:, 0], label="strongest path")
-    axes[5].set(title="Component TPA: is the rank right?", ylabel="probability", ylim=(0, 1.02))
-    for axis in axes:
-        axis.legend(fontsize="small")
-    figure.supxlabel("frequency, Hz")
-    return figure
+    response("Blocked-force TPA, first receiver", "shared hits")
+    response("Component TPA, second receiver", "component TPA")
+    relative_variance("Component TPA", "component TPA", "coupled FRF")
+    ranks = panel("Component TPA: is the rank right?", axis("Probability", range=[0, 1.02]))
+    ranks.curve(hz, found["ranking"].probability[:, 0], BLUE, "strongest path")
+    return drawn
 
 
 if __name__ == "__main__":
+    from pictures import save
+
     found = study(np.geomspace(10, 1000, 300))
     for name, number in figures(found).items():
         print(f"{number:8.3g}  {name}")
-    target = sys.argv[1] if len(sys.argv) > 1 else "plate_study.png"
-    picture(found).savefig(target, dpi=80)
+    target = sys.argv[1] if len(sys.argv) > 1 else "plate_study.html"
+    save(charts(found), target)
     print(f"Wrote {target}")

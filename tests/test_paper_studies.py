@@ -20,8 +20,8 @@ def test_the_plate_study_finds_what_the_2020_paper_found(tmp_path):
     assert len(shares) == 8 and min(shares) >= 75
     assert abs(figures["hits' variance left by the cross term, median %"]) < 1e-6
     assert figures["u with shared hits over u with reciprocal H at 50 dB, median"] < 0.3
-    plates.picture(found).savefig(tmp_path / "plates.png", dpi=30)
-    assert (tmp_path / "plates.png").read_bytes().startswith(b"\x89PNG")
+    example("pictures").save(plates.charts(found), tmp_path / "plates.html")
+    assert (tmp_path / "plates.html").read_text(encoding="utf-8").count("Plotly.newPlot('chart") == 6
 
 
 def test_the_beam_study_shows_what_ignoring_correlation_does(tmp_path):
@@ -31,8 +31,8 @@ def test_the_beam_study_shows_what_ignoring_correlation_does(tmp_path):
     np.testing.assert_allclose(found["methods"]["two-step"], found["methods"]["full"], rtol=1e-6)
     assert figures["full: u over Monte Carlo's, largest"] < 1.15
     assert figures["uncorrelated: u over Monte Carlo's, largest"] > 3
-    beam.picture(found).savefig(tmp_path / "beam.png", dpi=30)
-    assert (tmp_path / "beam.png").read_bytes().startswith(b"\x89PNG")
+    example("pictures").save(beam.charts(found), tmp_path / "beam.html")
+    assert (tmp_path / "beam.html").read_text(encoding="utf-8").count("Plotly.newPlot('chart") == 4
 
 
 def test_the_beam_is_reciprocal_rigid_at_low_frequency_and_rings_where_it_should():

@@ -1,18 +1,18 @@
 """Make the README's picture from the real screen: `livetpa demo` in a pseudo-terminal.
 
-python -m tools.screenshot [OUT.png]      (POSIX; needs the test extra)
+python -m tools.screenshot [OUT.png]      (POSIX; needs the test extra, and Chromium or Chrome)
 """
 
+import html
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
-from matplotlib.font_manager import FontProperties, findfont
-from PIL import Image, ImageDraw, ImageFont
-
+from tests.support.browser import chromium
 from tests.support.terminal import Terminal
 
-CELL_WIDTH, CELL_HEIGHT, MARGIN = 12, 24, 12
+CELL_WIDTH, CELL_HEIGHT, MARGIN, BASELINE = 12, 24, 12, 19
 PAPER = "#15181e"
 INKS = {
     "default": "#e3e6eb",
@@ -28,31 +28,37 @@ BLOCKS = {"▀": (0, 0.5)} | {block: (1 - eighths / 8, 1) for eighths, block in 
 DOTS = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]
 
 
-def picture(screen) -> Image.Image:
-    fonts = {
-        bold: ImageFont.truetype(findfont(FontProperties(family="DejaVu Sans Mono", weight=weight)), 20)
-        for bold, weight in ((False, "normal"), (True, "bold"))
-    }
-    size = (screen.columns * CELL_WIDTH + 2 * MARGIN, screen.lines * CELL_HEIGHT + 2 * MARGIN)
-    image = Image.new("RGB", size, PAPER)
-    draw = ImageDraw.Draw(image)
-    for row in range(screen.lines):
-        for column in range(screen.columns):
-            cell = screen.buffer[row][column]
-            left, top = MARGIN + column * CELL_WIDTH, MARGIN + row * CELL_HEIGHT
-            ink = INKS.get(cell.fg, INKS["default"])
-            if cell.reverse or cell.data in BLOCKS:
-                start, stop = (0, 1) if cell.reverse else BLOCKS[cell.data]
-                box = (left, top + start * CELL_HEIGHT, left + CELL_WIDTH - 1, top + stop * CELL_HEIGHT - 1)
-                draw.rectangle(box, ink)
-            if "⠀" <= cell.data <= "⣿":
-                for bit, (across, down) in enumerate(DOTS):
-                    if ord(cell.data) >> bit & 1:
-                        x, y = left + 1 + across * CELL_WIDTH // 2, top + 1 + down * CELL_HEIGHT // 4
-                        draw.rectangle((x, y, x + 2, y + 2), ink)
-            elif cell.data not in BLOCKS:
-                draw.text((left, top), cell.data, PAPER if cell.reverse else ink, fonts[cell.bold])
-    return image
+def box(left: float, top: float, width: float, height: float, ink: str) -> str:
+    return f'<rect x="{left}" y="{top}" width="{width}" height="{height}" fill="{ink}"/>'
+
+
+def shapes(cell, left: int, top: int) -> Iterator[str]:
+    ink = INKS.get(cell.fg, INKS["default"])
+    if cell.reverse or cell.data in BLOCKS:
+        start, stop = (0, 1) if cell.reverse else BLOCKS[cell.data]
+        yield box(left, top + start * CELL_HEIGHT, CELL_WIDTH, (stop - start) * CELL_HEIGHT, ink)
+    if "⠀" <= cell.data <= "⣿":
+        for bit, (across, down) in enumerate(DOTS):
+            if ord(cell.data) >> bit & 1:
+                yield box(left + 1 + across * CELL_WIDTH // 2, top + 1 + down * CELL_HEIGHT // 4, 3, 3, ink)
+    elif cell.data.strip() and cell.data not in BLOCKS:
+        look = f'fill="{PAPER if cell.reverse else ink}" font-weight="{"bold" if cell.bold else "normal"}"'
+        yield f'<text x="{left}" y="{top + BASELINE}" {look}>{html.escape(cell.data)}</text>'
+
+
+def picture(screen) -> str:
+    """As SVG."""
+    width, height = screen.columns * CELL_WIDTH + 2 * MARGIN, screen.lines * CELL_HEIGHT + 2 * MARGIN
+    drawn = "".join(
+        shape
+        for row in range(screen.lines)
+        for column in range(screen.columns)
+        for shape in shapes(
+            screen.buffer[row][column], MARGIN + column * CELL_WIDTH, MARGIN + row * CELL_HEIGHT
+        )
+    )
+    style = f"background: {PAPER}; font: 20px 'DejaVu Sans Mono', monospace"
+    return f'<svg width="{width}" height="{height}" style="{style}">{drawn}</svg>'
 
 
 def main(out: Path) -> None:
@@ -61,7 +67,11 @@ def main(out: Path) -> None:
         Terminal("demo", scratch, "--mute", columns=110, rows=42) as terminal,
     ):
         terminal.wait_for("TAKEN at RR-z, hit 7", "Worst", "Coherence of 7 hits", timeout_s=600)
-        picture(terminal.screen).save(out, optimize=True)
+        svg = picture(terminal.screen)
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 1600, "height": 1200})
+        page.set_content(svg)
+        page.locator("svg").screenshot(path=out)
     print(f"Wrote {out}.")
 
 

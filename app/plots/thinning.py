@@ -26,12 +26,14 @@ class Detail:
         seen = x[x > 0] if log else x
         if len(seen) <= per_step * self.columns:
             return np.arange(len(x))
-        edges = spaced(seen[0], seen[-1], self.columns + 1)[:-1]
+        starts = [np.array([0]), np.searchsorted(x, spaced(seen[0], seen[-1], self.columns + 1)[:-1])]
         if self.span is not None and (low := max(self.span[0], seen[0])) < (
             high := min(self.span[1], seen[-1])
         ):
-            edges = np.concatenate([edges, spaced(low, high, self.columns + 1)])
-        return np.union1d([0], np.searchsorted(x, edges).clip(max=len(x) - 1)).astype(np.intp)
+            inside = np.searchsorted(x, spaced(low, high, self.columns + 1))
+            # The next values on either side stay too, so that a curve leaves the view as it should.
+            starts += [inside, inside[:1] - 1, inside[-1] + np.array([1, 2])]
+        return np.unique(np.concatenate(starts).clip(0, len(x) - 1)).astype(np.intp)
 
 
 def extremes(y: Real, starts: Indices) -> Indices:

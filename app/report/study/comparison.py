@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from livetpa.plots.figures.overlay import Places, overlay
 from livetpa.report.markup import (
     UNKNOWN,
     Content,
@@ -11,13 +12,14 @@ from livetpa.report.markup import (
     bullets,
     folded,
     number,
+    plot,
     plus_minus,
     remark,
     table,
     tag,
     with_interval,
 )
-from livetpa.report.study.page import overlay, study_page
+from livetpa.report.study.page import study_page
 from livetpa.study.compare import ComparedLevels, Comparison
 from livetpa.study.comparison_files import findings, statuses
 from livetpa.text import some
@@ -44,7 +46,7 @@ def _levels(comparison: Comparison, levels: ComparedLevels) -> Iterator[Html]:
     )
     for q, name in enumerate(comparison.names):
         yield tag("h3", tag("bdi", name), f", dB re {comparison.reference[q]:g} {comparison.units[q]}")
-        yield from _overlays(labels, levels, q)
+        yield from _overlays(comparison, levels, q)
         rows = [
             [
                 place.label,
@@ -67,18 +69,22 @@ def _levels(comparison: Comparison, levels: ComparedLevels) -> Iterator[Html]:
         )
 
 
-def _overlays(labels: list[str], levels: ComparedLevels, q: int) -> Iterator[Html]:
+def _overlays(comparison: Comparison, levels: ComparedLevels, q: int) -> Iterator[Html]:
     """One for the bands, or one for each order."""
     hz, order, rpm = np.array([(place.frequency_hz, place.order, place.rpm) for place in levels.places]).T
     by_speed = bool(np.isfinite(order).all())
-    groups = {f"Order {own:g}": order == own for own in np.unique(order)} if by_speed else {"Bands": hz > 0}
-    for title, rows in groups.items():
-        panels = {
-            "Level, dB": (levels.level_db[:, rows, q], levels.half_width_db[:, rows, q]),
-            "Difference, dB": (levels.difference_db[:, rows, q], levels.difference_half_width_db[:, rows, q]),
-        }
-        lowest = np.fmin.reduce(levels.limit_db[:, rows, q])
-        yield overlay(title, labels, (rpm if by_speed else hz)[rows], panels, lowest, by_speed=by_speed)
+    for own in np.unique(order).tolist() if by_speed else [None]:
+        rows = np.flatnonzero(order == own if by_speed else hz > 0)
+        chart = overlay(
+            Places([levels.places[row].label for row in rows], (rpm if by_speed else hz)[rows], own),
+            [entrant.label for entrant in comparison.entrants],
+            (levels.level_db[:, rows, q], levels.half_width_db[:, rows, q]),
+            np.fmin.reduce(levels.limit_db[:, rows, q]),
+            reference=comparison.reference[q],
+            unit=comparison.units[q],
+            differences=(levels.difference_db[:, rows, q], levels.difference_half_width_db[:, rows, q]),
+        )
+        yield plot(chart)
 
 
 def _level(levels: ComparedLevels, cell: tuple[int, int, int]) -> Content:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from livetpa.plots.figures.overlay import Places, overlay
 from livetpa.processing.arrays import Real
 from livetpa.processing.combined.interval import combined_interval
 from livetpa.processing.levels.levels import Levels
@@ -17,13 +18,14 @@ from livetpa.report.markup import (
     number,
     paragraph,
     percent,
+    plot,
     probability,
     remark,
     table,
     tag,
     with_interval,
 )
-from livetpa.report.study.page import overlay, study_page
+from livetpa.report.study.page import study_page
 from livetpa.results.breakdown import feet
 from livetpa.results.wording.limits import by_curve
 from livetpa.study.outcome import StudyOutcome
@@ -110,11 +112,9 @@ def _overlays(outcome: StudyOutcome, column: int, reference: float) -> Iterator[
         width[0] = own.responses.half_width_db(outcome.confidence)[:, column]
         limits = {r.label: r.limit_db for r in outcome.limits.rows if (r.name, r.order) == (name, order)}
         limit_db = np.array([limits.get(own.labels[row], np.nan) for row in rows])
-        title, panels = (
-            "Bands" if order is None else f"Order {order:g}",
-            {"Level, dB": (level[:, rows], width[:, rows])},
-        )
-        return overlay(title, labels, places, panels, limit_db, by_speed=order is not None)
+        where = Places([own.labels[row] for row in rows], places, order)
+        shown = level[:, rows], width[:, rows]
+        return plot(overlay(where, labels, shown, limit_db, reference=reference, unit=outcome.units[column]))
 
     if outcome.prediction is not None and len(hz := outcome.prediction.bands.centre_hz):
         yield drawn("bands", None, np.arange(len(hz)), hz)

@@ -15,9 +15,7 @@ def test_the_report_gives_the_known_orders_with_their_cuts_limits_and_campbell_p
     assert command("report", tmp_path).code == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     section = page[page.index('id="orders"') : page.index('id="runups"')]
-    for name in outputs:
-        assert f"Orders of {name} against speed" in section and f"Campbell plot of {name}" in section
-    assert "Orders of foot 0 against speed" in section
+    assert re.findall("<figcaption><bdi>(.*?)</bdi>", section) == ["foot 0", *outputs, *outputs]
     rows = [re.sub(r"<[^>]+>", " ", row).split() for row in re.findall(r"<tr>(.*?)</tr>", section, re.S)]
     row = " ".join(next(row for row in rows if row[:2] == ["2", f"{SPEEDS[1]:.0f}"]))
     levels = [float(level) for level in re.findall(r"([\d.]+)\s±", row)]

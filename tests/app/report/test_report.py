@@ -1,4 +1,3 @@
-import matplotlib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -6,10 +5,7 @@ from numpy.testing import assert_allclose
 import livetpa
 from livetpa.cli import main
 from livetpa.daq.records.trigger import find_hits
-from livetpa.processing import Measurement, lognormal_interval
-from livetpa.report import plots
-from livetpa.report.sections.runups import on_even_steps
-from livetpa.results.narrow_band import narrow_band
+from livetpa.plots.chart import Chart
 from tests.app.report.page import level_and_width, report
 from tests.support.filters import (
     BLOCK,
@@ -85,6 +81,9 @@ def test_totals_and_bands_are_those_of_the_known_forces(known):
     assert (totals["left"]["A-weighted"], totals["ear"]["Unit"]) == ("", "dB re 20 µPa")
     bands = {row["Band"]: row for row in levels.rows("Band", "left")}
     assert level_and_width(bands["100 Hz"]["left"])[0] == pytest.approx(20 * np.log10(3e6), abs=0.15)
+    in_newtons = next(part for part in levels.all("details") if "in newtons" in part.text)
+    assert {row["Band"]: row["left"] for row in in_newtons.rows("Band")}["100 Hz"] == "3.00 N"
+    assert (totals["right"]["Overall, rms"], totals["ear"]["Overall, rms"]) == (f"{np.sqrt(5):.2f} N", "")
     # 2% of the hammer is 4% of a force's mean square, and cancels in a prediction.
     assert bands["100 Hz"]["left"].endswith(f"(±{1.96 * 4.343 * 0.04:.2f})")
     assert bands["100 Hz"]["ear"].endswith("±0.02 (±0.02)")
@@ -98,7 +97,7 @@ def test_every_condition_has_its_own_results(known):
     idle, loud = (t.all("tr")[1].all("td")[3].text for t in levels.all("table") if "Overall" in t.text)
     assert level_and_width(loud)[0] - level_and_width(idle)[0] == pytest.approx(20, abs=0.11)
     assert "Condition: neverNo results" in levels.text
-    assert len(levels.all("img")) == 6
+    assert len(levels.all("figure")) == 12
     highest = 10 * np.log10(100 * (np.abs(FORCES[:, 0]) ** 2).sum() / 1e-12)
     assert f"highest {highest:.1f} dB" in known[1].section("runups").all("figcaption")[0].text
 
@@ -131,9 +130,7 @@ def test_refusals_corrections_edits_and_the_set_up_are_told(known):
 
 def test_the_intervals_shown_are_the_exported_ones(tmp_path):
     arrays = fill(write_job(tmp_path), scatter=0.1, noise=0.3)
-    with matplotlib.rc_context({"text.usetex": True}):
-        page = report(tmp_path)
-        assert matplotlib.rcParams["text.usetex"]
+    page = report(tmp_path)
     rows = page.section("levels").rows("Band", "left")
     for n, name in enumerate(("left", "right")):
         level, width = np.transpose([level_and_width(row[name]) for row in rows])
@@ -145,45 +142,6 @@ def test_the_intervals_shown_are_the_exported_ones(tmp_path):
         assert sum(shares) == pytest.approx(100, abs=3)
     medians = [float(row["Coherence"]) for row in page.section("frfs").rows("Coherence")]
     assert_allclose(medians, np.median(arrays["coherence"], axis=(0, 1)), atol=0.00051)
-
-
-@pytest.mark.parametrize("variant", ["virtual", "separate", "reciprocal"])
-def test_narrow_band_curves_agree_with_the_exported_ensembles(tmp_path, variant):
-    rig = demo_job(tmp_path, variant, block=2048)
-    with livetpa.open(tmp_path, "a") as job:
-        fill_job(job, rig, hits=3, windows=6)
-        arrays = job.arrays()
-        found = narrow_band(arrays)
-    measured, h, csd = Measurement(arrays), arrays["forward_frf"], arrays["force_csd"]
-    power = np.hstack([np.einsum("fnn->fn", csd), np.einsum("fln,fnk,flk->fl", h, csd, h.conj())]).real
-    assert_allclose(1e-12 * 10 ** (found.level_db / 10), np.where(power > 0, power, np.nan), rtol=1e-5)
-    bounds = np.concatenate(
-        [lognormal_interval(measured.force), lognormal_interval(measured.response)], axis=2
-    )
-    assert_allclose([found.low_db, found.high_db], 20 * np.log10(bounds / 1e-6), atol=0.001)
-    assert_allclose(
-        found.mean_db, 20 * np.log10(np.abs(np.hstack([arrays["force"], arrays["response"]])) / 1e-6)
-    )
-
-
-def test_thinning_keeps_every_lone_peak_and_dip():
-    frequency = np.arange(1.0, 20001)
-    values = np.random.default_rng(0).normal(size=len(frequency))
-    marked = np.array([3, 900, 5000, 12345, 19999])
-    values[marked] = [50, -50, 40, -40, 30]
-    values[7000:7010] = np.nan
-    kept = plots.thinned(np.log(frequency), values)
-    assert len(kept) <= 2 * plots.COLUMNS
-    assert set(marked) <= set(kept) and np.isfinite(values[kept]).all()
-
-
-def test_a_long_run_up_keeps_its_peak_and_its_gaps():
-    time = np.delete(np.arange(5000) * 0.4, slice(1000, 1500))
-    values = np.where(time == time[3333], 9.0, 0.0)[None]
-    (shown,), edges = on_even_steps(time, values, 0.4)
-    assert len(shown) <= plots.COLUMNS + 1
-    assert shown[np.digitize(time[3333], edges) - 1] == 9 and np.nansum(shown) == 9
-    assert np.isnan(shown[np.digitize(500, edges) - 1])
 
 
 def test_virtual_points_are_ranked_by_foot_and_by_force(tmp_path):
@@ -248,7 +206,7 @@ def test_a_job_with_hits_only_gives_its_frfs(tmp_path):
     page = report(tmp_path)
     assert [row["Coherence"] for row in page.section("frfs").rows("Coherence")] == ["1.000", "–"]
     assert page.section("frfs").all("figcaption")[0].text.startswith("left")
-    assert not page.section("levels").all("img")
+    assert not page.section("levels").all("figure")
 
 
 def test_a_half_done_job_says_what_is_lacking(tmp_path):
@@ -258,7 +216,7 @@ def test_a_half_done_job_says_what_is_lacking(tmp_path):
     page = report(tmp_path)
     for anchor in ("levels", "runups"):
         assert "there is none at left, right" in page.section(anchor).text
-    assert not page.all("img")
+    assert not page.section("levels").all("figure") + page.section("frfs").all("figure")
 
 
 @pytest.mark.parametrize(
@@ -314,6 +272,6 @@ def test_an_interrupted_report_leaves_the_old_one(known, monkeypatch):
 
     folder, _ = known
     before = snapshot(folder)
-    monkeypatch.setattr(plots, "picture", interrupt)
+    monkeypatch.setattr(Chart, "spec", interrupt)
     assert main(["report", str(folder)]) == 130
     assert snapshot(folder) == before
