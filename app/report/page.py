@@ -18,6 +18,7 @@ from livetpa.report.sections.frfs import frfs
 from livetpa.report.sections.interface import sensors_and_interface
 from livetpa.report.sections.layout import places
 from livetpa.report.sections.levels import forces_and_predictions
+from livetpa.report.sections.matrix import frf_matrix
 from livetpa.report.sections.orders import orders
 from livetpa.report.sections.paths import path_ranking
 from livetpa.report.sections.records import changes, left_out
@@ -42,7 +43,7 @@ _SECTIONS: tuple[tuple[str, str, *tuple[Maker, ...]], ...] = (
     ("interface", "Sensors and interface", sensors_and_interface),
     ("paths", "Path ranking", path_ranking),
     ("budget", "Uncertainty budget", uncertainty_budget),
-    ("frfs", "FRFs and coherence", frfs),
+    ("frfs", "FRFs and coherence", frfs, frf_matrix),
     ("refused", "Refused hits", left_out),
     ("corrections", "Corrections", changes),
     ("setup", "Set-up", setup, places),

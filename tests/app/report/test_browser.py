@@ -99,7 +99,7 @@ def test_every_plot_prints_without_scrolling_and_names_stay_text_in_them(browser
     assert page.locator(".live").count() < plots
     assert sheets(page.pdf(format="A4")) > 3
     assert page.locator(".printed:has(.trace, .hm image)").count() == plots
-    assert {*POINTS, FOOT} <= set(page.locator(".printed text").all_text_contents())
+    assert {*POINTS, FOOT, SENSOR} <= set(page.locator(".printed text").all_text_contents())
     assert not page.locator(".printed a").count()
     page.locator("#setup .plot").first.scroll_into_view_if_needed()
     page.wait_for_selector("#setup .live canvas")
