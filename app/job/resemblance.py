@@ -23,7 +23,7 @@ class Query:
     resembles: str | None = None
 
 
-def _sketch(view: View, column: Complex) -> Complex:
+def sketch(view: View, column: Complex) -> Complex:
     """On the lines that the tip serves."""
     if view.arrangement.tip:
         first, last = np.searchsorted(view.lines.frequency_hz, band_of(view.plan, view.arrangement.tip))
@@ -31,7 +31,13 @@ def _sketch(view: View, column: Complex) -> Complex:
     return np.nan_to_num(column[:: -(-len(column) // _LINES)])
 
 
-def _distance(a: Complex, b: Complex, weights: Real) -> Real:
+def sensor_weights(sketches: Complex) -> Real:
+    """They make every sensor of R×F×C sketches count alike, whatever its unit."""
+    power = squared(sketches).sum(axis=(0, 1))
+    return np.asarray(np.divide(1, power, out=np.zeros_like(power), where=power > 0))
+
+
+def column_distance(a: Complex, b: Complex, weights: Real) -> Real:
     """0 for equal columns, about 1 for unrelated ones and 2 for opposite ones. Every line counts alike."""
     apart, size = squared(a - b) @ weights, squared(a) @ weights + squared(b) @ weights
     return np.asarray(np.divide(apart, size, out=np.ones_like(size), where=size > 0).mean(axis=-1))
@@ -57,7 +63,7 @@ class Resemblance:
                 known, found = self._known.get(point, {}), {}
                 for id in ids:
                     with suppress(DamagedRecord):  # the estimate names it
-                        found[id] = known[id] if id in known else _sketch(view, view.column(id))
+                        found[id] = known[id] if id in known else sketch(view, view.column(id))
                 self._known[point] = found
                 if found:
                     self._means[point] = np.mean(list(found.values()), axis=0)
@@ -73,16 +79,15 @@ class Resemblance:
         names = [name for name in self._newest if self._known[name] and name not in twins]
         if not names:
             return None
-        new, means = _sketch(view, column), np.array([self._means[name] for name in names])
-        power = squared(means).sum(axis=(0, 1)) + squared(new).sum(axis=0)
-        weights = np.divide(1, power, out=np.zeros_like(power), where=power > 0)
-        apart = dict(zip(names, _distance(new, means, weights).tolist(), strict=True))
+        new, means = sketch(view, column), np.array([self._means[name] for name in names])
+        weights = sensor_weights(np.concatenate([means, new[None]]))
+        apart = dict(zip(names, column_distance(new, means, weights).tolist(), strict=True))
         own = apart.pop(point.name, None)
         nearest = min(apart, key=apart.__getitem__, default=None)
 
         if nearest is not None and apart[nearest] < _ALIKE:
             theirs = np.array(list(self._known[nearest].values()))
-            scatter = _distance(theirs[:, None], theirs, weights).max()
+            scatter = column_distance(theirs[:, None], theirs, weights).max()
             # A point's first hit has no column of its own, so it must pass for one of the other point's.
             if apart[nearest] < (scatter if own is None else (own - 0.01) / 2):
                 return Query(

@@ -31,21 +31,21 @@ _ROW_PX, _MOST_ROWS, _MOST_COLUMNS = 13, 70, 24  # that are named
 
 
 @dataclass(frozen=True)
-class _Columns:
+class _Loads:
     frfs: FrfSet
     names: list[str]
     per: list[str]  # N or N·m
 
 
-def _forces(subject: Subject) -> _Columns:
+def _forces(subject: Subject) -> _Loads:
     forces = subject.plan.forces
     per = ["N·m" if force.is_moment else "N" for force in forces]
-    return _Columns(subject.results.frfs, [force.name for force in forces], per)
+    return _Loads(subject.results.frfs, [force.name for force in forces], per)
 
 
-def _points(subject: Subject) -> _Columns:
+def _points(subject: Subject) -> _Loads:
     names = [point.name for point in subject.plan.points_of("interface")]
-    return _Columns(by_point(subject.results.frfs, names), names, ["N"] * len(names))
+    return _Loads(by_point(subject.results.frfs, names), names, ["N"] * len(names))
 
 
 def _sensors(plan: Plan) -> tuple[Channel, ...]:

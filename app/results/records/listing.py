@@ -97,7 +97,7 @@ def hit_rows(view: View) -> list[HitRow]:
             hit.time,
             hit.point,
             peaks.of(hit.id),
-            _state(hit.used, hit.reasons),
+            state_of(hit.used, hit.reasons),
             hit.reasons,
             (*hit.warnings, *filter(None, [hit.query])),
             _entry(view, hit.id).meta["point"],
@@ -115,7 +115,7 @@ def blow_rows(view: View) -> list[HitRow]:
             (entry := _entry(view, blow.id)).time,
             blow.condition,
             peaks.of(blow.id),
-            _state(blow.used, blow.reasons),
+            state_of(blow.used, blow.reasons),
             blow.reasons,
             tuple(entry.meta["warnings"]),
             entry.meta["condition"],
@@ -164,7 +164,7 @@ def window_rows(view: View) -> list[WindowRow]:
             window.start / rate,
             (window.start + window.length) / rate,
             running_s.get(window.id),
-            _state(window.used, window.reasons),
+            state_of(window.used, window.reasons),
             window.reasons,
         )
 
@@ -184,7 +184,7 @@ def knocked_windows(estimate: Estimate) -> list[int]:
     return ids
 
 
-def _state(used: bool, reasons: tuple[str, ...]) -> State:
+def state_of(used: bool, reasons: tuple[str, ...]) -> State:
     if used:
         return "overruled" if reasons else "in use"
     return "refused" if reasons else "excluded"
