@@ -13,6 +13,7 @@ Section = tuple[str, str, Content]
 """Its anchor, title and content."""
 
 _SIMULATED_IN_PRINT = '@page { @top-center { content: "SIMULATED DATA"; font: bold 9pt sans-serif } }'
+_FOOT_STYLE = "font: 8pt sans-serif; color: #566270"
 _NO_SCRIPTS = (
     "The plots are missing because scripts are turned off here, as in a preview of an e-mail. "
     "Save the file and open it in a web browser. The text and the tables are complete."
@@ -23,8 +24,16 @@ _HOW_TO_ZOOM = (
 )
 
 
-def document(title: str, header: Content, sections: Sequence[Section], *, simulated: bool) -> str:
-    """A whole file. The `header` comes first, and a section with no content is left out."""
+def document(
+    title: str, header: Content, sections: Sequence[Section], *, simulated: bool, fingerprint: str = ""
+) -> str:
+    """A whole file. The `header` comes first, and a section with no content is left out.
+
+    The `fingerprint`, of digits, letters and hyphens, is printed at the foot of every page.
+    """
+    style = _own("style.css") + _SIMULATED_IN_PRINT * simulated
+    if fingerprint:
+        style += f'@page {{ @bottom-left {{ content: "Records {fingerprint}"; {_FOOT_STYLE} }} }}'
     filled = [(anchor, name, content) for anchor, name, parts in sections if (content := joined(parts))]
     links = tag("nav", (tag("a", name, href=f"#{anchor}") for anchor, name, _ in filled))
     parts = joined(tag("section", tag("h2", name), content, id=anchor) for anchor, name, content in filled)
@@ -36,7 +45,7 @@ def document(title: str, header: Content, sections: Sequence[Section], *, simula
         Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
         tag("link", rel="icon", href="data:,"),
         tag("title", "SIMULATED: " * simulated, title),
-        tag("style", Html(_own("style.css") + _SIMULATED_IN_PRINT * simulated)),
+        tag("style", Html(style)),
         (tag("script", Html(script)) for script in scripts[:1]),
     )
     notices = [tag("p", _NO_SCRIPTS, kind="notice no-plots"), tag("p", _HOW_TO_ZOOM, kind="remark zooming")]

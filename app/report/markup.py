@@ -13,7 +13,7 @@ from livetpa.text import printable
 
 UNKNOWN = "–"
 PLOT_MARK = '<div class="plot"'
-EVERY_LINE = Detail(4100)  # a curve of up to twice as many lines is kept whole
+_EVERY_LINE = Detail(4100)  # a curve of up to twice as many lines is kept whole
 _SHORT_ROWS = 20  # a table up to this long is printed on one page
 
 
@@ -81,19 +81,18 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Content]], *, numbers: 
     return tag("div", tag("table", head, tag("tbody", body)), kind=kind)
 
 
-def figure(image: Html, title: Content, *notes: Content) -> Html:
-    """Users' names stand here, outside the picture, so that the browser finds a font for any script."""
+def figure(content: Html, title: Content, *notes: Content) -> Html:
     caption = tag("figcaption", tag("bdi", title), [(" ", tag("span", note)) for note in notes if note])
-    return tag("figure", caption, image)
+    return tag("figure", caption, content)
 
 
-def plot(drawn: Figure, *, flat: Figure | None = None, detail: Detail = EVERY_LINE) -> Html:
+def plot(drawn: Figure, *, flat: Figure | None = None) -> Html:
     """A plot that can be zoomed, under its title and notes.
 
     A 3-D one needs a `flat` one, for print and for browsers without WebGL.
     """
-    spec = drawn.spec(detail)
-    specs = {"figure": spec} | ({"flat": flat.spec(detail)} if flat else {})
+    spec = drawn.spec(_EVERY_LINE)
+    specs = {"figure": spec} | ({"flat": flat.spec(_EVERY_LINE)} if flat else {})
     # In single quotes, since JSON is full of double ones.
     data = "".join(f" data-{name}='{_attribute(packed(each))}'" for name, each in specs.items())
     place = Html(f'{PLOT_MARK} style="--height:{spec["layout"]["height"]:d}px"{data}></div>')
@@ -107,18 +106,6 @@ def _attribute(text: str) -> str:
 def pairs(figures: Iterable[Html]) -> Html:
     """Half-width figures, two to a row."""
     return tag("div", figures, kind="pairs")
-
-
-def key(entries: Iterable[tuple[str, str, str]]) -> Html:
-    """A legend, from each entry's shape (a class in style.css), colour and words."""
-    return tag(
-        "p",
-        (
-            (tag("span", tag("i", kind=shape, style=f"color:{colour}"), tag("bdi", words)), " ")
-            for shape, colour, words in entries
-        ),
-        kind="key",
-    )
 
 
 def clipped(text: str, most: int) -> str:

@@ -94,4 +94,7 @@ def _page(subject: Subject, album: Album, progress: Progress) -> str:
             progress(title, done / len(_SECTIONS))
             sections.append((anchor, title, joined([first, *parts])))
     sections.insert(1, ("photographs", "Photographs", joined(all_photographs(album))))
-    return document(subject.plan.name, cover(subject, album), sections, simulated=subject.status.simulated)
+    first_page, records = cover(subject, album), identify(subject.results).records
+    return document(
+        subject.plan.name, first_page, sections, simulated=subject.status.simulated, fingerprint=records
+    )

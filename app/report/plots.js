@@ -3,7 +3,7 @@
 
 const BLOCK = 32;
 // For print a plot is laid out at this width, or half of it, and then scaled to the paper.
-const PRINT_WIDTH_PX = 880;
+const PRINT_WIDTH_PX = 940;
 
 // The layout of these bytes is described in packing.py.
 function unpack(text, count) {
