@@ -136,6 +136,10 @@ class Subject(Glance):
         results = self.results
         return {name: Breakdown(results, name) for name in results.conditions if results.has_forces(name)}
 
+    def all_conditions_wanted(self) -> None:
+        """From now on, totals and paths are worked out for all conditions together, which costs less in all."""
+        self.breakdowns = {name: Breakdown(self.results, name, self.breakdowns) for name in self.breakdowns}
+
     def arrays(self, condition: str | None) -> Arrays:
         return self.kept(("arrays", condition), lambda: Arrays(self.results, condition))
 

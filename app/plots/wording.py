@@ -37,7 +37,7 @@ def add_newtons(panel: Panel, unit: str) -> None:
     if not unit or "range" not in panel.axis:
         return
     low, high = panel.axis["range"]
-    steps = [1, 2, 5] if high - low < 45 else [1]
+    steps = [1, 1.5, 2, 3, 5, 7] if high - low < 16 else [1, 2, 5] if high - low < 45 else [1]
     decades = range(math.floor(low / 20) - 2, math.ceil(high / 20) + 3)
     places = [20 * (decade + math.log10(step)) for decade in decades for step in steps]
     panel.right = axis(

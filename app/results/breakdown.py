@@ -1,7 +1,8 @@
 """One condition's levels taken apart and added up: totals, paths with their ranks, and the budget."""
 
-from collections.abc import Iterable
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Hashable, Iterable
+from dataclasses import astuple, dataclass, fields, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -104,9 +105,13 @@ def ranked_paths(plan: Plan, every: Levels, by: Literal["force", "foot"], respon
 
 
 class Breakdown:
-    """Each way of summing costs one pass over the lines, when it is first asked for."""
+    """Each way of summing costs one pass over the lines, when it is first asked for.
 
-    def __init__(self, estimate: Estimate, condition: str) -> None:
+    That pass also serves the conditions in `together`, for less than their own would cost.
+    """
+
+    def __init__(self, estimate: Estimate, condition: str, together: Iterable[str] = ()) -> None:
+        self._together = [name for name in together if name != condition]
         self._estimate, self._condition, self._plan = estimate, condition, estimate.plan
         self._forces, self._responses = estimate.frfs.forces, estimate.frfs.responses
         hz = estimate.frequency_hz
@@ -143,9 +148,18 @@ class Breakdown:
 
     def _levels(self, summing: Summing) -> Levels:
         """The forces, the responses, and then each response's groups: each force, and then each foot."""
-        estimate, name = self._estimate, self._condition
-        return estimate.memo.get(
-            ("paths", name, summing),
-            estimate.stamp(name),
-            lambda: estimate.levels_of([name], self._bands[summing], paths=path_groups(self._plan))[0],
-        )
+        estimate, memo = self._estimate, self._estimate.memo
+
+        def key(name: str) -> tuple[Hashable, object]:
+            return ("paths", name, summing), estimate.stamp(name)
+
+        def make() -> Levels:
+            others = [name for name in self._together if not memo.holds(*key(name))]
+            own, *rest = estimate.levels_of(
+                [self._condition, *others], self._bands[summing], paths=path_groups(self._plan)
+            )
+            for name, levels in zip(others, rest, strict=True):
+                memo.get(*key(name), partial(replace, levels))
+            return own
+
+        return memo.get(*key(self._condition), make)

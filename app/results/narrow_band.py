@@ -8,15 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.frfs.frf import Frf, stacked
 from livetpa.processing.inverse.methods import InverseWarning
 from livetpa.processing.levels.levels import decibels
+from livetpa.processing.tpa.force import predict
 from livetpa.processing.uncertainty.intervals import student
 from livetpa.processing.uncertainty.polar import degrees_of_freedom
 from livetpa.processing.uncertainty.resampling import LINEAR_LIMIT, inverse_perturbation
 from livetpa.processing.uncertainty.uncertain import Uncertain
 from livetpa.results.arrays import Arrays
+from livetpa.results.cores import side_by_side
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
+
+_SPAN = 256  # lines to a thread's turn
+_NUMBERS_AT_A_TIME = 2**17
 
 
 @dataclass(frozen=True)
@@ -58,20 +64,42 @@ def doubtful_lines(estimate: Estimate, condition: str) -> NDArray[np.bool_]:
     )
 
 
+def _with_responses(force: Uncertain, forward: Frf) -> Uncertain:
+    """The forces and then their responses, F×Q, so that each influence on the forces is worked out once."""
+    lines, forces = force.value.shape
+    unit = np.broadcast_to(np.eye(forces, dtype=np.complex128), (lines, forces, forces))
+    return predict(stacked(Frf.from_covariance(unit), forward), force)
+
+
+def _relative_variances(mean: Uncertain) -> Real:
+    """2×S×F×Q: what each source adds along each value and across it, over the value's square."""
+    found = np.empty((2, len(mean.sources), *mean.value.shape))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = 1 / mean.value
+
+    def add(span: slice) -> None:
+        for row, source in enumerate(mean.sources):
+            repeats, size = source.data.shape
+            step = max(_NUMBERS_AT_A_TIME // (repeats * max(size, mean.value.shape[1])), 1)
+            for first in range(span.start, span.stop, step):
+                lines = slice(first, min(first + step, span.stop))
+                with np.errstate(invalid="ignore"):
+                    turned = mean.influence(source, lines, source.deviations(lines)) * relative[lines, None]
+                parts = np.ascontiguousarray(turned).view(np.float64)
+                squares = np.einsum("frq,frq->fq", parts, parts) * source.share("mean")
+                found[:, row, lines] = squares[:, 0::2], squares[:, 1::2]
+
+    count = len(mean.value)
+    side_by_side(add, [slice(first, min(first + _SPAN, count)) for first in range(0, count, _SPAN)])
+    return found
+
+
 def polar_means(mean: Uncertain, reference: Real, confidence: float) -> Means:
     """The magnitude's and the phase's intervals, from one pass through the sources of scatter.
 
     The phase's holds the directions from which the mean departs sideways by no more than its scatter allows.
     """
-    magnitude = np.abs(mean.value)
-    along, across = np.zeros((2, len(mean.sources), *magnitude.shape))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        relative = 1 / mean.value
-        for lines in mean.chunks():
-            for row, (_, change) in enumerate(mean.influences(lines, "mean")):
-                turned = change * relative[lines, None]
-                along[row, lines] = np.einsum("frq,frq->fq", turned.real, turned.real)
-                across[row, lines] = np.einsum("frq,frq->fq", turned.imag, turned.imag)
+    magnitude, (along, across) = np.abs(mean.value), _relative_variances(mean)
     log_variance = np.log1p(along.sum(axis=0))
     reach = student(degrees_of_freedom(mean, along), confidence) * np.sqrt(log_variance)
     sine = student(degrees_of_freedom(mean, across), confidence) * np.sqrt(across.sum(axis=0))
@@ -104,10 +132,9 @@ class NarrowBand:
         """Of the forces and then the responses."""
         plan, measured = self._results.plan, self._arrays.measurement()
         with warnings.catch_warnings(action="ignore", category=InverseWarning):  # unknown lines are NaN
-            sides = [measured.force, measured.response] if plan.responses else [measured.force]
-        own = np.split(self._references, [self._forces])
-        found = [polar_means(*side, plan.target.confidence) for side in zip(sides, own, strict=False)]
-        return Means(*map(np.hstack, zip(*(vars(each).values() for each in found), strict=True)))
+            force = measured.force
+        outputs = _with_responses(force, measured.forward_frf) if plan.responses else force
+        return polar_means(outputs, self._references, plan.target.confidence)
 
     @cached_property
     def measured(self) -> MeasuredLines:

@@ -1,12 +1,13 @@
 """Monte Carlo propagation, and two checks on whether the linear result can be trusted."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.arrays import Complex, Real, line_chunks
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.inverse.methods import InverseMethod, invert
 from livetpa.processing.uncertainty.sources import Of, ScatterSource
@@ -75,7 +76,8 @@ def inverse_perturbation(frf: Frf, regularisation: InverseMethod | None = None, 
     `LINEAR_LIMIT`, or where it is NaN, don't rely on the linear covariance of that line's forces.
     """
     square = np.zeros(len(frf.value))
-    for lines in frf[0, 0].chunks():
+    largest = max((math.prod(source.data.shape) for source in frf.sources), default=1)  # they come in turn
+    for lines in line_chunks(len(square), math.ceil(2**17 / max(largest, frf.value[0].size))):
         inverse = invert(frf.value[lines], regularisation, lines)
         scale = np.ones((1, 1, 1)) if inverse.metric is None else np.sqrt(inverse.metric[:, None])
         p = inverse.p * (1 / scale)  # with weights, Y is whitened, so that the sensors' units don't enter

@@ -151,7 +151,7 @@ def narrow_band(subject: Subject, condition: str, name: str) -> Chart:
 
 
 def phase_axis(reach_deg: float = 200) -> Spec:
-    return axis("Phase, °", range=[-reach_deg, reach_deg], tickvals=[-180, 0, 180])
+    return axis("Phase, °", range=[-reach_deg, reach_deg], nticks=3)
 
 
 BAND_LEVELS = Drawing[Glance]("Band levels", _band_choices, band_levels, needs_results=False)

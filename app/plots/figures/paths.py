@@ -48,7 +48,7 @@ def path_levels(subject: Subject, condition: str, response: str, by: By) -> Char
     )
     upper, lower = (
         chart.panel(axis(subject.outputs[q].unit), 3),
-        chart.panel(axis("Leads, %", range=[-10, 115], tickvals=[0, 50, 100])),
+        chart.panel(axis("Leads, %", range=[-10, 115], tickvals=[0, 50, 100], fixedrange=True)),
     )
     whole = subject.status.levels[condition].level_db[:, q]
     behind = {"mode": "lines+markers", "line": {"color": PALE, "width": 7}, "marker": {"size": 7}}

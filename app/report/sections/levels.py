@@ -39,6 +39,7 @@ def forces_and_predictions(subject: Subject) -> Iterator[Html]:
         yield paragraph("The plan has no steady or impact condition, so there are no mean levels to give.")
         return
     if subject.breakdowns:
+        subject.all_conditions_wanted()
         yield from _how_to_read(subject)
     for condition in conditions:
         yield tag("h3", "Condition: ", tag("bdi", condition.name))

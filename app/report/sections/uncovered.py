@@ -27,7 +27,7 @@ def _uncovered(subject: Subject) -> Iterator[tuple[str, str]]:
     if automatic := sum(bool(hit.origin.get("automatic")) for hit in subject.ledger.hits if hit.used):
         which = f"{counted(automatic, 'hit')} came from an automatic hammer, which"
     else:
-        which = "The plan names an automatic hammer, which" if plan.hammer else ""
+        which = "Hits may have come from the plan's automatic hammer, which" if plan.hammer else ""
     if which:
         yield (
             "The automatic hammer's position",

@@ -76,7 +76,10 @@ class RunUp:
             return np.zeros((len(self._windows.records), 0))
         speeds = self._results.orders[self._name].rpm
         away = np.nan_to_num(np.abs(self.rpm[:, None] - speeds), nan=np.inf)
-        jump = np.nan_to_num(np.abs(np.diff(self.rpm)))
+        within = (
+            np.abs(np.diff(self.rpm[own])) for own in self._own.values()
+        )  # not from one recording to the next
+        jump = np.nan_to_num(np.concatenate([np.empty(0), *within]))
         reach = max(self._windows.condition.rpm_step / 2, 0.6 * float(np.percentile(np.append(jump, 0), 90)))
         taken = (away <= self._windows.condition.rpm_step / 2) | (
             (away == away.min(axis=0)) & (away <= reach)

@@ -89,12 +89,10 @@ def test_no_label_overlaps_another(tab, figures, width_px):
 def test_names_with_markup_stay_text_in_legends_and_under_the_pointer(tab, figures):
     for labels in show(tab, figures[:4], 800)[:3]:
         assert all(any(words.endswith(name) for words, _ in labels) for name in POINTS)
-    pointed = """plot => {
-        const place = document.body.children[plot];
-        Plotly.Fx.hover(place, [{curveNumber: place.data.findIndex(trace => trace.hovertext), pointNumber: 1}], 'xy');
-        return place.querySelector(".hovertext").textContent }"""
-    for plot in (0, 3):
-        assert tab.page.evaluate(pointed, plot).startswith("<b>x</b>, ")
+    for place in (0, 3):
+        plot = tab.page.locator(".js-plotly-plot").nth(place)
+        plot.locator(".scatterlayer .point").first.hover(force=True)
+        assert plot.locator(".hovertext").text_content().startswith("<b>x</b>, ")
     assert not tab.page.locator(".main-svg a").count()
 
 

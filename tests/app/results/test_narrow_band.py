@@ -39,3 +39,14 @@ def test_one_repeat_gives_a_phase_and_no_interval():
     found = polar_means(Uncertain.from_repeats(np.array([[[1j]], [[0]]])), np.ones(1), 0.95)
     assert_allclose(found.phase_deg[:, 0], [90, np.nan])
     assert np.isnan([found.phase_half_width_deg, found.low_db]).all()
+
+
+def test_a_lone_forward_hit_leaves_the_forces_their_intervals(tmp_path):
+    rig = demo_job(tmp_path, "separate", block=2048)
+    with livetpa.open(tmp_path, "a") as job:
+        fill_job(job, rig, hits=2, windows=6)
+        point = job.plan.points_of("forward")[0].name
+        for id in job.hit_ids(point)[1:]:
+            job.fix.exclude(id, why="one is left")
+        means, forces = NarrowBand(job.arrays()).means, len(job.plan.forces)
+    assert np.isfinite(means.low_db[:, :forces]).all() and np.isnan(means.low_db[:, forces:]).all()
