@@ -248,7 +248,8 @@ def frequency_axis(frequency_hz: Real, label: str = "Frequency, Hz") -> Spec:
     ends = np.log10([shown[0] / 1.02, shown[-1] * 1.02] if len(shown) else [10, 1000]).tolist()
     # Plotly labels 1, 2 and 5 where a tick stands for 0.3 to 0.7 decades, and every digit, which crowds, below
     # that. Within one decade it takes even steps.
-    ticks = min(max(math.ceil((ends[1] - ends[0]) / 0.7), 3), 5)
+    decades = ends[1] - ends[0]
+    ticks = 5 if decades < 1 else min(max(math.ceil(decades / 0.7), 3), 5)
     minor = {"dtick": "D1", "showgrid": True, "gridcolor": faded(GRID, 0.5)}
     return axis(label, type="log", range=ends, nticks=ticks, tickformat=".7~g", minor=minor)
 

@@ -45,7 +45,7 @@ def band_levels(glance: Glance, condition: str, name: str) -> Chart:
         raise InputError(f"{name} has no band level against a limit in {condition}.")
     output = resultant(name) if is_foot else glance.outputs[table.names.index(name)]
     aside = "a validation sensor, outside the Precision verdict" * output.held_out
-    chart = Chart(name, output.what, f"in {condition}", interval_note(glance), aside, x=x, height_px=380)
+    chart = Chart(name, output.what, f"in {condition}", interval_note(glance), aside, x=x, height_px=420)
     upper, limited_hz = chart.panel(axis(output.unit), 3), np.array([row.frequency_hz for row in limits])
     if is_foot:
         level, width, words = limited_levels(limits)
@@ -132,7 +132,7 @@ def narrow_band(subject: Subject, condition: str, name: str) -> Chart:
         raise why_no_levels(subject, name, condition)
     indicative = "indicative intervals" * subject.status.precision.indicative
     notes = output.what, f"in {condition}", spacing_note(subject), indicative
-    chart = Chart(name, *notes, x=frequency_axis(hz), height_px=380)
+    chart = Chart(name, *notes, x=frequency_axis(hz), height_px=420)
     upper, interval = chart.panel(axis(output.unit), 2.4), f"its {subject.confidence} interval"
     upper.curve(hz, means.level_db[:, q], ORANGE, "phase-ref. mean", width=0.8)
     upper.shade(hz, means.low_db[:, q], means.high_db[:, q], ORANGE, interval)

@@ -77,7 +77,7 @@ def predicted_bands(subject: Subject, condition: str, sensor: str, *, transferre
         f"in {condition}",
         f"with the forces of {origin.job}" if origin else "",
         x=x,
-        height_px=380,
+        height_px=420,
     )
     upper = chart.panel(axis(output.unit), 2)
     _against(upper, subject, "measured", measured, arrays["measured_half_width_db"][:, l], is_known=True)

@@ -100,6 +100,7 @@ def test_names_with_markup_stay_text_in_legends_and_under_the_pointer(tab, figur
     ("whole_hz", "shown_hz", "wanted"),
     [
         ((80, 1000), None, "100 200 500 1000"),
+        ((40, 300), None, "50 100 150 200 250 300"),
         ((2, 20000), None, "10 100 1000 10000"),
         ((10, 5000), None, "10 20 50 100 200 500 1000 2000 5000"),
         ((10, 5000), (1233.9, 1235.6), "1234 1234.5 1235 1235.5"),
