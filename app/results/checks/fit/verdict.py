@@ -26,14 +26,14 @@ from livetpa.text import counted
 Mask = NDArray[np.bool_]
 
 FIT = "fit"
-_FLOORS = 2.0  # the floor is itself an estimate, from few hits
+FLOORS = 2.0  # the floor is itself an estimate, from few hits
 _COVERAGE = 1.8  # standard deviations: about as many false alarms at 1 dB as misses at 3 dB
 _WORTH_A_LOOK = 0.2  # of the limit: a sensor that the inverse leans on shows little of its fault
 _KNOWN_CAUSE = 0.5  # of the limit: a known cause's effect is worked out, and needs less margin
 _ODD_SENSOR = 0.7  # the same for leaving a sensor out, which adds scatter of its own
 _LEAST_BACKGROUND = 8  # windows
 _LOUD_DB = 20.0  # with no background, bands further below a force's loudest are taken to be just noise
-_MOST_DB = 20.0
+MOST_DB = 20.0
 _EFFECT = ". That "
 
 
@@ -57,8 +57,53 @@ class Harm:
     is_exact: bool = False  # from a known cause
 
 
+@dataclass(frozen=True, eq=False)
+class BandHarm:
+    """What a sample's misfit could do to each force, B×N. It is NaN where it doesn't count."""
+
+    sample: FitSample
+    is_of_orders: bool
+    bound_db: Real  # by the part that follows the force
+    noise_db: Real  # by all of it, taken as noise
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighed:
+    sample: FitSample  # in which to seek a cause
+    judged: Mask  # B×N
+    by_orders: bool
+    harm: Harm
+    by_band: BandHarm  # of the sample that does that harm
+
+
 def check(estimate: Estimate, layout: CheckLayout, counts: Mapping[str, Counted], ready: bool) -> Check:
     """`counts` is for the conditions that have forces. `ready` says that there are hits enough."""
+    if isinstance(due := _due(estimate, layout, counts, ready), Check):
+        return due
+    found = []
+    for name in sorted(due, key=estimate.window_ids):  # a fault is sought where it first shows
+        found.append(_kept(estimate, name, *due[name]))
+        if found[-1].met is False:
+            return found[-1]
+    return max(found, key=lambda each: -1 if each.value is None else each.value, default=_wanting(layout))
+
+
+def with_evidence(
+    estimate: Estimate, layout: CheckLayout, counts: Mapping[str, Counted], ready: bool, name: str
+) -> tuple[Check, BandHarm | None]:
+    """The `check` of one condition alone, and its figures if it could be made."""
+    if isinstance(due := _due(estimate, layout, counts, ready), Check):
+        return due, None
+    if name not in due:
+        return _wanting(layout), None
+    weighed = _weigh(estimate, name, *due[name])
+    return _kept(estimate, name, *due[name]), weighed.by_band if weighed else None
+
+
+def _due(
+    estimate: Estimate, layout: CheckLayout, counts: Mapping[str, Counted], ready: bool
+) -> dict[str, tuple[Counted, bool]] | Check:
+    """The conditions to judge, each with whether it has windows enough; or why none can ever be."""
     plan = estimate.plan
     if not any(c.kind in ("steady", "impact") or c.orders for c in plan.conditions):
         return Check(FIT, None, "Add a steady condition, or a run-up with orders.")
@@ -73,21 +118,18 @@ def check(estimate: Estimate, layout: CheckLayout, counts: Mapping[str, Counted]
     if plan.roves:  # the orders of unlike sweeps fit only roughly, so the windows alone are judged
         names = [name for name in names if name in estimate.windows and enough[name]]
         counts = {name: replace(counts[name], orders=None) for name in names}
-    found = []
-    for name in sorted(names, key=estimate.window_ids):  # a fault is sought where it first shows
-        # A cure rests on every record, since it names those that it covers.
-        stamp = estimate.stamp(name), estimate.ledger.last_id
-        found.append(
-            estimate.memo.get(
-                (FIT, name), stamp, partial(_of_condition, estimate, name, counts[name], enough[name])
-            )
-        )
-        if found[-1].met is False:
-            return found[-1]
+    return {name: (counts[name], enough[name]) for name in names}
+
+
+def _wanting(layout: CheckLayout) -> Check:
     wanted = f"Needs {layout.least_hits} hits at every point, and {counted(layout.least_windows, 'window')}."
-    return max(
-        found, key=lambda each: -1 if each.value is None else each.value, default=Check(FIT, None, wanted)
-    )
+    return Check(FIT, None, wanted)
+
+
+def _kept(estimate: Estimate, name: str, counts: Counted, enough: bool) -> Check:
+    # A cure rests on every record, since it names those that it covers.
+    stamp = estimate.stamp(name), estimate.ledger.last_id
+    return estimate.memo.get((FIT, name), stamp, partial(_of_condition, estimate, name, counts, enough))
 
 
 def advice(setup: Verdict) -> Next | None:
@@ -100,7 +142,7 @@ def advice(setup: Verdict) -> Next | None:
     return None
 
 
-def _of_condition(estimate: Estimate, name: str, counts: Counted, enough: bool) -> Check:
+def _weigh(estimate: Estimate, name: str, counts: Counted, enough: bool) -> _Weighed | None:
     """A run-up is judged by its orders too, and by them alone without `enough` windows."""
     bands, run = (
         estimate.memo.get("bands of the fit", None, partial(_bands, estimate)),
@@ -110,12 +152,24 @@ def _of_condition(estimate: Estimate, name: str, counts: Counted, enough: bool) 
     overlap = (low < counts.edges_hz[:, 1] * (1 - 1e-9)) & (high > counts.edges_hz[:, 0] * (1 + 1e-9))
     judged = overlap @ counts.mask if len(counts.mask) else np.ones((1, counts.mask.shape[1]), dtype=np.bool_)
     sample = sample_of(estimate, run, bands) if enough else None
-    harm = _Gauge(estimate, run, sample, judged).harm() if sample else None
+    gauge = of_windows = _Gauge(estimate, run, sample, judged) if sample else None
+    harm = gauge.harm() if gauge else None
     by_orders = counts.orders.estimate.fit_sample(bands) if counts.orders and (not harm or harm.met) else None
-    if by_orders and (own := _Gauge(estimate, run, by_orders, judged).harm()):
-        sample, harm = by_orders, harm if harm and own.met and harm.db > own.db else own
-    if sample is None or harm is None:
+    if by_orders and (own := (of_orders := _Gauge(estimate, run, by_orders, judged)).harm()):
+        sample = by_orders
+        if not (harm and own.met and harm.db > own.db):
+            gauge, harm = of_orders, own
+    if sample is None or gauge is None or harm is None:
+        return None
+    return _Weighed(
+        sample, judged, by_orders is not None, harm, gauge.by_band(is_of_orders=gauge is not of_windows)
+    )
+
+
+def _of_condition(estimate: Estimate, name: str, counts: Counted, enough: bool) -> Check:
+    if (weighed := _weigh(estimate, name, counts, enough)) is None:
         return Check(FIT, None, f"{name} has no force to judge: none is known, or above the background.")
+    run, sample, judged, harm = run_of(estimate, name), weighed.sample, weighed.judged, weighed.harm
     if harm.met:
         harm = _hidden_harm(estimate, run, sample, judged) or harm
     if harm.met:
@@ -131,16 +185,18 @@ def _of_condition(estimate: Estimate, name: str, counts: Counted, enough: bool) 
         return Check(FIT, False, message, harm.db)
 
     def fits(data: FitData) -> bool:
-        other = _Gauge(estimate, run, replace(sample, misfit=Misfit(data, len(bands))), judged).harm()
+        other = _Gauge(estimate, run, replace(sample, misfit=Misfit(data, len(sample.bands))), judged).harm()
         return other is None or other.met
 
-    found = diagnose_orders(estimate, sample, run) if by_orders else diagnose(estimate, sample, run, fits)
+    found = (
+        diagnose_orders(estimate, sample, run) if weighed.by_orders else diagnose(estimate, sample, run, fits)
+    )
     cause, cure = cause_and_cure(estimate, found, is_noise=harm.is_noise)
     if isinstance(found.cause, Miswired) and not found.windows:
         harm = _Gauge(estimate, run, sample, judged).effect(found.cause)
     effect = f"{'moves' if harm.is_exact else 'could move'} {harm.where} by {_amount(harm)}"
     against = "" if harm.is_exact else f", against fit_db = {estimate.plan.checks.fit_db:g}"
-    return Check(FIT, False, f"{cause}{_EFFECT}{effect}{against}. {cure}", min(harm.db, _MOST_DB))
+    return Check(FIT, False, f"{cause}{_EFFECT}{effect}{against}. {cure}", min(harm.db, MOST_DB))
 
 
 def _hidden_harm(estimate: Estimate, run: Run, sample: FitSample, judged: Mask) -> Harm | None:
@@ -150,8 +206,12 @@ def _hidden_harm(estimate: Estimate, run: Run, sample: FitSample, judged: Mask) 
     return effect if effect.db > _KNOWN_CAUSE * estimate.plan.checks.fit_db else None
 
 
+def _bound_db(relative: Real) -> Real:
+    return np.asarray(20 * np.log10(1 / np.maximum(1 - _COVERAGE * relative, 10 ** (-MOST_DB / 20))))
+
+
 def _amount(harm: Harm) -> str:
-    return f"{harm.db:.1f} dB" if harm.db < _MOST_DB else f"{_MOST_DB:g} dB or more"
+    return f"{harm.db:.1f} dB" if harm.db < MOST_DB else f"{MOST_DB:g} dB or more"
 
 
 def _bands(estimate: Estimate) -> Bands:
@@ -167,7 +227,7 @@ class _Gauge:
 
     def __init__(self, estimate: Estimate, run: Run, sample: FitSample, judged: Mask) -> None:
         self._estimate, self._run, self._sample = estimate, run, sample
-        self._implied = sample.misfit.implied_error(sample.inverse, floors=_FLOORS)
+        self._implied = sample.misfit.implied_error(sample.inverse, floors=FLOORS)
         if estimate.background is not None:  # without one, equal shares miss fewer wrong forces
             self._implied = sample.misfit.by_sensor(self._implied, sample.inverse)
         level = self._implied.level
@@ -197,6 +257,11 @@ class _Gauge:
                     return effect
         return replace(bound, met=True)
 
+    def by_band(self, *, is_of_orders: bool) -> BandHarm:
+        noise = np.where(self._judged & self._noise_counts(), self._implied.excess_db, np.nan)
+        bound = np.where(self._bound_counts(), _bound_db(self._implied.relative), np.nan)
+        return BandHarm(self._sample, is_of_orders, bound, np.minimum(noise, MOST_DB))
+
     def effect(self, cause: Miswired) -> Harm:
         return self.change(self._sample.inverse @ mending(cause, self._sample.misfit.scale.shape[1]))
 
@@ -210,15 +275,17 @@ class _Gauge:
 
     def _bound(self) -> Harm:
         """From the mean of the two worst bands, since the worst of many rough estimates is mostly too high."""
+        relative = np.where(self._bound_counts(), self._implied.relative, 0)
+        worst = np.sort(relative.max(axis=1)[self._judged.any(axis=1)])[-2:].mean()
+        return replace(self._worst(relative), db=float(_bound_db(worst)))
+
+    def _bound_counts(self) -> Mask:
         implied = self._implied
         counts = self._estimate.background is not None or self._loud | (implied.coherent > implied.power / 2)
-        relative = np.where(self._judged & counts, implied.relative, 0)
-        worst = np.sort(relative.max(axis=1)[self._judged.any(axis=1)])[-2:].mean()
-        left = max(1 - _COVERAGE * float(worst), 10 ** (-_MOST_DB / 20))
-        return replace(self._worst(relative), db=20 * math.log10(1 / left))
+        return np.asarray(self._judged & counts)
 
     def _worst(self, table: Real) -> Harm:
-        table = np.where(self._judged, np.minimum(table, _MOST_DB), -1)
+        table = np.where(self._judged, np.minimum(table, MOST_DB), -1)
         band, force = np.unravel_index(table.argmax(), table.shape)
         name, label = self._estimate.plan.forces[force].name, self._sample.bands.labels[band]
         return Harm(float(table[band, force]), f"{name} at {label} in {self._run.condition}")
@@ -243,4 +310,4 @@ def _sensor_error_db(cause: Miswired) -> float:
     """How wrong a sensor's own level is. A reversed one is put at the most that is ever stated."""
     if not isinstance(cause, WrongGain):
         return 0.0
-    return abs(20 * math.log10(cause.factor)) if cause.factor > 0 else _MOST_DB
+    return abs(20 * math.log10(cause.factor)) if cause.factor > 0 else MOST_DB
