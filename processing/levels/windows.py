@@ -6,7 +6,8 @@ its symmetric part is Re S and the rest is Im S.
 
 import copy
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
@@ -72,6 +73,7 @@ class WindowSums:
         self._csd: Held = np.zeros(square)
         # A fold replaces the batches that it changes, so frozen sums share all the others.
         self._batch_csd: tuple[Held, ...] = (np.zeros(square, np.float32 if large else float),) * batches
+        self._shelving = False
         self._batch_power = np.zeros((batches, *self.shape))
         self._buffer = np.zeros((FOLD, *self.shape), dtype=np.complex128)
         self._single: NDArray[np.floating] | None = None  # copies, made when first asked for
@@ -110,11 +112,7 @@ class WindowSums:
         self._scaled, self._kept, self.stamp = None, {}, object()
         if self.count % FOLD == 0:
             shared = bool(self._readers)
-            if shared or isinstance(self._csd, Shelved):
-                self._csd = self._csd[:].copy()
-            if shared:
-                self._batch_power, self._readers = self._batch_power.copy(), weakref.WeakSet()
-            self._fold()
+            self._fold(shared=shared)
             if self.large or shared:  # a fresh buffer takes no memory until it is written to
                 self._buffer = np.zeros(self._buffer.shape, dtype=np.complex128)
 
@@ -124,7 +122,8 @@ class WindowSums:
             self.add(window)
 
     def shelve(self) -> None:
-        """Move large cross-spectra, which are nearly all of the memory, to temporary files. No result changes."""
+        """From now on, keep large cross-spectra in temporary files: they are nearly all of the memory."""
+        self._shelving = self.large
         if self.large and (folded := self.folded_batches):
             self._csd = shelved(self._csd)
             self._batch_csd = (*map(shelved, self._batch_csd[:folded]), *self._batch_csd[folded:])
@@ -314,40 +313,42 @@ class WindowSums:
         np.subtract(half, turned, out=csd.imag)
         return csd
 
-    def _fold(self) -> None:
+    def _fold(self, *, shared: bool) -> None:
+        """One batch at a time, each of which is let go or shelved before the next is made."""
         self._single = None
-        batches, first = len(self._batch_csd), self.count - FOLD
+        if shared:
+            self._batch_power, self._readers = self._batch_power.copy(), weakref.WeakSet()
+        total = self._added([self._csd], float) if shared or isinstance(self._csd, Shelved) else self._csd
+        self._csd, old, dtype = total, dict(enumerate(self._batch_csd)), self._batch_csd[0].dtype
+        self._batch_csd, batches, first = (), len(old), self.count - FOLD
         edges = batch_edges(self.count, batches)
         targets = np.searchsorted(edges, batch_edges(first, batches)[:-1], side="right") - 1
         for batch, target in enumerate(targets):
             if target != batch:
                 self._batch_power[target] += self._batch_power[batch]
                 self._batch_power[batch] = 0
-        filling = np.flatnonzero(edges[1:] > first).tolist()
-        changed = self._regroup(targets, filling)
-        total = self._csd[:]
-        for lines in self._runs():
-            for batch in filling:
-                windows = self._buffer[max(edges[batch] - first, 0) : edges[batch + 1] - first, lines]
-                packed = _packed_sum(windows[:, :, : self.indicators])
-                total[lines] += packed
-                changed[batch][lines] += packed.astype(changed[batch].dtype, copy=False)
-                self._batch_power[batch, lines] += squared(windows).sum(axis=0)
-
-    def _regroup(self, targets: NDArray[np.intp], filling: list[int]) -> dict[int, NDArray[np.floating]]:
-        """Merge each batch's cross-spectra into its target. Returns the new arrays, which may be added to."""
-        old, dtype = dict(enumerate(self._batch_csd)), self._batch_csd[0].dtype
-        self._batch_csd, changed = (), {}  # so that each is let go as soon as it is merged
-        for batch in range(len(old)):
-            parts = np.flatnonzero(targets == batch).tolist()
-            if len(parts) == 1 and batch not in filling:
-                self._batch_csd += (old.pop(parts[0]),)
+        for batch in range(batches):
+            parts = [old.pop(part) for part in np.flatnonzero(targets == batch).tolist()]
+            windows = self._buffer[max(edges[batch] - first, 0) : max(edges[batch + 1] - first, 0)]
+            if len(parts) == 1 and not len(windows):
+                self._batch_csd += (parts[0],)
                 continue
-            changed[batch] = total = np.zeros(self._csd.shape, dtype)
-            for part in parts:
-                total += old.pop(part)[:]
-            self._batch_csd += (total,)
-        return changed
+            own = self._added(parts, dtype)
+            for lines in self._runs() if len(windows) else ():
+                packed = _packed_sum(windows[:, lines, : self.indicators])
+                total[lines] += packed
+                own[lines] += packed.astype(dtype, copy=False)
+                self._batch_power[batch, lines] += squared(windows[:, lines]).sum(axis=0)
+            self._batch_csd += (shelved(own) if self._shelving else own,)
+            del own
+        if self._shelving:
+            self._csd = shelved(total)
+
+    def _added(self, parts: Sequence[Held], dtype: DTypeLike) -> NDArray[Any]:
+        total = np.zeros(self._csd.shape, dtype)
+        for part, lines in product(parts, line_chunks(self.shape[0])):
+            total[lines] += part[lines]
+        return total
 
 
 def net_csd(sums: WindowSums, background: WindowSums | None, lines: slice | NDArray[np.intp]) -> Complex:
