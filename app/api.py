@@ -18,6 +18,7 @@ from livetpa.job.averaged.importer import check_frfs, store_imported
 from livetpa.job.folder import JobFolder
 from livetpa.job.intake import HitResult
 from livetpa.processing.arrays import Complex, Real
+from livetpa.results import provisional
 from livetpa.results.arrays import Arrays
 from livetpa.results.assess import assess
 from livetpa.results.orders.filtering import Waveforms, waveforms
@@ -40,6 +41,7 @@ class Job(JobFolder):
         super().__init__(path, mode)
         self._tracker = Tracker()
         self._analysing = threading.RLock()
+        self._summing = threading.Lock()  # for the tracker alone: a provisional status waits for no exact one
         self._bytes_at_opening = cache.record_bytes(self.records.view())
 
     def add_hit(
@@ -124,10 +126,13 @@ class Job(JobFolder):
         with self._analysing:
             view = self.records.view()
             cached = not skipped and cache.record_bytes(view) > cache.WORTHWHILE_BYTES
-            if cached and self._tracker.sums is None and (status := cache.load_status(view)):
+            with self._summing:
+                unread = self._tracker.sums is None
+            if cached and unread and (status := cache.load_status(view)):
                 return status
             results = self.results(cached=True)
             status = assess(results, results.orders, results.findings, skipped)
+            provisional.note_exact(results, status)
             if cached and status.next.reason != "fault":  # its cure names the folder, which can be copied
                 cache.save_status(view, results.ledger.last_id, status)
             return status
@@ -186,7 +191,7 @@ class Job(JobFolder):
                 self._bytes_at_opening += added
                 if self._bytes_at_opening > cache.WORTHWHILE_BYTES:
                     self.status()
-            with self._analysing:
+            with self._analysing, self._summing:
                 if self._tracker.sums is not None:
                     cache.save_sums(self._tracker.sums)
         finally:
@@ -205,8 +210,24 @@ class Job(JobFolder):
 
     def results(self, *, cached: bool = False) -> Results:
         """Internal: what `status` and `arrays` read. Unless `cached`, every record has been read from the disk."""
-        with self._analysing:
+        with self._analysing, self._summing:
             results = self._tracker.results(self.records.snapshot(), cache.load_sums if cached else None)
             if results.damaged and not cached:  # the cache was made before this was known
                 cache.forget_status(results.view)
             return results
+
+    def follow_live(self, *, following: bool) -> None:
+        """Internal: whether each status from now on keeps what `provisional_status` needs, at a cost in memory."""
+        with self._summing:
+            self._tracker.followed_live = following
+            if not following and (sums := self._tracker.sums):
+                provisional.forget_exact(sums.memo, sums.view)
+
+    def provisional_status(self, *, skipped: Collection[str] = ()) -> Status | None:
+        """Internal: nearly the status, if the job is large and only a few hits have changed since the last."""
+        with self._summing:
+            view, sums = self.records.snapshot(), self._tracker.sums
+            if sums is None or not sums.fits(view) or not provisional.can_follow(sums.memo, view):
+                return None
+            now = self._tracker.results(view, cache.load_sums, alone=True)
+        return provisional.provisional_status(now, skipped)

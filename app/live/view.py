@@ -151,6 +151,7 @@ class LiveView:
     windows: Mapping[str, int] = field(default_factory=dict)
     skipped: frozenset[str] = frozenset()
     status: Status | None = None
+    provisional: bool = False  # the status is a quick one after a hit, and the exact one will follow
     news: tuple[News, ...] = ()
     flash: News | None = None
     """What has only just happened."""

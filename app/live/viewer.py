@@ -44,6 +44,7 @@ class Viewer:
             windows=state.windows,
             skipped=pipeline.skipped,
             status=state.status,
+            provisional=state.provisional,
             news=tuple(self._displays.news),
             flash=self._displays.flash,
             queried=conductor.corrections.queried,

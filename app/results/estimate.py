@@ -25,6 +25,7 @@ from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.estimate import band_levels, force_csd
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.measured import measured_levels
+from livetpa.processing.levels.tangent import Tangent
 from livetpa.processing.levels.windows import WindowSums
 from livetpa.results.cores import side_by_side
 from livetpa.results.elsewhere.imported import Imported
@@ -34,6 +35,8 @@ from livetpa.results.records.copies import Copies
 from livetpa.results.records.frf_quality import FrfQuality, frf_quality
 from livetpa.results.stated import stated_errors
 from livetpa.text import counted, listed
+
+TANGENT = "tangent"  # with a condition's name, its place in the memo
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,7 @@ class Estimate:
     wider_frfs: Callable[[View], tuple[Real, FrfSet]]  # with their lines, which go past the band for a filter
     copies: Copies
     imported: Imported | None  # averaged FRFs, in place of hits
+    followed_live: bool  # whether its levels leave what provisional ones need
 
     @property
     def plan(self) -> Plan:
@@ -218,6 +222,14 @@ class Estimate:
             name: self.memo.get(("levels", name), self.stamp(name), partial(make, name)) for name in names
         }
 
+    def tangent(self, condition: str) -> Tangent | None:
+        """Of its `levels`. Only a large job is worth one, and orders and FRFs from elsewhere can't follow it."""
+        if not (self.followed_live and self.windows[condition].large):
+            return None
+        if self.view.foreign or any(c.orders for c in self.plan.conditions):
+            return None
+        return self.memo.get((TANGENT, condition), self.windows_stamp(condition), Tangent)
+
     def levels_of(
         self,
         conditions: Sequence[str],
@@ -228,7 +240,9 @@ class Estimate:
     ) -> list[Levels]:
         """`band_levels` on this job's records, with the terms of the combined uncertainty."""
         found: list[Levels] = []
-        for inverse, names in groupby(conditions, self.inverse_of):  # those with one inverse share its work
+        usual = bands is self.bands and forward is None and paths is None
+        for inverse, alike in groupby(conditions, self.inverse_of):  # those with one inverse share its work
+            names = list(alike)
             found += band_levels(
                 self.frfs,
                 [self.windows[name] for name in names],
@@ -238,6 +252,7 @@ class Estimate:
                 forward=forward,
                 paths=paths,
                 each=side_by_side,
+                tangents=[self.tangent(name) for name in names if usual],
             )
         for index, name in enumerate(conditions):
             found[index] = levels = with_systematics(
@@ -284,3 +299,7 @@ class Estimate:
             if chosen is self.bands
             else make()
         )
+
+    def forget_fit_samples(self) -> None:
+        for condition in self.conditions:
+            self.memo.forget(("fit sample", condition))

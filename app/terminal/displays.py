@@ -156,7 +156,7 @@ class PlainLines:
         worst_db = view.status.precision.worst_half_width_db if view.status else None
         if view.status and worst_db is not None and abs(worst_db - self._worst_db) > 0.05 * worst_db:
             self._worst_db = worst_db
-            self._say(f"  {wording.outlook(view.plan, view.status)}.")
+            self._say(f"  {wording.outlook(view.plan, view.status)}{' (provisional)' * view.provisional}.")
         return self._commands()
 
     def _read_answer(self) -> None:

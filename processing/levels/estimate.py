@@ -9,7 +9,7 @@ from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real, hermitian
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
-from livetpa.processing.inverse.methods import InverseMethod
+from livetpa.processing.inverse.methods import InverseMethod, Regularisation
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.drift import allow_for_drift
 from livetpa.processing.levels.joined import JoinedSums
@@ -19,6 +19,7 @@ from livetpa.processing.levels.kernel.scratch import Scratch
 from livetpa.processing.levels.kernel.tally import Tally
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.spread import allow_for_spread
+from livetpa.processing.levels.tangent import Tangent
 from livetpa.processing.levels.windows import WindowSums, net_csd
 
 Each = Callable[[Callable[[slice], None], Sequence[slice]], None]
@@ -40,20 +41,31 @@ def band_levels(
     forward: Frf | None = None,
     paths: Real | None = None,
     each: Each = in_turn,
+    tangents: Sequence[Tangent | None] = (),
 ) -> list[Levels]:
     """For each condition's `windows`, the levels of the N forces and the L responses, with every allowance.
 
     `forward` (F×L×N) replaces the set's own forward FRFs, and stays correlated with any hits that it
     shares with them. `paths` (G×N) marks groups of forces: what each gives alone follows, response by
     response. Levels are NaN until every point has a hit, and if an indicator is silent in the hits or in
-    the windows but not in both.
+    the windows but not in both. Each condition's `tangents` is left ready for `provisional_levels`.
     """
     outputs = Outputs.of(frfs.forces, frfs.responses if forward is None else forward.value.shape[1], paths)
-    found = first_order_levels(frfs, windows, bands, outputs, background, inverse, forward, each)
-    return [
-        allow_for_drift(allow_for_spread(levels, frfs.forces), sums.history_in(bands), sums.overlap)
-        for levels, sums in zip(found, windows, strict=True)
-    ]
+    found = first_order_levels(frfs, windows, bands, outputs, background, inverse, forward, each, tangents)
+    return [_allowed(levels, frfs, sums, bands) for levels, sums in zip(found, windows, strict=True)]
+
+
+def provisional_levels(tangent: Tangent, frfs: FrfSet, sums: WindowSums, bands: Bands) -> Levels | None:
+    """Nearly what `band_levels` would give, at a small part of its cost, if only some hits differ from its last.
+
+    None if they move a level too far, or there was nothing to go on from.
+    """
+    levels = tangent.levels_with(frfs) if can_estimate(frfs, sums) else None
+    return None if levels is None else _allowed(levels, frfs, sums, bands)
+
+
+def _allowed(levels: Levels, frfs: FrfSet, sums: WindowSums, bands: Bands) -> Levels:
+    return allow_for_drift(allow_for_spread(levels, frfs.forces), sums.history_in(bands), sums.overlap)
 
 
 def first_order_levels(
@@ -65,6 +77,7 @@ def first_order_levels(
     inverse: InverseMethod | None,
     forward: Frf | None,
     each: Each,
+    tangents: Sequence[Tangent | None] = (),
 ) -> list[Levels]:
     """The first step of `band_levels`: one factorisation for all conditions, and no allowance yet."""
     for sums in filter(None, (*windows, background)):
@@ -73,7 +86,12 @@ def first_order_levels(
                 f"The windows have {sums.shape[0]} lines and {sums.indicators} indicators, "
                 f"and the hits {frfs.lines} and {frfs.indicators}."
             )
-    tallies = [Tally(frfs, forward, sums, background, bands, outputs) for sums in windows]
+    # The slopes leave out what a wide Y, a regularised inverse or other forward FRFs add to the derivative.
+    plain = frfs.indicators >= frfs.forces and not isinstance(inverse, Regularisation) and forward is None
+    tallies = [
+        Tally(frfs, forward, sums, background, bands, outputs, tangent.keep if tangent and plain else None)
+        for sums, tangent in zip(windows, tangents or [None] * len(windows), strict=True)
+    ]
     usable = [tally for tally in tallies if can_estimate(frfs, tally.power.sums)]
     noise = None
     if background and background.count and not isinstance(background, JoinedSums):
@@ -97,7 +115,11 @@ def first_order_levels(
     for tally in tallies:
         if tally not in usable:
             tally.power.void()
-    return [tally.levels(noise) for tally in tallies]
+    found = [tally.levels(noise) for tally in tallies]
+    for tangent, tally, levels in zip(tangents, tallies, found, strict=False):
+        if tangent:
+            tangent.rest_on(frfs, levels if plain and tally in usable else None)
+    return found
 
 
 def can_estimate(frfs: FrfSet, sums: WindowSums) -> bool:

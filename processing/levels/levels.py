@@ -158,6 +158,14 @@ class Levels:
 
         return replace(self._each(add), systematics=tuple(map(term, self.systematics)))
 
+    def times(self, factor: Real) -> "Levels":
+        """With every mean square, and all that moves it, B×Q times as large."""
+        return replace(
+            self._each(lambda table: table * factor),
+            systematics=tuple(term.times(factor) for term in self.systematics),
+            edge_tones=tuple(replace(t, crossing=t.crossing * factor[t.band]) for t in self.edge_tones),
+        )
+
     def in_bands(self, index: NDArray[np.intp]) -> "Levels":
         """Some of the bands. An index of −1 gives a band that is unknown."""
         return self._each(lambda table: np.where(index[:, None] < 0, np.nan, table[..., index, :]), index)

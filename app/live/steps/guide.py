@@ -72,7 +72,11 @@ class Guide:
         if not (state.fresh if step in (WAIT, STOP) else state.status_version > self._version):
             return
         advised = self._route.advised(state.status, state.windows, station.pipeline.skipped)
-        if advised is None:
+        if state.provisional and (advised is None or state.status.next.action == "stop"):
+            # A stop, and a change of the cables or the tip, wait for the exact status.
+            if step not in (WAIT, STOP):
+                self.enter(WAIT)
+        elif advised is None:
             self.change_due = step == WAIT
             if step != WAIT:
                 self.enter(WAIT)

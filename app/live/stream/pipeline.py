@@ -4,6 +4,7 @@ blocks ─► inlet ─► cutter ─► job ─► estimate
                       └─ reports ─► poll() ◄─┘
 
 For a display, a third thread works out the last hit's FRF. Neither a verdict nor the advice waits for it.
+A fourth follows each hit on a large job with a provisional status, while the exact one is being worked out.
 """
 
 import threading
@@ -43,11 +44,17 @@ class State:
     """Rises with every change that may change the advice."""
     status: Status | None = None
     status_version: int = 0
+    provisional: bool = False
+    """Whether the status is a quick one, on which no stop may rest. An exact one follows."""
     frf: FrfPlot | None = None
 
     @property
     def fresh(self) -> bool:
         return self.status_version == self.version and not self.commands
+
+    @property
+    def exact(self) -> bool:
+        return self.fresh and not self.provisional
 
     def count(self, step: Step) -> int:
         return (self.hits if step.action == "hit" else self.windows).get(step.name, 0)
@@ -70,6 +77,12 @@ class Pipeline:
         self._closing = False
         self._last_hit: int | None = None
         self._plot_is_due = False
+        self._follows = plots
+        self._exact_version = 0
+        self._followed = (0, 0)
+        """The version for which a provisional status was last tried, and the exact version that it went on from."""
+        if self._follows:
+            job.follow_live(following=True)
         hits, windows = self._counts()
         self.state = self._state = State(settled=self.cutter.settled, hits=hits, windows=windows)
         """`state` is as of the last `poll`."""
@@ -77,6 +90,7 @@ class Pipeline:
             Background("livetpa-store", self._store, self._ended),
             Background("livetpa-estimate", self._estimate, self._ended),
             *([Background("livetpa-plot", self._plot, self._ended)] if plots else []),
+            *([Background("livetpa-follow", self._follow, self._ended)] if self._follows else []),
         )
 
     def show(self, step: Step, at: int | None = None) -> None:
@@ -116,10 +130,10 @@ class Pipeline:
             thread.check()
 
     def wait(self) -> None:
-        """Return when all that was queued is stored and estimated, or a thread has failed."""
+        """Return when all that was queued is stored and estimated exactly, or a thread has failed."""
         self._command(lambda: None)
         with self._changed:
-            self._changed.wait_for(lambda: self._state.fresh or not all(t.running for t in self._threads))
+            self._changed.wait_for(lambda: self._state.exact or not all(t.running for t in self._threads))
 
     def close(self) -> None:
         """Store what is queued, and bring the estimate up to date."""
@@ -131,6 +145,8 @@ class Pipeline:
             self._changed.notify_all()
         for reader in readers:
             reader.join()
+        if self._follows:
+            self._job.follow_live(following=False)
 
     def _command(self, command: Callable[[], None]) -> None:
         with self._changed:
@@ -198,13 +214,43 @@ class Pipeline:
         leave_one_free()
         while True:
             with self._changed:
-                self._changed.wait_for(
-                    lambda: self._closing or self._state.status_version < self._state.version
-                )
+                self._changed.wait_for(lambda: self._closing or self._exact_version < self._state.version)
+                self._give_way()
                 version, skipped = self._state.version, self.skipped
-                if self._state.status_version == version:
+                if self._exact_version == version:
                     return
             status = self._job.status(skipped=skipped)
             with self._changed:
+                self._exact_version = version
                 self._reports.append(EstimateUpdated(status))
-                self._update(status=status, status_version=version)
+                self._publish(status, version, provisional=False)
+
+    def _give_way(self) -> None:
+        """To the provisional status of the records so far, and to no later one."""
+        version = self._state.version
+        self._changed.wait_for(lambda: self._closing or not self._follows or self._followed[0] >= version)
+
+    def _follow(self) -> None:
+        def due() -> bool:
+            """Also after an exact status that came too late to be shown: its checks are the newer."""
+            version, exact = self._state.version, self._exact_version
+            return exact < version and (version, exact) != self._followed
+
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._closing or due())
+                if self._closing:
+                    return
+                version, exact, skipped = self._state.version, self._exact_version, self.skipped
+            status = self._job.provisional_status(skipped=skipped)
+            with self._changed:
+                self._followed = version, exact
+                if status and self._exact_version < version:
+                    self._publish(status, version, provisional=True)
+                self._changed.notify_all()
+
+    def _publish(self, status: Status, version: int, *, provisional: bool) -> None:
+        """The figures never go back to fewer records."""
+        if version >= self._state.status_version:
+            self._update(status=status, status_version=version, provisional=provisional)
+        self._changed.notify_all()

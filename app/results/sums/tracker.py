@@ -59,6 +59,7 @@ class Tracker:
 
     def __init__(self) -> None:
         self.sums: Sums | None = None
+        self.followed_live = False
         self._bench: tuple[Records, Tracker] | None = None
 
     def results(
@@ -72,6 +73,7 @@ class Tracker:
             sums = Sums(view)
             if prepare:
                 prepare(sums)
+        sums.followed_live = self.followed_live
         sums.update(view)
         self.sums, transfer = sums, view.plan.transfer
         return sums.results(self._read_bench(view, transfer) if transfer and not alone else None)
@@ -101,10 +103,11 @@ class Sums:
         self.bands = fractional_octaves(view.lines.frequency_hz, view.plan.band_hz, view.plan.target.fraction)
         self.conditions: dict[str, Summed] = {}  # those with windows
         self.from_cache = False
+        self.followed_live = False
         self._frfs, self._source_frfs = planned_frfs(view.plan, view.lines)
         self._hits = {point.name: defaultdict[Arrangement, Taken](Taken) for point in view.plan.points}
         self._roved: dict[str, dict[str, Summed]] = {}  # in place of `conditions`, for each set-up
-        self._hits_stamp, self._memo = object(), Memo()
+        self._hits_stamp, self.memo = object(), Memo()
         self._wider = _Wider()
         self._finder, self._copies = CopyFinder(), Copies()
         self._unreadable: dict[int, str] = {}
@@ -142,7 +145,7 @@ class Sums:
 
         if not self._roved:
             return frozen(self.conditions)
-        return roved.joined(self.view, {name: frozen(kept) for name, kept in self._roved.items()}, self._memo)
+        return roved.joined(self.view, {name: frozen(kept) for name, kept in self._roved.items()}, self.memo)
 
     def results(self, bench: Results | str | None) -> Results:
         return Results(
@@ -158,10 +161,11 @@ class Sums:
             self._running(),
             dict(self._unreadable),
             bench,
-            self._memo,
+            self.memo,
             self._wider.frfs,
             self._copies,
             self._imported,
+            self.followed_live,
         )
 
     def _whole(self, ids: Iterable[int], read: Callable[[int], Complex], taken: Taken) -> Iterator[Complex]:
@@ -215,6 +219,8 @@ class Sums:
         if name not in conditions:
             conditions[name] = self._empty(view, condition, overlap)
         summed, rows = conditions[name], plan.sensor_rows
+        if summed.sums and self.followed_live:  # memory then comes first; elsewhere the time to open a job
+            summed.sums.shelve()
         for spectrum in self._whole(wanted[len(summed.taken.seen) :], view.window, summed.taken):
             window, summed.stamp = spectrum[:, rows], object()
             summed.hammer_power = summed.hammer_power + np.abs(spectrum[:, plan.hammer_row]) ** 2

@@ -175,7 +175,12 @@ def progress_grid(view: LiveView, canvas: Canvas, width: int) -> list[Text]:
 
 
 def outlook(view: LiveView, canvas: Canvas) -> Text:
-    return canvas.text(wording.outlook(view.plan, view.status) if view.status else "")
+    words = canvas.text(wording.outlook(view.plan, view.status) if view.status else "")
+    if not view.provisional:
+        return words
+    mark = canvas.text(" (provisional)", "dim")
+    room = canvas.width - mark.cell_len
+    return Text().join([canvas.fit(words, min(words.cell_len, room)), mark]) if room > 0 else words
 
 
 def verdicts(view: LiveView, canvas: Canvas) -> Text:

@@ -10,6 +10,7 @@ where W holds any weights, the dots sum over the forces, and a change dO moves i
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -19,6 +20,8 @@ from livetpa.processing.arrays import Complex, Real, hermitian
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import Inverse, InverseMethod, Weighted, invert
+
+Single = NDArray[np.complex64]
 
 # Condition numbers here are those of Y with unit columns, so that units don't enter.
 NORMAL_EQUATIONS_CONDITION = 2e3  # up to here, (YᴴY)⁻¹Yᴴ is as good as QR
@@ -63,6 +66,11 @@ class Chain:
         lines, _, forces = self.paths.shape
         unit = np.broadcast_to(np.eye(forces, dtype=np.complex128), (lines, forces, forces))
         return _rows(unit, self.paths, self.amplitude)
+
+    @cached_property
+    def single(self) -> tuple[Single, Single]:
+        """`a` and `og` in single precision, which the conditions share."""
+        return self.a.astype(np.complex64), self.og.astype(np.complex64)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """One condition's levels, gathered a run of lines at a time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from livetpa.processing.arrays import Real
@@ -12,6 +14,7 @@ from livetpa.processing.levels.kernel.influences import HitInfluences
 from livetpa.processing.levels.kernel.joined_power import JoinedPower
 from livetpa.processing.levels.kernel.power import PowerSums
 from livetpa.processing.levels.kernel.scratch import Scratch, Segments
+from livetpa.processing.levels.kernel.slopes import Slopes
 from livetpa.processing.levels.leakage import EXACT_DOF, tone_leaks
 from livetpa.processing.levels.levels import Levels, Scatter
 from livetpa.processing.levels.windows import WindowSums, net_csd
@@ -30,10 +33,11 @@ class Tally:
         background: WindowSums | None,
         bands: Bands,
         outputs: Outputs,
+        keep: Callable[[Slopes], None] | None = None,
     ) -> None:
         shape = len(bands), len(outputs)
         self.power = JoinedPower(sums, *shape) if isinstance(sums, JoinedSums) else PowerSums(sums, *shape)
-        self._background, self._bands = background, bands
+        self._background, self._bands, self._keep = background, bands, keep
         self._tapered = sums.noise_bandwidth == HANN_BANDWIDTH
         self._hits = HitInfluences(frfs, forward, len(bands), outputs)
         self._own = np.full((frfs.lines, len(outputs)), np.nan)  # A S Aᴴ
@@ -54,7 +58,10 @@ class Tally:
             self._leaks.fill(self._leaked, chain.a, lines)
         if not segments:
             return True
-        self._hits.add(chain, gradient_terms(chain, a_s), lines, segments, scratch)
+        terms = gradient_terms(chain, a_s)
+        self._hits.add(chain, terms, lines, segments, scratch)
+        if self._keep:
+            self._keep(Slopes.of(chain, terms, lines, segments))
         if isinstance(self.power, JoinedPower):
             self.power.add(chain.a, lines, segments)
         diagonal = np.abs(np.einsum("fmm->fm", csd).real).repeat(2, axis=1)

@@ -148,3 +148,8 @@ def test_every_page_fits_and_names_stay_text(view, canvas):
         assert len(rows) == canvas.height and all(row.cell_len == canvas.width for row in rows)
         assert all(row.plain.isprintable() and (canvas.unicode or row.plain.isascii()) for row in rows)
     assert canvas.width < 79 or "Hit [bold]<script>\\x1b[2J" in text_of(awkward, canvas)
+
+
+def test_provisional_figures_are_marked(view):
+    assert "provisional" not in text_of(view)
+    assert "(provisional)" in text_of(replace(view, provisional=True))

@@ -1,0 +1,61 @@
+"""The factors of chain.py's equation, kept so that a few hits can be put through it later.
+
+`influences.py` writes out a gradient for each point, which pays for all the hits at once. For one point it is
+quicker to multiply its hits by these factors.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from livetpa.processing.arrays import Real
+from livetpa.processing.frfs.frf_set import FrfBlock
+from livetpa.processing.levels.kernel.chain import Chain, GradientTerms, Outputs, Single, forward_gradient
+from livetpa.processing.levels.kernel.scratch import Segments
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """Of one condition's outputs, on one run of lines."""
+
+    lines: slice
+    segments: Segments
+    outputs: Outputs
+    a: Single
+    og: Single
+    o_sff: Single
+    residual: Single
+    forward: Single
+
+    @classmethod
+    def of(cls, chain: Chain, terms: GradientTerms, lines: slice, segments: Segments) -> Self:
+        own = (terms.o_sff, terms.residual, forward_gradient(chain, terms))
+        return cls(
+            lines, segments, chain.outputs, *chain.single, *(each.astype(np.complex64) for each in own)
+        )
+
+    def moved(self, block: FrfBlock, d: Single) -> Single:
+        """F×Q×R, of which twice the real part is what each of F×C×R changes of a block's values does."""
+        load, (lines, outputs, indicators) = block.load.astype(np.complex64), self.a.shape
+        if block.rows[0] >= indicators:
+            own = self.outputs.rows[:, None] == block.rows - indicators
+            moved = np.zeros((lines, outputs, d.shape[2]), dtype=np.complex64)
+            moved[:, self.outputs.forces :] = ((self.forward @ load.T).conj() * own) @ d
+            return moved
+        rows = slice(None) if np.array_equal(block.rows, np.arange(indicators)) else block.rows
+        through, beside = self.a[..., rows] @ d, self.residual[..., rows] @ d
+        return np.asarray(beside * (self.og @ load.T).conj() - through * (self.o_sff @ load.T).conj())
+
+
+def band_changes(runs: Iterable[Slopes], block: FrfBlock, changes: Single, shape: tuple[int, ...]) -> Real:
+    """B×Q×R: how far each of R×F×C changes of a block's values moves the B×Q mean squares, to first order."""
+    if block.weight is not None:
+        changes = changes * block.weight.astype(np.float32)[:, None]
+    total = np.zeros((*shape, len(changes)))
+    for slopes in runs:
+        moved = slopes.moved(block, changes[:, slopes.lines].transpose(1, 2, 0)).real
+        for band, run in slopes.segments:
+            total[band] += moved[run].sum(axis=0)
+    return 2 * total
