@@ -48,6 +48,8 @@ def open(path: str | os.PathLike[str], mode: Literal["r", "a"] = "r") -> "Job":
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("livetpa.plots")
     if name not in _MODULES:
         raise AttributeError(f"module 'livetpa' has no attribute {name!r}")
     return getattr(importlib.import_module(f"livetpa.{_MODULES[name]}"), name)

@@ -26,6 +26,7 @@ import numpy as np
 
 import livetpa
 from benchmarks.simulated_test import Case, SimulatedTest, over_seeds, true_mean_square
+from livetpa.cli.page import LivePage
 from livetpa.cli.runs import run_simulated
 from livetpa.daq.rig import RigOptions
 from livetpa.processing.arrays import Real
@@ -110,7 +111,7 @@ def from_samples(case: Case, seed: int) -> tuple[Progress, str | None, Real | fl
         write_demo_job(Path(folder), case.variant, block=case.block)
         with livetpa.open(folder, "a") as job:
             rig = build_rig(job.plan, replace(case.options, seed=seed))
-            outcome = run_simulated(job, rig, speed=None, sounds=False)
+            outcome = run_simulated(job, rig, LivePage(), speed=None, sounds=False)
             results = job.results()
             return assess.progress(results, results.orders), outcome.status.next.reason, 0.0
 

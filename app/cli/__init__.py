@@ -19,6 +19,7 @@ COMMANDS = {
     "run": ("run", "measure, carrying on where the job stands"),
     "import": ("import_", "bring in recordings or FRFs made elsewhere"),
     "status": ("status", "say where the test stands and what to do next"),
+    "view": ("view", "follow, explore and mend a job on a page in the browser"),
     "records": ("records", "list the hits, recordings and corrections"),
     "fix": ("fix", "exclude, restore or reassign records; correct a channel"),
     "verify": ("verify", "re-read every record, and say whether it is safe to dismantle"),

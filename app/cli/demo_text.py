@@ -159,6 +159,7 @@ def what_next(folder: Path, *, finished: bool) -> str:
     job = f'"{folder}"' if " " in str(folder) else str(folder)
     rows = [
         [f"livetpa status {job}", "where the test stands"],
+        [f"livetpa view {job}", "explore it in the browser"],
         [f"livetpa report {job}", "the results as one HTML file"],
         [f"livetpa export {job} forces.npz", "forces and covariances"],
         [f"livetpa listen {job} sounds", "the measured and predicted sound, and each path"],

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from livetpa.api import Job
+from livetpa.cli.page import LivePage
 from livetpa.daq.rig import Rig, RigSource
 from livetpa.errors import InputError
 from livetpa.live.hardware import open_hammer, open_source
@@ -19,12 +20,12 @@ from livetpa.terminal.status_text import describe
 INTERRUPTED = 130
 
 
-def run_hardware(job: Job, *, sounds: bool) -> RunSummary:
+def run_hardware(job: Job, page: LivePage, *, sounds: bool) -> RunSummary:
     check_before_opening(job)
     source, hammer = open_source(job.plan), open_hammer(job.plan)
     try:
-        with meet_operator(attended=True, sounds=sounds) as operator:
-            return measure(job, source, operator, hammer=hammer)
+        with meet_operator(attended=True, sounds=sounds, address=page.address) as operator:
+            return measure(job, source, operator, displays=page.displays, hammer=hammer)
     finally:
         if hammer and hammer.warning:
             warn(hammer.warning)
@@ -45,10 +46,10 @@ def rig_for(job: Job, seed: int, fault: DemoFault | None = None) -> Rig:
     return build_rig(job.plan, fault.given(options) if fault else options, sample_rate_hz=job.sample_rate_hz)
 
 
-def run_simulated(job: Job, rig: Rig, *, speed: float | None, sounds: bool) -> RunSummary:
+def run_simulated(job: Job, rig: Rig, page: LivePage, *, speed: float | None, sounds: bool) -> RunSummary:
     playback = Playback({"source": "simulated", "seed": rig.options.seed}, rig.sample_rate_hz, speed)
-    with meet_operator(attended=False, sounds=sounds and speed is not None) as operator:
-        return measure(job, RigSource(rig, speed=None), operator, playback=playback)
+    with meet_operator(attended=False, sounds=sounds and speed is not None, address=page.address) as operator:
+        return measure(job, RigSource(rig, speed=None), operator, displays=page.displays, playback=playback)
 
 
 def conclude(outcome: RunSummary) -> int:

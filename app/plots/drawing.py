@@ -6,10 +6,9 @@ from typing import Generic, TypeVar
 
 from livetpa.errors import InputError
 from livetpa.plots.chart import Figure
-from livetpa.plots.subject import Glance
 from livetpa.text import suggest
 
-S = TypeVar("S", bound=Glance)
+S = TypeVar("S")
 Choices = Mapping[str, list[str]]
 
 

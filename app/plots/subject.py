@@ -7,7 +7,8 @@ from typing import Any, TypeVar, cast
 
 from livetpa.errors import InputError
 from livetpa.job.ledger import Ledger
-from livetpa.plan.model import ConditionKind, Plan, Quantity
+from livetpa.plan.model import Channel, ConditionKind, Plan, Quantity
+from livetpa.plan.units import SI_UNIT
 from livetpa.processing.arrays import Real
 from livetpa.results.arrays import Arrays
 from livetpa.results.breakdown import Breakdown
@@ -27,6 +28,14 @@ _REFERENCES: dict[Quantity, str] = {
     "strain": "1 µm/m",
     "speed": "1 rpm",
 }
+
+
+def level_unit(channel: Channel) -> str:
+    return f"dB re {_REFERENCES[channel.quantity]}"
+
+
+def si_unit(channel: Channel) -> str:
+    return SI_UNIT[channel.quantity].replace("2", "²")
 
 
 @dataclass(frozen=True)
@@ -83,7 +92,7 @@ class Glance:
             Output(
                 channel.name,
                 f"predicted {'sound ' * (channel.quantity == 'pressure')}{channel.quantity}",
-                f"dB re {_REFERENCES[channel.quantity]}",
+                level_unit(channel),
                 channel.role == "validation",
             )
             for channel in self.plan.responses

@@ -34,9 +34,16 @@ class Screen:
     """Draws the view, rewriting only the rows that have changed."""
 
     def __init__(
-        self, console: Console, read_keys: ReadKeys, speaker: Speaker | None, *, stays: bool
+        self,
+        console: Console,
+        read_keys: ReadKeys,
+        speaker: Speaker | None,
+        *,
+        stays: bool,
+        address: str = "",
     ) -> None:
         self.stays_at_stop = stays
+        self._address = address
         self._console = console
         self._read_keys = read_keys
         self._speaker = speaker
@@ -80,7 +87,7 @@ class Screen:
         eighths = sys.platform != "win32" or "WT_SESSION" in os.environ
         # Writing in the last column makes some consoles scroll.
         canvas = Canvas(console.width - 1, console.height, console.encoding.startswith("utf"), eighths)
-        rows = draw(view, canvas, self._page, self._scroll)
+        rows = draw(view, canvas, self._page, self._scroll, self._address)
         with console:
             if canvas != self._canvas:
                 self._canvas, self._rows = canvas, []
@@ -187,8 +194,11 @@ def _is_keyboard(stream: TextIO | None) -> bool:
 
 
 @contextmanager
-def meet_operator(*, attended: bool, sounds: bool = True) -> Iterator[Operator]:
-    """The screen if the output is a terminal, else plain lines. An `attended` test asks questions."""
+def meet_operator(*, attended: bool, sounds: bool = True, address: str = "") -> Iterator[Operator]:
+    """The screen if the output is a terminal, else plain lines. An `attended` test asks questions.
+
+    The screen hides what was printed, so its help gives the `address` of the live page.
+    """
     if not has_screen() or (attended and not _is_keyboard(sys.stdin)):
         yield PlainLines(sys.stdin if attended else None)
         return
@@ -204,7 +214,7 @@ def meet_operator(*, attended: bool, sounds: bool = True) -> Iterator[Operator]:
         stack.callback(_restore, console)
         console.set_alt_screen(True)
         console.show_cursor(False)
-        yield Screen(console, read_keys, speaker, stays=attended)
+        yield Screen(console, read_keys, speaker, stays=attended, address=address)
 
 
 def _restore(console: Console) -> None:

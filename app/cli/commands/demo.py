@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from livetpa.cli.page import LivePage, add_options
+
 _SPEED = 1.5
 
 
@@ -23,16 +25,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--fast", action="store_true", help="drop the pauses")
     parser.add_argument("--mute", action="store_true", help="play no sounds")
+    add_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    from livetpa.cli import demo_text as demo
+    from livetpa.cli import runs
+
+    runs.check_seed(args.seed)
+    folder = args.job or demo.unused_folder()
+    with LivePage(args) as page:
+        if not (code := _demonstrate(args, folder, page)):
+            page.stay(folder)
+    return code
+
+
+def _demonstrate(args: argparse.Namespace, folder: Path, page: LivePage) -> int:
     from livetpa.api import Job
     from livetpa.cli import demo_text as demo
     from livetpa.cli import runs
     from livetpa.terminal.console import say
 
-    runs.check_seed(args.seed)
-    folder = args.job or demo.unused_folder()
     fault = demo.chosen_fault(args.fault)
     is_new = demo.prepare(folder, fault, args.machine)
     with Job(folder, "a") as job:
@@ -40,7 +53,10 @@ def run(args: argparse.Namespace) -> int:
         say(f"A simulated test, stored in {folder}." if is_new else f"Carrying on with the demo in {folder}.")
         if fault:
             say(f"The fault to find: {fault.story}.")
-        outcome = runs.run_simulated(job, rig, speed=None if args.fast else _SPEED, sounds=not args.mute)
+        page.follow(job)
+        outcome = runs.run_simulated(
+            job, rig, page, speed=None if args.fast else _SPEED, sounds=not args.mute
+        )
     code = runs.conclude(outcome)
     if outcome.ending == "stop":
         say(demo.comparison(job.plan, outcome.status, rig))

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     from livetpa.terminal.console import say
     from livetpa.text import counted
 
-    assembly, inputs = None, []
+    assembly, units, inputs = None, None, []
     if args.source.is_file() and args.source.name.lower() != "plan.toml":
         study = read_study(args.source)
         study = replace(
@@ -39,6 +39,7 @@ def run(args: argparse.Namespace) -> int:
                 "arrays", "an export has no waveforms. To listen, name the `job`."
             )
         results, assembly, inputs = built.forces.results, built.in_job_sense, [args.source]
+        units = built.output_units
         conditions, statuses = [built.forces.condition.name], built.jobs
     else:
         with Job(args.source.parent if args.source.is_file() else args.source) as job:
@@ -53,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         step = partial(progress, "Writing the sounds")
         sounds = write_sounds(
-            results, conditions, args.folder, assembly=assembly, inputs=inputs, progress=step
+            results, conditions, args.folder, assembly=assembly, units=units, inputs=inputs, progress=step
         )
     finally:
         progress.clear()

@@ -2,8 +2,13 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from livetpa.cli.page import LivePage, add_options
 from livetpa.errors import InputError
+
+if TYPE_CHECKING:
+    from livetpa.live.loop import RunSummary
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,12 +24,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="for the simulated hits and noise (default 0)")
     parser.add_argument("--fast", action="store_true", help="simulate or replay without the pauses")
     parser.add_argument("--mute", action="store_true", help="play no sounds")
+    add_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from livetpa.api import Job
     from livetpa.cli import runs
-    from livetpa.terminal.displays import has_screen
 
     named = args.point is not None or args.condition is not None
     if named != (args.replay is not None):
@@ -37,23 +41,35 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--seed goes with --simulate.")
     if args.fast and not (args.simulate or args.replay):
         raise InputError("--fast goes with --simulate or --replay.")
-    speed = 1.0 if has_screen() and not args.fast else None
+    with LivePage(args) as page:
+        outcome = _measure(args, page)
+        code = runs.conclude(outcome)
+        if outcome.ending != "interrupted":
+            page.stay(args.job)
+    return code
+
+
+def _measure(args: argparse.Namespace, page: LivePage) -> "RunSummary":
+    from livetpa.api import Job
+    from livetpa.cli import runs
+    from livetpa.terminal.displays import has_screen
+
+    speed, sounds = 1.0 if (has_screen() or args.view) and not args.fast else None, not args.mute
     with Job(args.job, "a") as job:
+        page.follow(job)
         if args.simulate:
             job.check_origin({"source": "simulated"})
-            outcome = runs.run_simulated(
-                job, runs.rig_for(job, args.seed or 0), speed=speed, sounds=not args.mute
+            return runs.run_simulated(
+                job, runs.rig_for(job, args.seed or 0), page, speed=speed, sounds=sounds
             )
-        elif args.replay:
-            from livetpa.cli.replay import run_replay
-            from livetpa.exchange.importing.importer import Destination
+        if not args.replay:
+            return runs.run_hardware(job, page, sounds=sounds)
+        from livetpa.cli.replay import run_replay
+        from livetpa.exchange.importing.importer import Destination
 
-            own = job.arranged(args.setup, args.tip, needs_tip=args.point is not None)
-            if args.point is not None:
-                destination = Destination.point(own.plan, args.point)
-            else:
-                destination = Destination.condition(own.plan, args.condition)
-            outcome = run_replay(own, args.replay, destination, speed=speed, sounds=not args.mute)
+        own = job.arranged(args.setup, args.tip, needs_tip=args.point is not None)
+        if args.point is not None:
+            destination = Destination.point(own.plan, args.point)
         else:
-            outcome = runs.run_hardware(job, sounds=not args.mute)
-    return runs.conclude(outcome)
+            destination = Destination.condition(own.plan, args.condition)
+        return run_replay(own, args.replay, destination, page, speed=speed, sounds=sounds)

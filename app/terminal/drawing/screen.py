@@ -32,11 +32,13 @@ _HELP = (
 )
 
 
-def draw(view: LiveView, canvas: Canvas, page: Page = "work", scroll: int = 0) -> list[Text]:
+def draw(
+    view: LiveView, canvas: Canvas, page: Page = "work", scroll: int = 0, address: str = ""
+) -> list[Text]:
     """Exactly as many rows as the window has, none of them wider than it."""
     height = canvas.height - 2
     if page != "work":
-        body = _page(view, canvas, page, scroll, height)
+        body = _page(view, canvas, page, scroll, height, address)
     elif view.step.action == "check":
         body = _channel_check(view, canvas, height)
     else:
@@ -185,7 +187,7 @@ def _channel_check(view: LiveView, canvas: Canvas, height: int) -> list[Text]:
     return padded(_letters(view.tapped or "Channels", canvas, letters, "bold"), letters) + words + grid
 
 
-def _page(view: LiveView, canvas: Canvas, page: Page, scroll: int, height: int) -> list[Text]:
+def _page(view: LiveView, canvas: Canvas, page: Page, scroll: int, height: int, address: str) -> list[Text]:
     head = [*_instruction(view, canvas), *panels.message_rows(view, canvas, 1), Text()]
     room = max(1, height - len(head))
     if page == "levels":
@@ -197,6 +199,7 @@ def _page(view: LiveView, canvas: Canvas, page: Page, scroll: int, height: int) 
         return [*head, *chart, canvas.text(key, "dim")]
     if page == "help":
         rows = [canvas.text(keys, "bold", 17).append(canvas.clean(does)) for keys, does in _HELP]
+        rows += canvas.wrap(f"The page is at {address}") if address else []
     elif page == "table":
         rows = panels.progress_grid(view, canvas, canvas.width)
     else:
