@@ -96,6 +96,20 @@ def test_names_with_markup_stay_text_in_legends_and_under_the_pointer(tab, figur
     assert not tab.page.locator(".main-svg a").count()
 
 
+def test_the_newtons_follow_the_decibels_through_a_zoom(tab, figures):
+    show(tab, figures[3:4], 800)
+    ranges = "['yaxis', 'yaxis3'].map(name => document.body.children[0]._fullLayout[name].range)"
+    before, _ = tab.page.evaluate(ranges)
+    box, mouse = tab.page.locator(".nsewdrag").first.bounding_box(), tab.page.mouse
+    mouse.move(box["x"] + 100, box["y"] + 20)
+    mouse.down()
+    mouse.move(box["x"] + 300, box["y"] + 120, steps=5)
+    mouse.up()
+    tab.page.wait_for_function(f"({ranges})[0][0] > {before[0] + 1}")
+    decibels, newtons = tab.page.evaluate(ranges)
+    assert newtons == decibels
+
+
 @pytest.mark.parametrize(
     ("whole_hz", "shown_hz", "wanted"),
     [

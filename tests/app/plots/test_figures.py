@@ -274,6 +274,16 @@ def test_shared_work_is_done_once_and_only_when_needed(known, monkeypatch):
     assert len(calls) == 1
 
 
+def test_conditions_that_are_worked_out_together_keep_their_own_paths(tmp_path):
+    fill(write_job(tmp_path, PLAN + UP.replace("runup", "steady")), scatter=0.001, noise=0)
+    with livetpa.open(tmp_path, "a") as job:
+        job.add_recording("up", 10 * running(6), sample_rate_hz=RATE)
+    subject = subject_of(tmp_path)
+    subject.all_conditions_wanted()
+    loud, idle = (paths.ranked(subject, name, 0, "force", overall=True).level_db for name in ("up", "idle"))
+    assert_allclose(loud - idle, 20, atol=0.01)
+
+
 def test_a_job_at_any_stage_offers_what_it_has(tmp_path):
     folder = write_job(tmp_path, PLAN + UP)
     assert not draw_all(subject_of(folder))
