@@ -100,7 +100,8 @@ def place_tags(
         if clash.all():
             found.append(None)
             continue
-        covered = (np.abs((anchor + offsets)[:, None] - drawn_px) < half + 3).all(axis=2).sum(axis=1)
+        near = np.abs(tried[:, [0, -1], None] - drawn_px * zoom[[0, -1], None]) < half + 5
+        covered = near.all(axis=3).any(axis=1).sum(axis=1)
         best = int(np.where(clash, np.inf, gaps + 60 * np.sqrt(covered)).argmin())
         found.append(offsets[best])
         leaders = np.concatenate([leaders, lines[best]])

@@ -56,7 +56,7 @@ def fit(subject: Subject, condition: str) -> Chart:
         height_px=130 + 2 * _PANEL_PX + map_px,
     )
     _misfit(chart.panel(axis("Misfit, dB"), _PANEL_PX), bands, shares)
-    _harm(chart.panel(axis("Force moved, dB"), _PANEL_PX), subject, harm)
+    _harm(chart.panel(axis("Possible error, dB"), _PANEL_PX), subject, harm)
     if len(worst):
         names = [plan.indicators[row].name for row in worst.tolist()]
         rows = crowded_axis("", names, _MOST_SENSORS, range=[len(names) - 0.5, -0.5], tickfont={"size": 11})
