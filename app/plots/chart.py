@@ -233,6 +233,9 @@ def axis(label: str, **settings: Any) -> Spec:
         "gridcolor": GRID,
         "linecolor": GREY,
         "showline": True,
+        "ticks": "outside",  # which also keeps the two axes' labels apart at the corner
+        "ticklen": 4,
+        "tickcolor": GREY,
         "zeroline": False,
         "automargin": True,
         "exponentformat": "e",

@@ -40,9 +40,7 @@ def add_newtons(panel: Panel, unit: str) -> None:
     steps = [1, 1.5, 2, 3, 5, 7] if high - low < 16 else [1, 2, 5] if high - low < 45 else [1]
     decades = range(math.floor(low / 20) - 2, math.ceil(high / 20) + 3)
     places = [20 * (decade + math.log10(step)) for decade in decades for step in steps]
-    panel.right = axis(
-        "rms", tickvals=places, ticktext=[in_newtons(at, unit, "g") for at in places], ticks="outside"
-    )
+    panel.right = axis("rms", tickvals=places, ticktext=[in_newtons(at, unit, "g") for at in places])
 
 
 def interval_note(glance: Glance) -> str:
