@@ -113,7 +113,11 @@ def assess(
     failing = [name for name, each in (("Validation", validation), ("Set-up", setup)) if each.met is False]
     limits = limits_verdict(plan, held, failing, precision.short)
     by_limits = plan.target.stop == "limits"
-    ask = partial(advise_on_limits, decisions=held.decisions) if by_limits else advise
+    ask = (
+        partial(advise_on_limits, decisions=held.decisions)
+        if by_limits
+        else partial(advise, verdict=precision)
+    )
     passed_over = {*skipped, *(name for name, s in estimate.series.items() if s.point.name in skipped)}
     advice = ask(state, last=last, recording=recording, skipped=passed_over)
     at_limits = by_limits and advice.action == "stop" and not (advice.cause or advice.skipped)

@@ -11,11 +11,22 @@ from livetpa.processing.levels.estimate import in_turn
 
 _MOST_THREADS = 4  # more would only wait for memory
 _spare = ContextVar("spare cores", default=0)
+_pause = ContextVar[Callable[[], None] | None]("pause", default=None)
 
 
 def leave_one_free() -> None:
     """Have this thread's estimates leave a core to a live test's samples and verdicts."""
     _spare.set(1)
+
+
+def pause_with(pause: Callable[[], None]) -> None:
+    """Have this thread's large estimates call `pause` between their runs of lines."""
+    _pause.set(pause)
+
+
+def give_way() -> None:
+    if pause := _pause.get():
+        pause()
 
 
 def side_by_side(work: Callable[[slice], None], spans: Sequence[slice]) -> None:

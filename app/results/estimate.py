@@ -27,7 +27,7 @@ from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.tangent import Tangent
 from livetpa.processing.levels.windows import WindowSums
-from livetpa.results.cores import side_by_side
+from livetpa.results.cores import give_way, side_by_side
 from livetpa.results.elsewhere.imported import Imported
 from livetpa.results.memo import Memo
 from livetpa.results.method import inverse_method
@@ -228,7 +228,7 @@ class Estimate:
             return None
         if self.view.foreign or any(c.orders for c in self.plan.conditions):
             return None
-        return self.memo.get((TANGENT, condition), self.windows_stamp(condition), Tangent)
+        return self.memo.get((TANGENT, condition), self.windows_stamp(condition), partial(Tangent, give_way))
 
     def levels_of(
         self,

@@ -12,6 +12,7 @@ from livetpa.processing.levels.levels import Levels
 from livetpa.results.assess import assess
 from livetpa.results.checks import Findings
 from livetpa.results.estimate import TANGENT, Estimate
+from livetpa.results.heap import trim_heap
 from livetpa.results.memo import Memo
 from livetpa.results.results import Results
 from livetpa.results.status import Next, Status
@@ -41,6 +42,7 @@ def note_exact(results: Results, status: Status) -> None:
         last = _LastExact(results.levels, results.findings, status.next)
         results.memo.put(_LAST, results.view.used_windows, last)
         results.forget_fit_samples()  # they take as much memory as the tangents, and no hit leaves them valid
+        trim_heap()
 
 
 def can_follow(memo: Memo, view: View) -> bool:

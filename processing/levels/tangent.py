@@ -4,7 +4,7 @@ A point whose hits have changed gets its term anew, and the change of its mean F
 order. Every other term keeps its share of the level.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -38,15 +38,17 @@ class Tangent:
     """What `band_levels` leaves of one condition. It serves for the same windows, background and bands only.
 
     The next exact estimate replaces the slopes run by run, so that they are never held twice. Another thread
-    may use them meanwhile: old and new differ only in the second order.
+    may use them meanwhile: old and new differ only in the second order. It calls `between` after each run.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, between: Callable[[], None] = lambda: None) -> None:
+        self._between = between
         self._slopes: dict[int, Slopes] = {}
         self._anchor: _Anchor | None = None
 
     def keep(self, slopes: Slopes) -> None:
         self._slopes[slopes.lines.start] = slopes
+        self._between()
 
     def rest_on(self, frfs: FrfSet, levels: Levels | None) -> None:
         """The first-order `levels` of these FRFs, once all their slopes are kept. None if they have none."""
@@ -88,8 +90,7 @@ def _refreshed(
     shape, count = term.influence.shape[1:], pairs[0][1].hits.count
     shift, influence, forward = np.zeros(shape), np.zeros((count, *shape)), np.zeros((count, *shape))
     for old, new in pairs:
-        changes = np.concatenate([new.hits.steps, [new.hits.mean - old.hits.mean]], dtype=np.complex64)
-        moved = band_changes(runs, new, changes, shape)
+        moved = band_changes(runs, new, (new.hits.steps, (new.hits.mean - old.hits.mean)[None]), shape)
         shift += moved[..., -1]
         influence += (own := new.hits.per_hit(moved[..., :-1]))
         if new.rows[0] >= indicators:

@@ -24,7 +24,7 @@ from livetpa.live.stream.cutter import Cutter, Judged, Report, Stored
 from livetpa.live.stream.inlet import QUEUE_S, Inlet
 from livetpa.live.stream.last_hit import FrfPlotter
 from livetpa.live.view import FrfPlot, Step
-from livetpa.results.cores import leave_one_free
+from livetpa.results.cores import leave_one_free, pause_with
 from livetpa.results.status import Status
 
 
@@ -79,6 +79,7 @@ class Pipeline:
         self._plot_is_due = False
         self._follows = plots
         self._exact_version = 0
+        self._next_pause_s = 0.0
         self._followed = (0, 0)
         """The version for which a provisional status was last tried, and the exact version that it went on from."""
         if self._follows:
@@ -212,6 +213,7 @@ class Pipeline:
 
     def _estimate(self) -> None:
         leave_one_free()
+        pause_with(self._give_way)
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._closing or self._exact_version < self._state.version)
@@ -226,9 +228,13 @@ class Pipeline:
                 self._publish(status, version, provisional=False)
 
     def _give_way(self) -> None:
-        """To the provisional status of the records so far, and to no later one."""
-        version = self._state.version
-        self._changed.wait_for(lambda: self._closing or not self._follows or self._followed[0] >= version)
+        """To the provisional status of the records so far. The exact one keeps at least half of the time."""
+        began_s = time.monotonic()
+        if self._follows and began_s >= self._next_pause_s:
+            with self._changed:
+                version = self._state.version
+                self._changed.wait_for(lambda: self._closing or self._followed[0] >= version)
+            self._next_pause_s = 2 * time.monotonic() - began_s
 
     def _follow(self) -> None:
         def due() -> bool:

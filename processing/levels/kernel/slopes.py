@@ -4,13 +4,13 @@
 quicker to multiply its hits by these factors.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from livetpa.processing.arrays import Real
+from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf_set import FrfBlock
 from livetpa.processing.levels.kernel.chain import Chain, GradientTerms, Outputs, Single, forward_gradient
 from livetpa.processing.levels.kernel.scratch import Segments
@@ -49,13 +49,16 @@ class Slopes:
         return np.asarray(beside * (self.og @ load.T).conj() - through * (self.o_sff @ load.T).conj())
 
 
-def band_changes(runs: Iterable[Slopes], block: FrfBlock, changes: Single, shape: tuple[int, ...]) -> Real:
-    """B×Q×R: how far each of R×F×C changes of a block's values moves the B×Q mean squares, to first order."""
-    if block.weight is not None:
-        changes = changes * block.weight.astype(np.float32)[:, None]
-    total = np.zeros((*shape, len(changes)))
+def band_changes(
+    runs: Iterable[Slopes], block: FrfBlock, changes: Sequence[Complex | Single], shape: tuple[int, ...]
+) -> Real:
+    """B×Q×R: how far each change of a block's values moves the B×Q mean squares. They come in stacks of F×C."""
+    total = np.zeros((*shape, sum(map(len, changes))))
     for slopes in runs:
-        moved = slopes.moved(block, changes[:, slopes.lines].transpose(1, 2, 0)).real
+        d = np.concatenate([stack[:, slopes.lines] for stack in changes], dtype=np.complex64)
+        if block.weight is not None:
+            d *= block.weight[slopes.lines, None]
+        moved = slopes.moved(block, d.transpose(1, 2, 0)).real
         for band, run in slopes.segments:
             total[band] += moved[run].sum(axis=0)
     return 2 * total
