@@ -290,6 +290,8 @@ class Estimate:
         chosen, sums = self.bands if bands is None else bands, self.windows[condition]
 
         def make() -> FitSample | None:
+            if self.followed_live and sums.large:  # one takes 0.1 GB, so only the latest is kept
+                self.forget_fit_samples()
             return fit_sample(
                 self.frfs, sums, chosen, background=self.background, inverse=self.inverse_of(condition)
             )

@@ -2,13 +2,16 @@
 
 import threading
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import livetpa
 from livetpa.daq.rig import RigSource
+from livetpa.daq.source import StreamInfo
 from livetpa.live.loop import Playback, measure
+from livetpa.live.stream.pipeline import Pipeline
 from livetpa.live.view import STOP, WAIT, Step
 from livetpa.results.status import Next
 from tests.app.live.cell import RATE, Cell, rig_of, write_job
@@ -165,3 +168,24 @@ def test_a_run_in_step_shows_only_exact_figures_and_repeats(tmp_path):
         return summary.status.to_dict()
 
     assert run(tmp_path / "first") == run(tmp_path / "second")
+
+
+def test_exact_statuses_keep_coming_while_provisional_ones_are_always_due(tmp_path, monkeypatch):
+    provisional_status, pipelines = livetpa.Job.provisional_status, []
+
+    def overtaken(job, **options):
+        for pipeline in pipelines:
+            pipeline.skip(pipeline.skipped ^ {"C"})
+        return provisional_status(job, **options)
+
+    monkeypatch.setattr(livetpa.Job, "provisional_status", overtaken)
+    rig = begun(tmp_path, "AABBCC", min_hits=9)
+    with livetpa.open(tmp_path, "a") as job:
+        pipeline = Pipeline(job, StreamInfo(RATE, (None,) * 7), {"source": "host"}, plots=True)
+        pipelines.append(pipeline)
+        for point in "ABC":
+            pipeline.correct(partial(add_hits, job, rig, point))
+            while not any(r.status.hits[point].accepted == 3 for r in pipeline.poll(60)):
+                pass
+        pipeline.close()
+        pipeline.check()
