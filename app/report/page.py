@@ -14,6 +14,7 @@ from livetpa.report.cover.sheet import all_photographs, cover
 from livetpa.report.document import document
 from livetpa.report.markup import Html, joined
 from livetpa.report.sections.budget import uncertainty_budget
+from livetpa.report.sections.fit import fit_of_forces
 from livetpa.report.sections.frfs import frfs
 from livetpa.report.sections.interface import sensors_and_interface
 from livetpa.report.sections.layout import places
@@ -40,7 +41,7 @@ _SECTIONS: tuple[tuple[str, str, *tuple[Maker, ...]], ...] = (
     ("orders", "Orders", orders),
     ("runups", "Run-ups", runups),
     ("validation", "Validation", validation),
-    ("interface", "Sensors and interface", sensors_and_interface),
+    ("interface", "Sensors and interface", fit_of_forces, sensors_and_interface),
     ("paths", "Path ranking", path_ranking),
     ("budget", "Uncertainty budget", uncertainty_budget),
     ("frfs", "FRFs and coherence", frfs, frf_matrix),

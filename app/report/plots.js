@@ -74,6 +74,27 @@ function drawOnScreen(place) {
   Plotly.newPlot(added(place, "live"), figure);
 }
 
+// Of the points that follow each other within one of `columns` across the plot, only the lowest and the highest
+// stay. Paper can't be zoomed, and every line would make a PDF several times as large.
+function thinned(trace, axis, columns) {
+  const { x, y } = trace;
+  if (!["lines", "none"].includes(trace.mode) || !axis.range || !(x?.length > 2 * columns)) return trace;
+  const scale = columns / (axis.range[1] - axis.range[0]);
+  const columnOf = (i) => (isNaN(y[i]) ? NaN : Math.floor(scale * (axis.type === "log" ? Math.log10(x[i]) : x[i])));
+  const kept = [];
+  for (let first = 0, next; first < x.length; first = next) {
+    const column = columnOf(first);
+    let low = first;
+    let high = first;
+    for (next = first + 1; next < x.length && columnOf(next) === column; next++) {
+      if (y[next] < y[low]) low = next;
+      if (y[next] > y[high]) high = next;
+    }
+    kept.push(...new Set([Math.min(low, high), Math.max(low, high)]));
+  }
+  return { ...trace, x: Float32Array.from(kept, (i) => x[i]), y: Float32Array.from(kept, (i) => y[i]) };
+}
+
 // The browser lays out its pages as soon as this returns, so nothing here may wait.
 // The copies are whole: a zoom or a hidden curve on the screen doesn't reach the paper.
 function drawForPrint() {
@@ -83,7 +104,8 @@ function drawForPrint() {
     const { data, layout } = figureFrom(place.dataset.flat ?? place.dataset.figure);
     const width = PRINT_WIDTH_PX * (place.closest(".pairs") ? 0.49 : 1);
     const drawn = added(stage, "");
-    Plotly.newPlot(drawn, data, { ...layout, width }, { staticPlot: true });
+    const traces = data.map((trace) => thinned(trace, layout.xaxis, width));
+    Plotly.newPlot(drawn, traces, { ...layout, width }, { staticPlot: true });
     const layers = [...drawn.querySelectorAll(".main-svg")];
     for (const layer of layers) {
       layer.setAttribute("viewBox", `0 0 ${width} ${layout.height}`);

@@ -99,7 +99,8 @@ def test_every_plot_prints_without_scrolling_and_names_stay_text_in_them(browser
     assert page.locator(".live").count() < plots
     assert sheets(page.pdf(format="A4")) > 3
     assert page.locator(".printed:has(.trace, .hm image)").count() == plots
-    assert {*POINTS, FOOT, SENSOR} <= set(page.locator(".printed text").all_text_contents())
+    labels = page.locator(".printed text").all_text_contents()
+    assert {*POINTS, FOOT} <= set(labels) and any(label.startswith("耳 <a") for label in labels)
     assert not page.locator(".printed a").count()
     page.locator("#setup .plot").first.scroll_into_view_if_needed()
     page.wait_for_selector("#setup .live canvas")
@@ -140,8 +141,10 @@ def test_the_browser_gets_every_value_to_five_digits(browser, tmp_path):
     assert_allclose(cells, z, rtol=8e-6)
 
 
-def test_zooming_shows_single_lines_and_paper_still_gets_whole_plots(browser, tmp_path):
-    chart = plot(curve(np.sin(np.arange(len(HZ)))))
+def test_zooming_shows_single_lines_and_paper_gets_whole_plots_with_their_peaks(browser, tmp_path):
+    y = np.sin(np.arange(len(HZ)))
+    y[3001] = 50
+    chart = plot(curve(y))
     tab = opened(browser, tmp_path / "a.html", None, [chart, folded("Closed", pairs([chart, chart]))])
     page = tab.page
     box = page.wait_for_selector(".live .nsewdrag").bounding_box()
@@ -163,6 +166,8 @@ def test_zooming_shows_single_lines_and_paper_still_gets_whole_plots(browser, tm
     copies = [each.bounding_box()["width"] for each in page.locator(".printed > svg:first-child").all()]
     assert_allclose(copies, np.array([1, 0.49, 0.49]) * paper, atol=1)
     assert "100" in page.locator(".printed").first.locator(".xtick").all_text_contents()
+    on_paper = page.locator(".printed .js-line").first
+    assert on_paper.get_attribute("d").count("L") < len(HZ) / 2 and on_paper.bounding_box()["height"] > 200
     assert not page.locator(".live").first.is_visible() and not tab.errors
 
 
