@@ -39,7 +39,7 @@ class Events:
 
     async def stream(self) -> AsyncIterator[str]:
         sent: dict[str, str] = {}
-        sent_s = 0.0
+        sent_s = self._made_s = 0.0  # A page that has just come starts from the present.
         while not self._site.is_closing:
             changed = {name: text for name, text in self._current().items() if sent.get(name) != text}
             if changed or time.monotonic() > sent_s + _BEAT_S:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from livetpa.errors import InputError
 from livetpa.plan.model import Channel
 from livetpa.plots.chart import Chart, axis, frequency_axis
 from livetpa.plots.style import BLUE, GREY, ORANGE
@@ -13,6 +14,7 @@ from livetpa.processing.arrays import Real
 
 Spectra = Sequence[NDArray[np.float32]]
 
+_STRETCHES = 128
 _MAP_COLUMNS, _MAP_ROWS = 240, 80
 _MAP_RANGE_DB = 60.0
 _SWEPT = 0.1  # a speed that changes by less than this share of its highest is drawn against time
@@ -35,11 +37,17 @@ def force_spectrum(frequency_hz: Real, level_db: Real) -> Chart:
 
 
 def decay(channel: Channel, samples: Real, sample_rate_hz: float) -> Chart:
-    """Over the whole block, by whose end the response should have died away."""
-    chart = Chart(channel.name, x=axis("Time, s"), height_px=200)
-    chart.panel(axis(si_unit(channel))).curve(
-        np.arange(len(samples)) / sample_rate_hz, samples, BLUE, width=1
-    )
+    """The envelope over the whole block, by whose end the response should have died away."""
+    length = max(2, len(samples) // _STRETCHES)
+    stretches = samples[: len(samples) // length * length].reshape(-1, length)
+    known = samples[np.isfinite(samples)]
+    peaks = np.abs(stretches - (np.median(known) if len(known) else 0)).max(axis=1)
+    top = float(np.max(peaks, where=np.isfinite(peaks), initial=0))
+    if not top:
+        raise InputError(f"{channel.name} read nothing.")
+    chart = Chart(channel.name, f"peak {top:.3g} {si_unit(channel)}", x=axis("Time, s"), height_px=200)
+    time_s = _times(stretches.size / sample_rate_hz, len(peaks))
+    chart.panel(axis("dB re peak")).curve(time_s, 20 * np.log10(np.maximum(peaks / top, 1e-6)), BLUE, width=2)
     return chart
 
 

@@ -68,7 +68,6 @@ def _job(sight: Sight) -> Part:
         "heading": [f"{label}: {text}" for label, text in status.heading().items()] if status else [],
         "problem": sight.problem,
         "behind": sight.is_behind or not (status or sight.problem),
-        "provisional": False,
         "ran": [c.name for c in plan.conditions if c.kind != "background"],
         "has": [name for name, is_so in has.items() if is_so],
     }
@@ -120,6 +119,12 @@ def _stage(sight: Sight) -> str:
     return {"check": "check", "record": "record", "stop": "stop"}.get(step.action, "hit")
 
 
+def _outlook(sight: Sight) -> str:
+    if sight.status is None or (sight.is_behind and sight.mode == "stored"):
+        return "" if sight.problem else "Working out the results…"
+    return wording.outlook(sight.plan, sight.status)
+
+
 def _live(sight: Sight, view: LiveView) -> Part:
     name, under, tone = banner(view)
     log = [message for news in reversed(view.news) if (message := worded(view.plan, news, keys=False)).text]
@@ -141,7 +146,7 @@ def _live(sight: Sight, view: LiveView) -> Part:
         "task": task,
         "count": wording.count(view),
         "question": "HAMMER ARMED" if view.armed else question,
-        "outlook": wording.outlook(view.plan, view.status) if view.status else "",
+        "outlook": _outlook(sight),
         "log": [{"kind": message.kind, "text": message.text} for message in log],
         "buttons": [{"verb": verb, "label": label, "on": on} for verb, label, on in _buttons(view)],
         "seen": sight.seen,
@@ -188,8 +193,8 @@ def _from_the_store(sight: Sight) -> Part:
         "tone": "recording" * is_recording,
         "task": f"{status.next.message}." if status else "",
         "count": f"{speeds[-1]:.0f} rpm" if speeds and math.isfinite(speeds[-1]) else "",
-        "question": "",
-        "outlook": wording.outlook(sight.plan, status) if status else "",
+        "question": "Another program is measuring this job." * (sight.mode == "followed"),
+        "outlook": _outlook(sight),
         "log": [],
         "buttons": [],
     }

@@ -1,6 +1,7 @@
 // Each figure that can be seen keeps up with the job, and asks for more detail when it is zoomed.
 "use strict";
 
+const CAPTION_PX = 50;
 const LEAST_PAUSE_MS = {trace: 700, status: 500, records: 500};
 
 /** The condition, force and so on that the reader has chosen. All figures share them, and a reload keeps them. */
@@ -42,7 +43,9 @@ class Card {
   get query() {
     const keys = Object.keys(this.answer?.spec ? this.answer.choices : choices).filter((key) => key in choices);
     const query = Object.fromEntries(keys.sort().map((key) => [`for.${key}`, choices[key]]));
-    return {...query, ...this.span, columns: 100 * Math.ceil(this.element.clientWidth / 100)};
+    const {clientWidth, clientHeight} = this.element;
+    const rows = this.element.classList.contains("fills") ? {rows: clientHeight - CAPTION_PX} : {};
+    return {...query, ...this.span, ...rows, columns: clientWidth};
   }
 
   get isOld() {
@@ -52,7 +55,9 @@ class Card {
   async refresh() {
     if (!this.inSight || !state.linked) return;
     const isOther = JSON.stringify(this.query) !== this.asked;
-    this.element.classList.toggle("old", Boolean(this.answer) && this.isOld && !state.job.has.includes("measured"));
+    // During a test, results are always a moment old. The last point or hit must not pass for this one.
+    const mayLag = state.job.mode !== "stored" && this.answer?.follows in LEAST_PAUSE_MS;
+    this.element.classList.toggle("old", this.isOld && !mayLag);
     if (this.isLoading || !(isOther || this.isOld)) return;
     if (this.isHeld || performance.now() < this.restsUntil && !isOther) return;
     this.isLoading = true;

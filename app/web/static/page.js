@@ -1,17 +1,14 @@
 // The frame of the page: its heading, its tabs, and what is redrawn when a part changes.
 "use strict";
 
-const MODES = {live: "Measuring", followed: "Another program is measuring", stored: ""};
-
 function showJob() {
-  const {name, mode, simulated, heading, problem, behind, provisional, has} = state.job;
+  const {name, mode, simulated, heading, problem, behind, has} = state.job;
   document.title = `${name} · livetpa`;
   document.body.dataset.mode = mode;
   document.body.classList.toggle("behind", behind && mode === "stored");
   setText("job-name", name);
   byId("simulated").hidden = !simulated;
-  const lag = behind ? "working out the results…" : provisional ? "provisional figures" : "";
-  setText("mode", [MODES[mode], lag, ...heading].filter(Boolean).join(" · "));
+  setText("mode", heading.join(" · "));
   setText("problem", problem);
   byId("problem").hidden = !problem;
   for (const element of document.querySelectorAll("[data-needs]")) {
