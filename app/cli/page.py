@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from livetpa.web.site import PageSite
     from livetpa.web.watching.watch import Watch
 
+_OPENING_S = 15.0
 _NO_PAGE = argparse.Namespace(view=False, port=None, host=None, no_browser=False)
 
 
@@ -42,13 +43,18 @@ class LivePage(ExitStack):
         self._args = args
         self._site: PageSite | None = None
 
-    def follow(self, job: "Job") -> None:
-        """Serve the test that is about to run, with `displays` among its own."""
+    def follow(self, job: "Job", *, wait: bool) -> None:
+        """Serve the test that is about to run, with `displays` among its own.
+
+        One that asks nobody before it starts can `wait` a little for the page to open.
+        """
         if self._args.view:
             from livetpa.web.watching.live import LiveWatch
 
             self.displays.append(watch := LiveWatch(job))
-            self._serve(watch)
+            site, deadline_s = self._serve(watch), time.monotonic() + _OPENING_S * wait
+            while not site.is_watched and time.monotonic() < deadline_s:
+                time.sleep(0.1)
 
     def show(self, folder: Path) -> None:
         """Serve the job as it is stored, until Ctrl-C."""
@@ -70,7 +76,7 @@ class LivePage(ExitStack):
             say(f"\nThe page shows the stored job until {until}.")
             self._wait(always=is_attended)
 
-    def _serve(self, watch: "Watch") -> None:
+    def _serve(self, watch: "Watch") -> "PageSite":
         from livetpa.web.server import LOOPBACK, open_browser, serve
 
         self._site = self.enter_context(serve(watch, self._args.host or LOOPBACK, self._args.port))
@@ -78,6 +84,7 @@ class LivePage(ExitStack):
         say(f"The page is at {self.address}")
         if not self._args.no_browser:
             open_browser(self.address)
+        return self._site
 
     def _wait(self, *, always: bool) -> None:
         assert self._site

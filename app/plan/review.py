@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from livetpa.plan.lines import Lines, too_narrow
-from livetpa.plan.misplaced import twin_points
+from livetpa.plan.misplaced import misplaced, twin_points
 from livetpa.plan.model import Plan
 from livetpa.plan.rotation import counts_pulses
 from livetpa.processing.levels.bands import fractional_octaves
@@ -83,7 +83,11 @@ def _checks(plan: Plan) -> Iterator[Remark]:
         yield Remark(
             "The completeness criterion (ICC) needs several impacts of role source, and there is one. Add more."
         )
-    for twin, name in twin_points(plan):
+    twins = list(twin_points(plan))
+    for suspect in misplaced(plan):
+        if tuple(item.name for item in suspect.items) not in twins:
+            yield Remark(f"{suspect.text} `livetpa view` draws it.")
+    for twin, name in twins:
         yield Remark(
             f"{plan.folder / 'impacts.csv'}: {twin} and {name} have the same foot, position and "
             "direction. No inverse can tell them apart: is one a copied row?"

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from livetpa.processing.arrays import Real
 
 NARROWEST_PX, _WIDEST_PX = 480, 1800
 _LEGEND_PX = 64
-_TALLEST_PX = 640
+_TALLEST_PX, _CRAMPED_PX = 640, 380
 _AXES_PX = np.array([78, 56])  # beside and under the box, for its ticks and titles
 _EYE = np.array([-0.85, -1.95, 1.5])
 _FIELD_OF_VIEW = math.pi / 4  # Plotly's, from top to bottom
@@ -66,11 +66,13 @@ class Scene:
     width_px: int = NARROWEST_PX  # the least at which it is shown
 
     def spec(self, detail: Detail | None = None) -> Spec:
-        data, layout = self._flat() if self.flat else self._solid()
+        height_px = detail.height_px if detail else None
+        framed = replace(self, width_px=detail.columns) if detail and height_px else self
+        data, layout = framed._flat() if self.flat else framed._solid(height_px)
         layout["legend"] |= {"itemsizing": "constant", "font": {"size": 11}}
         return {"data": data, "layout": layout | {"uirevision": self.revision}, "config": CONFIG}
 
-    def _solid(self) -> tuple[list[Spec], Spec]:
+    def _solid(self, height_px: int | None) -> tuple[list[Spec], Spec]:
         data = []
         for marks in self.marks:
             data.append(
@@ -84,7 +86,8 @@ class Scene:
                     {"type": "mesh3d", **_cones(marks.arrows_mm), "color": marks.colour, **marks.unlisted}
                 )
         size = self.box_mm[1] - self.box_mm[0]
-        height, ratio = _fitted(size, self.width_px)
+        legend_px = _LEGEND_PX if height_px is None else _LEGEND_PX // 2 * (height_px > _CRAMPED_PX)
+        height, ratio = _fitted(size, self.width_px, height_px and height_px - legend_px)
         step = _round_step(float(size.max()) / 8)
         scene: Spec = {
             f"{name}axis": {
@@ -117,8 +120,12 @@ class Scene:
                 if offset is not None
             ],
         }
-        margin = {"l": 0, "r": 0, "t": _LEGEND_PX, "b": 0}
-        return data, base_layout(height + _LEGEND_PX) | {"scene": scene, "margin": margin}
+        margin = {"l": 0, "r": 0, "t": legend_px, "b": 0}
+        return data, base_layout(height + legend_px) | {
+            "scene": scene,
+            "margin": margin,
+            "showlegend": bool(legend_px),
+        }
 
     def _flat(self) -> tuple[list[Spec], Spec]:
         """A direction that is normal to one of the two views shows in the other."""
@@ -230,7 +237,7 @@ def _in_perspective(places: Real) -> Real:
     return np.asarray(sideways / ((places - _EYE) @ ahead)[:, None] / 2 / math.tan(_FIELD_OF_VIEW / 2))
 
 
-def _fitted(size_mm: Real, width_px: int) -> tuple[int, Real]:
+def _fitted(size_mm: Real, width_px: int, height_px: int | None) -> tuple[int, Real]:
     """The scene's height, and the sides of a box in proportion that fills it. Plotly scales by the height."""
     corners = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 
@@ -240,13 +247,13 @@ def _fitted(size_mm: Real, width_px: int) -> tuple[int, Real]:
     shape = size_mm / np.linalg.norm(size_mm)
     across, down = reach(1.5 * shape)
     room = width_px / 2 - _AXES_PX[0]
-    height = round(min(2 * (room * down / across + _AXES_PX[1]), _TALLEST_PX))
+    height = height_px or round(min(2 * (room * down / across + _AXES_PX[1]), _TALLEST_PX))
     fits = (
         scale
-        for scale in np.arange(3, 0.5, -0.02)
+        for scale in np.arange(3, 0.3, -0.02)
         if (reach(scale * shape) * height <= [room, height / 2 - _AXES_PX[1]]).all()
     )
-    return height, next(fits, 0.5) * shape
+    return height, next(fits, 0.3) * shape
 
 
 def _beside_the_axes(ratio: Real, height_px: int) -> list[Real]:

@@ -16,6 +16,8 @@ class Detail:
 
     columns: int
     span: tuple[float, float] | None = None
+    height_px: int | None = None
+    """If given, the figure will be shown just so high and `columns` wide."""
 
     def starts(self, x: Real, *, log: bool, per_step: int = 2) -> Indices:
         """The first index of each step that holds any of the ascending `x`.

@@ -55,7 +55,10 @@ def detail_of(request: Request) -> Detail:
     query = request.query_params
     try:
         columns = min(max(int(query.get("columns", "800")), 50), _MOST_COLUMNS)
+        height_px = min(max(int(query["rows"]), 100), _MOST_COLUMNS) if "rows" in query else None
         span = (float(query["low"]), float(query["high"])) if "low" in query else None
     except (KeyError, ValueError):
-        raise InputError("`columns` must be a whole number, and `low` and `high` two numbers.") from None
-    return Detail(columns, span if span and all(map(math.isfinite, span)) else None)
+        raise InputError(
+            "`columns` and `rows` must be whole numbers, and `low` and `high` two numbers."
+        ) from None
+    return Detail(columns, span if span and all(map(math.isfinite, span)) else None, height_px)

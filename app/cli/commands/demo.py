@@ -53,7 +53,7 @@ def _demonstrate(args: argparse.Namespace, folder: Path, page: LivePage) -> int:
         say(f"A simulated test, stored in {folder}." if is_new else f"Carrying on with the demo in {folder}.")
         if fault:
             say(f"The fault to find: {fault.story}.")
-        page.follow(job)
+        page.follow(job, wait=not args.fast)
         outcome = runs.run_simulated(
             job, rig, page, speed=None if args.fast else _SPEED, sounds=not args.mute
         )

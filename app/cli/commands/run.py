@@ -56,7 +56,7 @@ def _measure(args: argparse.Namespace, page: LivePage) -> "RunSummary":
 
     speed, sounds = 1.0 if (has_screen() or args.view) and not args.fast else None, not args.mute
     with Job(args.job, "a") as job:
-        page.follow(job)
+        page.follow(job, wait=speed is not None and bool(args.simulate or args.replay))
         if args.simulate:
             job.check_origin({"source": "simulated"})
             return runs.run_simulated(

@@ -11,23 +11,18 @@ from livetpa.plots.bands import band_axis
 from livetpa.plots.chart import Chart, axis, frequency_axis
 from livetpa.plots.drawing import Choices, Drawing
 from livetpa.plots.figures.levels import phase_axis
+from livetpa.plots.frf_axes import frf_unit, magnitude_db
 from livetpa.plots.style import BLUE, COLOURS, DASHES, GREY
 from livetpa.plots.subject import Subject
-from livetpa.processing.arrays import Complex, Real
+from livetpa.processing.arrays import Real
 from livetpa.results.records.frf_quality import FrfQuality
 from livetpa.text import counted, listed
 
 _PANEL_PX = 170
 
 
-def _decibels(values: Complex | Real) -> Real:
-    magnitude = np.abs(values)
-    return np.asarray(20 * np.log10(np.where(magnitude > 0, magnitude, np.nan)))
-
-
 def _unit(channel: Channel, per: str = "N") -> str:
-    unit = SI_UNIT[channel.quantity].replace("2", "²")
-    return f"dB re 1 ({unit})/{per}" if "/" in unit else f"dB re 1 {unit}/{per}"
+    return f"dB re 1 {frf_unit(SI_UNIT[channel.quantity], per)}"
 
 
 def column_medians(values: Real) -> Real:
@@ -64,7 +59,7 @@ def point_frf(subject: Subject, point: Point, quality: FrfQuality) -> Chart:
     hits = counted(count, "hit") if count else "imported"
     chart = Chart(point.name, f"to {sensor.name}", hits, x=frequency_axis(hz), height_px=380)
     upper, phase = chart.panel(axis(_unit(sensor)), 2.4), chart.panel(phase_axis())
-    lower, level = chart.panel(axis("Coh.", range=[0, 1.1], nticks=3)), _decibels(curves(magnitude))
+    lower, level = chart.panel(axis("Coh.", range=[0, 1.1], nticks=3)), magnitude_db(curves(magnitude))
     for panel, (low, high, own) in ((upper, level), (lower, curves(quality.coherence))):
         panel.shade(hz, low, high, GREY, f"all {sensor.quantity} sensors", opacity=0.25)
         panel.curve(hz, own, BLUE, sensor.name)
@@ -88,7 +83,7 @@ def _at_point(subject: Subject, point: str) -> Chart:
 
 
 def _forward_db(subject: Subject) -> Real:
-    return subject.kept("forward FRFs", lambda: _decibels(subject.results.frfs.h()))
+    return subject.kept("forward FRFs", lambda: magnitude_db(subject.results.frfs.h()))
 
 
 def force_groups(subject: Subject, response: str) -> list[list[int]]:
@@ -112,7 +107,7 @@ def forward_frfs(subject: Subject, response: str, groups: Sequence[list[int]] | 
     )
     for group in groups:
         panel = chart.panel(
-            axis(_unit(plan.channel(response), "(N·m)" if plan.forces[group[0]].is_moment else "N"))
+            axis(_unit(plan.channel(response), "N·m" if plan.forces[group[0]].is_moment else "N"))
         )
         panel.own_legend = True
         for n, colour, dash in zip(group, COLOURS, DASHES, strict=False):

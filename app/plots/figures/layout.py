@@ -89,9 +89,10 @@ def layout(
     notes = [*_alarms(suspects), *_unknown(items)]
     if marked and not chosen:
         notes.insert(0, f"{marked} is not drawn: it has no position, or is not in this view.")
-    notes.append(
-        "A hit's arrow ends at its point. A sensor's starts at it, and shows its positive direction."
-    )
+    if not marked:
+        notes.append(
+            "A hit's arrow ends at its point. A sensor's starts at it, and shows its positive direction."
+        )
     title = ", ".join(filter(None, ["Sensors and impacts", foot, setup and f"set-up {setup}"]))
     tags = _tags(placed, chosen, doubted, by_foot=not foot)
     return Scene(
@@ -177,7 +178,7 @@ def _tags(
         for foot in dict.fromkeys(item.foot for item in rest if item.foot):
             x, y, z = np.median([placed[item] for item in rest if item.foot == foot], axis=0).tolist()
             tags.append(((x, y, z), Tag((foot,), 13)))
-        rest = [item for item in rest if not item.foot]
+        rest = [item for item in rest if not (item.foot or chosen)]
     rest.sort(key=lambda item: item.role not in ("interface", "target", "validation"))
     named = _names_at(placed, [item for item in rest if item.kind != "virtual point"])
     return [*tags, *((place, Tag(_lines(names))) for place, names in named.items())][:_MOST_TAGS]

@@ -82,7 +82,7 @@ def _plain(title: str, draw: Callable[[Sight], Figure], follows: str) -> tuple[D
 
 # Each with the stamp that it follows.
 DRAWINGS = {
-    "place": _plain("Where", _place, "place"),
+    "place": _plain("Sensors and impacts", _place, "place"),
     "pulse": _plain("Pulse", _pulse, "hit"),
     "force_spectrum": _plain("Its spectrum", _force_spectrum, "hit"),
     "decay": _plain("Decay", _decay, "hit"),

@@ -122,7 +122,9 @@ def _stage(sight: Sight) -> str:
 def _outlook(sight: Sight) -> str:
     if sight.status is None or (sight.is_behind and sight.mode == "stored"):
         return "" if sight.problem else "Working out the results…"
-    return wording.outlook(sight.plan, sight.status)
+    return "Provisional. " * bool(sight.view and sight.view.provisional) + wording.outlook(
+        sight.plan, sight.status
+    )
 
 
 def _live(sight: Sight, view: LiveView) -> Part:

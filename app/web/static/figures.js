@@ -1,7 +1,6 @@
 // Each figure that can be seen keeps up with the job, and asks for more detail when it is zoomed.
 "use strict";
 
-const CAPTION_PX = 50;
 const LEAST_PAUSE_MS = {trace: 700, status: 500, records: 500};
 
 /** The condition, force and so on that the reader has chosen. All figures share them, and a reload keeps them. */
@@ -43,8 +42,8 @@ class Card {
   get query() {
     const keys = Object.keys(this.answer?.spec ? this.answer.choices : choices).filter((key) => key in choices);
     const query = Object.fromEntries(keys.sort().map((key) => [`for.${key}`, choices[key]]));
-    const {clientWidth, clientHeight} = this.element;
-    const rows = this.element.classList.contains("fills") ? {rows: clientHeight - CAPTION_PX} : {};
+    const {clientWidth, clientHeight, firstChild: caption} = this.element;
+    const rows = this.element.classList.contains("scene") ? {rows: clientHeight - caption.clientHeight} : {};
     return {...query, ...this.span, ...rows, columns: clientWidth};
   }
 
@@ -79,14 +78,15 @@ class Card {
 
   async load() {
     const query = this.query;
+    const size = {rows: query.rows, columns: query.columns};
     const before = JSON.stringify([choices, this.span]);
     this.request = new AbortController();
     const answer = await get(`figure/${this.name}`, query, this.request.signal);
     const isSame = JSON.stringify(answer.chosen) === JSON.stringify(this.answer?.chosen);
     const isAsAsked = before === JSON.stringify([choices, this.span]);
     this.answer = answer;
-    // The first answer says which of the choices matter to this figure.
-    this.asked = JSON.stringify(isAsAsked ? this.query : query);
+    // The answer says which of the choices matter to this figure.
+    this.asked = JSON.stringify(isAsAsked ? {...this.query, ...size} : query);
     if (!isSame) this.span = null;
     // The table beside it says what it is of, and it must not show another point's records in their place.
     const isOfAnother = this.fixed.some((key) => key in answer.chosen && answer.chosen[key] !== choices[key]);
@@ -123,6 +123,9 @@ class Card {
     const isNew = !this.plot.data;
     layout.uirevision ??= JSON.stringify(this.answer.chosen);
     if (!this.element.classList.contains("fills")) this.plot.style.height = `${layout.height}px`;
+    if (layout.scene && layout.uirevision === this.plot.layout?.uirevision) {
+      layout.scene.camera = this.plot.layout.scene.camera;
+    }
     await Plotly.react(this.plot, data, {...layout, ...this.size}, {...config, responsive: false});
     if (!isNew) return;
     this.plot.on("plotly_relayout", (change) => this.zoomed(change));

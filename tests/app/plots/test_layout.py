@@ -151,7 +151,7 @@ def test_in_a_browser_labels_are_apart_and_stay_text_without_eval(tmp_path):
                 "all => all.map(each => [each.textContent, each.getBoundingClientRect().toJSON()])"
             )
             assert labels[0][0] == MARKUP
-            assert len(labels) > 6
+            assert len(labels) >= 6
             for (_, a), (_, b) in itertools.combinations(labels, 2):
                 assert any(
                     a[far] <= b[near] or b[far] <= a[near]

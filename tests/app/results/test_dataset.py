@@ -159,13 +159,12 @@ def test_names_stay_text_from_the_empty_job_on(tmp_path):
 def test_the_example_notebook_runs():
     notebook = nbformat.read(Path(__file__).parents[3] / "examples" / "notebook.ipynb", as_version=4)
     nbformat.validate(notebook)
-    plt.switch_backend("agg")
     names = {}
     for cell in notebook.cells:
         if cell.cell_type == "code":
             assert not cell.outputs
             exec(cell.source, names)
-    assert len(plt.gca().lines) == len(names["job"].hit_ids(names["job"].plan.points[0].name))
+    assert len(names["own"].data) == len(names["job"].hit_ids(names["job"].plan.points[0].name))
     assert abs(names["force"].frequency - 100) <= 2 and np.isfinite(names["force"]).all()
-    plt.close("all")
+    assert names["force_name"] in names["levels"].layout.title.text
     names["scratch"].cleanup()

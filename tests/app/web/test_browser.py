@@ -50,12 +50,12 @@ def check_clean(tab, client):
 
 
 def test_a_simulated_test_is_followed_to_its_stop_through_a_reload_and_then_mended(browser, tmp_path):
-    folder = write_small_job(tmp_path / "job")
+    folder = write_small_job(tmp_path / "job", min_hits=6)
     with started("run", folder, "--simulate", "--view") as (process, client):
         tab = open_tab(browser, client.address)
         page = tab.page
-        expect(page.locator("#task")).to_contain_text("Recording idle")
-        expect(plot(page, "spectrum")).to_be_visible()
+        expect(page.locator("#task")).to_contain_text("Channel check")
+        expect(page.locator(".channel:visible")).to_have_count(7)
         expect(page.locator("#log")).to_contain_text("TAKEN at A, hit 1")
         expect(plot(page, "pulse")).to_be_visible()
         expect(plot(page, "last_frf")).to_contain_text("Coherence")
@@ -95,9 +95,9 @@ def test_its_buttons_answer_the_test(browser, tmp_path):
         while "Undid the hit at A" not in log.inner_text():  # a tap that a new hit overtakes does nothing
             page.get_by_role("button", name="Undo").click()
             page.wait_for_timeout(400)
-        for point in "ABC":
+        for point in "AB":
             expect(page.locator("#step-name")).to_have_text(point)
-            page.get_by_role("button", name="Skip").click()
+            page.get_by_role("button", name="Skip", exact=True).click()
             expect(log).to_contain_text(f"Skipped {point}")
         check_clean(tab, client)
         page.close()
@@ -161,8 +161,7 @@ def test_a_connection_that_goes_silent_is_shown_and_made_again(browser, tmp_path
         expect(page.locator("#cut-off")).to_be_hidden()
         until(page, DRAWN)
         check_clean(tab, client)
-    expect(page.locator("#cut-off")).to_contain_text("livetpa has ended")
-    page.close()
+        page.close()
 
 
 def test_every_view_draws_with_names_as_text_and_answers_clicks_and_zooms(browser, tmp_path):
@@ -225,4 +224,5 @@ def test_every_view_draws_with_names_as_text_and_answers_clicks_and_zooms(browse
         low, high = page.evaluate(f"{shown('point_frf')}.plot.layout.xaxis.range")
         assert (10**low, 10**high) == pytest.approx((110, 203), rel=0.03)
         check_clean(tab, client)
-        page.close()
+    expect(page.locator("#cut-off")).to_contain_text("livetpa has ended")
+    page.close()
