@@ -42,6 +42,7 @@ class Job(JobFolder):
         self._tracker = Tracker()
         self._analysing = threading.RLock()
         self._summing = threading.Lock()  # for the tracker alone: a provisional status waits for no exact one
+        self._awaiting: list[list[Results]] = []
         self._bytes_at_opening = cache.record_bytes(self.records.view())
 
     def add_hit(
@@ -133,6 +134,8 @@ class Job(JobFolder):
             results = self.results(cached=True)
             status = assess(results, results.orders, results.findings, skipped)
             provisional.note_exact(results, status)
+            while self._awaiting:
+                self._awaiting.pop().append(results)
             if cached and status.next.reason != "fault":  # its cure names the folder, which can be copied
                 cache.save_status(view, results.ledger.last_id, status)
             return status
@@ -215,6 +218,19 @@ class Job(JobFolder):
             if results.damaged and not cached:  # the cache was made before this was known
                 cache.forget_status(results.view)
             return results
+
+    def shared_results(self) -> Results:
+        """Internal: those of the status that another thread is working out, if one is, so as not to repeat it."""
+        handed: list[Results] = []
+        self._awaiting.append(handed)
+        while not handed:
+            if self._analysing.acquire(timeout=0.05):
+                try:
+                    self._awaiting[:] = [other for other in self._awaiting if other is not handed]
+                    return handed[0] if handed else self.results(cached=True)
+                finally:
+                    self._analysing.release()
+        return handed[0]
 
     def follow_live(self, *, following: bool) -> None:
         """Internal: whether each status from now on keeps what `provisional_status` needs, at a cost in memory."""

@@ -1,18 +1,21 @@
 """The live loop at full size, in real time: 64 channels at 51.2 kS/s, 4097 lines, 60 points, 24 forces.
 
-    python -m benchmarks.realtime [--seconds 300] [--folder DIR]
+    python -m benchmarks.realtime [--seconds 300] [--folder DIR] [--pages 3]
 
-The job starts with hits at every point, so every update is a whole estimate. A scripted operator then
+The job starts with 600 hits and three conditions, so every update is a whole estimate. A scripted operator then
 records for three quarters of the time and hits every two seconds for the rest, with the screen drawing.
+The pages are in Chromium, on the same cores: the test, its levels and its FRFs.
 Five minutes write about 6 GB, which are deleted afterwards.
 """
 
 import argparse
+import multiprocessing
 import os
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -20,17 +23,22 @@ import psutil
 from rich.console import Console
 
 import livetpa
+from benchmarks.scale import CONDITIONS, write_job
 from livetpa.daq.ni.task import BLOCK_S
 from livetpa.daq.source import Block, StreamInfo
 from livetpa.live.loop import measure
 from livetpa.live.view import Step
-from livetpa.simulation import build_rig, write_demo_job
+from livetpa.simulation import build_rig
 from livetpa.terminal.displays import Screen
 from livetpa.terminal.keys import command_of
+from livetpa.web.server import serve
+from livetpa.web.watching.live import LiveWatch
+from tests.support.browser import chromium, open_tab
 
 RECORDING = 0.75
 HIT_EVERY_S = 2.0
 DRIVER_BUFFER_S = 10.0
+VIEWS = ("test", "levels", "frfs", "verdicts", "paths", "records")
 
 
 class Chassis:
@@ -132,7 +140,7 @@ class Operator(Screen):
 
 
 def prepare(folder):
-    write_demo_job(folder, "large")
+    write_job(folder, full_rate=True)
     plan = folder / "plan.toml"
     # Minimums that are never reached keep the loop at whatever step the script chooses.
     wanted = "[target]\nmin_hits = 200\nmax_hits = 200\nmin_windows = 4096\n"
@@ -140,17 +148,50 @@ def prepare(folder):
     with livetpa.open(folder, "a") as job:
         rig = build_rig(job.plan)
         for point in job.plan.points:
-            for _ in range(5):
+            for _ in range(10):
                 job.add_hit(point.name, rig.hit(point.name, bounce=False), sample_rate_hz=rig.sample_rate_hz)
-        for condition in ("background", "running"):
+        for condition in ("background", *CONDITIONS):
             job.add_recording(condition, rig.record(condition, 3), sample_rate_hz=rig.sample_rate_hz)
         return Chassis(rig, job.plan.points[0].name)
+
+
+def browse(address, count, pipe):
+    """Keep the pages open until told, and say how many figures each was sent and what errors it had."""
+    with chromium() as browser:
+        tabs = [open_tab(browser, f"{address}#{view}") for view in VIEWS[:count]]
+        drawn = [[] for _ in tabs]
+        for tab, own in zip(tabs, drawn, strict=True):
+            tab.page.on("requestfinished", lambda request, own=own: own.append("/figure/" in request.url))
+        pipe.send(None)
+        while not pipe.poll():
+            tabs[0].page.wait_for_timeout(200)
+        pipe.send([(view, sum(own), tab.errors) for view, own, tab in zip(VIEWS, drawn, tabs, strict=False)])
+
+
+@contextmanager
+def pages(job, count):
+    watch, (ours, theirs) = LiveWatch(job), multiprocessing.Pipe()
+    with serve(watch, port=0) as site:
+        browser = multiprocessing.get_context("spawn").Process(
+            target=browse, args=(site.address, count, theirs)
+        )
+        browser.start()
+        theirs.close()
+        ours.recv()
+        try:
+            yield watch
+        finally:
+            ours.send(None)
+            for view, figures, errors in ours.recv():
+                print(f"page of {view:<13}{figures} figures, {len(errors)} errors")
+            browser.join()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=300)
     parser.add_argument("--folder", type=Path, help="on the disk to test (default: the temporary folder)")
+    parser.add_argument("--pages", type=int, default=3, choices=range(len(VIEWS) + 1))
     args = parser.parse_args()
     if args.seconds < 16:
         parser.error("give at least 16 seconds")
@@ -158,15 +199,16 @@ def main():
         tempfile.TemporaryDirectory(dir=args.folder) as scratch,
         open(os.devnull, "w", encoding="utf-8") as null,
     ):
-        print("Preparing a job of 300 hits.", flush=True)
+        print("Preparing a job of 600 hits.", flush=True)
         with ProcessPoolExecutor(1) as helper:  # so that the rig's memory is not counted
             chassis = helper.submit(prepare, Path(scratch)).result()
         console = Console(file=null, force_terminal=True, width=120, height=40)
-        with livetpa.open(scratch, "a") as job:
-            assert job.results().status  # as in the middle of a test
+        with livetpa.open(scratch, "a") as job, ExitStack() as stack:
+            assert job.results(cached=True).status  # as in the middle of a test
+            displays = [stack.enter_context(pages(job, args.pages))] if args.pages else []
             operator = Operator(console, chassis, job.plan.points[0].name, args.seconds)
             cpu_s = time.process_time()
-            outcome = measure(job, chassis, operator)
+            outcome = measure(job, chassis, operator, displays=displays)
             cpu_s, wall_s = operator.cpu_s - cpu_s, operator.elapsed_s
 
     latency_s = np.subtract(operator.verdicts_s, chassis.block_ends_s)

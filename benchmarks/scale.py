@@ -48,10 +48,11 @@ class Peak:
         return peak / 1e9
 
 
-def write_job(folder):
+def write_job(folder, full_rate=False):
     write_demo_job(folder, "large")
     plan = (folder / "plan.toml").read_text(encoding="utf-8")
-    plan = plan.replace("[200, 13000]", "[20, 1300]").replace("51200", str(RATE_HZ))
+    if not full_rate:
+        plan = plan.replace("[200, 13000]", "[20, 1300]").replace("51200", str(RATE_HZ))
     steady = '[conditions.{}]\nkind = "steady"'
     plan = plan.replace(steady.format("running"), "\n\n".join(map(steady.format, CONDITIONS)))
     (folder / "plan.toml").write_text(plan, encoding="utf-8")

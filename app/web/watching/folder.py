@@ -63,7 +63,10 @@ class FolderWatch:
             raise InputError(sight.problem)
         if kept is None or kept[0] != sight.records:
             del kept
-            kept = self._subject = sight.records, Subject(job.results(cached=True))
+            kept = self._subject = (
+                sight.records,
+                Subject(job.shared_results() if sight.mode == "followed" else job.results(cached=True)),
+            )
         return kept[1]
 
     def mend(self, ids: Sequence[int], *, restore: bool, why: str) -> list[str]:

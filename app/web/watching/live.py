@@ -39,7 +39,7 @@ class LiveWatch:
         if kept is None or kept[0] != records:
             del kept
             leave_one_free()
-            kept = self._subject = records, Subject(self._job.results(cached=True))
+            kept = self._subject = records, Subject(self._job.shared_results())
         return kept[1]
 
     def close(self) -> None:
