@@ -1,18 +1,20 @@
-"""Make the README's picture from the real screen: `livetpa demo` in a pseudo-terminal.
+"""Make the manual's pictures of the screen and the page, from `livetpa demo --view` in a pseudo-terminal.
 
-python -m tools.screenshot [OUT.png]      (POSIX; needs the test extra, and Chromium or Chrome)
+python -m tools.screenshot [FOLDER]      (POSIX; needs the test extra, and Chromium or Chrome)
 """
 
 import html
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from tests.support.browser import chromium
+from tests.support.browser import chromium, open_tab
 from tests.support.terminal import Terminal
 
 CELL_WIDTH, CELL_HEIGHT, MARGIN, BASELINE = 12, 24, 12, 19
+CURRENT = "cards.every(card => !card.inSight || !(card.isLoading || card.isOld))"
 PAPER = "#15181e"
 INKS = {
     "default": "#e3e6eb",
@@ -61,19 +63,25 @@ def picture(screen) -> str:
     return f'<svg width="{width}" height="{height}" style="{style}">{drawn}</svg>'
 
 
-def main(out: Path) -> None:
+def main(folder: Path) -> None:
+    demo = ("--mute", "--view", "--no-browser", "--port", "0")
     with (
+        chromium() as browser,
         tempfile.TemporaryDirectory() as scratch,
-        Terminal("demo", scratch, "--mute", columns=110, rows=42) as terminal,
+        Terminal("demo", scratch, *demo, columns=110, rows=42) as terminal,
     ):
-        terminal.wait_for("TAKEN at RR-z, hit 7", "Worst", "Coherence of 7 hits", timeout_s=600)
+        terminal.wait_for("token=")
+        page = open_tab(browser, re.search(r"http://\S+", terminal.output.decode())[0], (1280, 800)).page
+        terminal.wait_for("TAKEN at RR-z, hit 9", "Worst", "Coherence of 9 hits", timeout_s=600)
         svg = picture(terminal.screen)
-    with chromium() as browser:
+        while not page.evaluate(CURRENT):
+            terminal.read()
+        page.screenshot(path=folder / "page.png")
         page = browser.new_page(viewport={"width": 1600, "height": 1200})
         page.set_content(svg)
-        page.locator("svg").screenshot(path=out)
-    print(f"Wrote {out}.")
+        page.locator("svg").screenshot(path=folder / "screen.png")
+    print(f"Wrote page.png and screen.png in {folder}.")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs/images/screen.png"))
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs/images"))
