@@ -25,8 +25,12 @@ class Lane:
                 await asyncio.sleep(0.02)
             if await request.is_disconnected():
                 raise ClientDisconnect
-            began_s = time.monotonic()
-            try:
-                return await to_thread.run_sync(work, abandon_on_cancel=True)
-            finally:
-                self._free_s = time.monotonic() + self._rest * (time.monotonic() - began_s)
+            return await to_thread.run_sync(self._timed, work, abandon_on_cancel=True)
+
+    def _timed(self, work: Callable[[], T]) -> T:
+        """Waiting for the test's results is no work."""
+        began_s = time.thread_time()
+        try:
+            return work()
+        finally:
+            self._free_s = time.monotonic() + self._rest * (time.thread_time() - began_s)

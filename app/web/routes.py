@@ -107,19 +107,15 @@ class _Desk:
         name, detail = request.path_params["name"], asked.detail_of(request)
         wanted = {key[4:]: value for key, value in request.query_params.items() if key.startswith("for.")}
         key, watch = (name, *sorted(wanted.items())), self._site.watch
-        recipe = figures.recipe(name, watch.sight())
-
-        def stamped() -> tuple[int, figures.Drawn]:
-            sight = watch.sight()
-            stamp = self._events.stamps(sight)[recipe.follows]
-            drawn = self._gallery.find(key, stamp)
-            return stamp, drawn or self._gallery.keep(key, stamp, figures.draw(recipe, watch, sight, wanted))
+        recipe = figures.recipe(name, sight := watch.sight())
+        stamp = self._events.stamps(sight)[recipe.follows]
 
         def answer() -> str:
-            stamp, drawn = stamped()
+            drawn = self._gallery.find(key, stamp) or figures.draw(recipe, watch, sight, wanted)
+            self._gallery.keep(key, stamp, drawn)
             return drawn.answer(recipe.follows, stamp, detail)
 
-        is_kept = self._gallery.find(key, watch.sight().records) is not None
+        is_kept = self._gallery.find(key, stamp) is not None
         return _json(
             await (self._costly if recipe.is_costly and not is_kept else self._quick).run(request, answer)
         )
@@ -127,8 +123,11 @@ class _Desk:
     async def records(self, request: Request) -> Response:
         kind, name = (request.query_params.get(key, "") for key in ("kind", "name"))
 
+        watch = self._site.watch
+        sight = watch.sight()
+
         def answer() -> str:
-            return as_text(records_of(self._site.watch.subject().results, kind, name))
+            return as_text(records_of(watch.subject(sight).results, kind, name))
 
         return _json(await self._costly.run(request, answer))
 

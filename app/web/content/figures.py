@@ -4,9 +4,10 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 from livetpa.errors import InputError, LivetpaError
+from livetpa.plan.model import Plan
 from livetpa.plots.catalogue import DRAWINGS
 from livetpa.plots.chart import Figure, to_json
 from livetpa.plots.drawing import Choices, Drawing
@@ -16,6 +17,8 @@ from livetpa.web.content import signal_figures
 from livetpa.web.watching.watch import Sight, Watch
 
 _KEPT = 24
+_OF_EVERY_LINE = ("narrow_band", "predicted_lines", "campbell", "runup_bands")
+_LARGE = 6e6  # samples in a block × entries of the FRF matrix: from here those take over 0.2 GB
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,19 @@ def recipe(name: str, sight: Sight) -> Recipe:
         return Recipe(*signal_figures.DRAWINGS[name], lambda _, sight: sight)
     if name not in DRAWINGS:
         raise InputError(f"There is no figure {name[:40]!r}.")
+    if name in _OF_EVERY_LINE and sight.mode == "live" and _is_large(sight.plan):
+        return Recipe(DRAWINGS[name], "status", _put_off)
     if DRAWINGS[name].needs_results:
-        return Recipe(DRAWINGS[name], "records", lambda watch, _: watch.subject())
+        return Recipe(DRAWINGS[name], "records", lambda watch, sight: watch.subject(sight))
     return Recipe(DRAWINGS[name], "status", lambda _, sight: sight.glance())
+
+
+def _is_large(plan: Plan) -> bool:
+    return plan.acquisition.block * len(plan.indicators) * len(plan.forces) > _LARGE
+
+
+def _put_off(watch: Watch, sight: Sight) -> NoReturn:
+    raise InputError("On so large a job, this waits until the test is over: it would take the test's memory.")
 
 
 @dataclass(frozen=True)
@@ -96,10 +109,9 @@ class Gallery:
             kept = self._kept.get(key)
             return kept[1] if kept and kept[0] == stamp else None
 
-    def keep(self, key: object, stamp: int, drawn: Drawn) -> Drawn:
+    def keep(self, key: object, stamp: int, drawn: Drawn) -> None:
         with self._lock:
             self._kept[key] = stamp, drawn
             self._kept.move_to_end(key)
             if len(self._kept) > _KEPT:
                 self._kept.popitem(last=False)
-        return drawn

@@ -13,11 +13,16 @@ from livetpa.plots.figures.progress import progress
 from livetpa.plots.figures.records import frf_overlay
 from livetpa.web.watching.watch import Sight
 
+_MANY_ON_A_FOOT = 4
 _NO_HIT = "This comes with the first hit."
 
 
 def _place(sight: Sight) -> Figure:
-    return layout(sight.signals.plan if sight.view else sight.plan, marked=sight.marked)
+    """Among many points on one foot, the next is found only close up."""
+    plan = sight.signals.plan if sight.view else sight.plan
+    foot = next((point.foot for point in plan.points if point.name == sight.marked and point.position_mm), "")
+    is_crowded = sum(point.foot == foot for point in plan.points) > _MANY_ON_A_FOOT
+    return layout(plan, marked=sight.marked, foot=foot if is_crowded else "")
 
 
 def _blow(sight: Sight) -> PulsePlot:

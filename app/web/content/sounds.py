@@ -21,7 +21,7 @@ class Jukebox:
         sight = watch.sight()
         if sight.mode != "stored":
             raise InputError("Sounds wait until the test is over, since its microphones would hear them.")
-        subject = watch.subject()
+        subject = watch.subject(sight)
         if self._of != (sight.records, condition):
             self._of, self._files = None, {}
             shutil.rmtree(self._folder, ignore_errors=True)

@@ -56,7 +56,7 @@ class FolderWatch:
             return replace(sight, status=None, problem=f"The page no longer follows the job: {error!r}")
         return replace(sight, is_behind=True) if was_idle else sight
 
-    def subject(self) -> Subject:
+    def subject(self, sight: Sight) -> Subject:
         with self._changing:
             sight, job, kept = self._sight, self._job, self._subject
         if sight.problem:

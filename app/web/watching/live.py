@@ -1,5 +1,6 @@
 """The page as one more display of a test that this program is running."""
 
+import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import suppress
@@ -15,6 +16,7 @@ from livetpa.results.milestones import Milestone
 from livetpa.web.watching.watch import Sight, Signals, Stamp
 
 _MOST_MILESTONES = 600
+_KEPT_S = 5.0
 _OF_THE_LAST_RECORD = ("undo", "overrule", "reassign")
 
 
@@ -29,17 +31,21 @@ class LiveWatch:
         self._moment: object = None
         self._moments = self._told = 0
         self._records = Stamp()
+        self._wanted_s = 0.0
         self._subject: tuple[int, Subject] | None = None
 
     def sight(self) -> Sight:
         return self._sight
 
-    def subject(self) -> Subject:
-        records, kept = self._sight.records, self._subject
-        if kept is None or kept[0] != records:
-            del kept
+    def subject(self, sight: Sight) -> Subject:
+        """Whatever they lack of the records will bring another status, and the page will ask again."""
+        kept = self._subject
+        if kept is None or kept[0] < sight.records:
+            self._subject = kept = None
             leave_one_free()
-            kept = self._subject = records, Subject(self._job.shared_results())
+            results = self._job.shared_results()
+            kept = self._subject = self._sight.records, Subject(results)
+        self._wanted_s = time.monotonic()
         return kept[1]
 
     def close(self) -> None:
@@ -62,7 +68,9 @@ class LiveWatch:
         if view.status and view.status is not sight.status:
             kept = milestones[::2] if len(milestones) >= _MOST_MILESTONES else milestones
             milestones = (*kept, Milestone.of(view.status))
-        if view.recording or view.status is not sight.status:
+        if (
+            view.recording or view.status is not sight.status
+        ) and time.monotonic() > self._wanted_s + _KEPT_S:
             self._subject = None  # The window sums would be copied for it.
         self._sight = replace(
             sight,

@@ -34,7 +34,7 @@ class Sight:
     step: Step
     status: Status | None = None
     records: int = 0
-    """Differs whenever the records or the plan do."""
+    """Rises whenever the records or the plan change."""
     is_behind: bool = False
     """Whether there are records that the status has yet to take in."""
     problem: str = ""
@@ -62,8 +62,8 @@ class Watch(Protocol):
     def sight(self) -> Sight:
         """It returns at once."""
 
-    def subject(self) -> Subject:
-        """All the results, which may take long. One thread asks at a time."""
+    def subject(self, sight: Sight) -> Subject:
+        """All the results, as of `sight` or later. It may take long, and one thread asks at a time."""
 
     def close(self) -> None: ...
 
