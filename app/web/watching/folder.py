@@ -18,6 +18,7 @@ from livetpa.plan.model import Plan
 from livetpa.plots.subject import Subject
 from livetpa.results.cores import leave_one_free
 from livetpa.results.status import Status
+from livetpa.web.watching.files import RecordFiles, other_jobs
 from livetpa.web.watching.stored_signals import StoredSignals
 from livetpa.web.watching.watch import Sight, Signals, Stamp
 
@@ -35,6 +36,8 @@ class FolderWatch:
         self._signals = StoredSignals()
         plan = self._job.plan
         self._sight = Sight("stored", plan, Signals(plan), WAIT)
+        self._files, self._other_jobs = RecordFiles(path), other_jobs(plan)
+        self._is_disturbed = False
         self._changing = threading.RLock()
         self._closed = threading.Event()
         self._stamp = Stamp()
@@ -105,6 +108,10 @@ class FolderWatch:
                 is_measured = view.store.writer_is_live()
                 if (journal := view.store.digest(view.ledger.last_id)) != self._journal:
                     self._journal = journal
+                if not is_measured and self._files.were_disturbed(journal):
+                    self._is_disturbed = True
+                    self._reopen()
+                    sight, view = self._sight, self._job.records.snapshot()
                 signals, recording = self._signals.newest(view, follow=is_measured)
             except (LivetpaError, OSError) as error:
                 problem = problem or str(error)
@@ -122,30 +129,38 @@ class FolderWatch:
 
     def _read_plan(self) -> None:
         try:
-            if load_plan(self._job.path) != self._job.records.plan:
-                self._job, self._signals = Job(self._job.path), StoredSignals()
-                self._sight = replace(self._sight, status=None)
+            others = other_jobs(plan := load_plan(self._job.path))
+            if plan != self._job.records.plan or others != self._other_jobs:
+                self._reopen()
+                self._other_jobs = others
             self._plan_problem = ""
         except (LivetpaError, OSError) as error:
             if str(error) != self._plan_problem:
                 self._plan_problem = str(error)
         self._plan_read_s = time.monotonic()
 
+    def _reopen(self) -> None:
+        self._job, self._signals = Job(self._job.path), StoredSignals()
+        self._sight = replace(self._sight, status=None)
+
     def _estimate(self) -> None:
         with self._changing:
-            sight, job = self._sight, self._job
+            sight, job, is_disturbed = self._sight, self._job, self._is_disturbed
         if sight.problem or (sight.status and not sight.is_behind):
             return
         if sight.mode == "followed":
             leave_one_free()
         began_s = time.monotonic()
         try:
+            if is_disturbed:  # A large job's cache would pass over the files.
+                job.results()
             status = job.status()
         except (LivetpaError, OSError) as error:
             self._failed = sight.records, str(error)
             return
         with self._changing:
             if job is self._job:
+                self._is_disturbed = False
                 self._sight = replace(
                     self._sight, status=status, is_behind=self._sight.records != sight.records
                 )

@@ -11,7 +11,7 @@ import livetpa
 from livetpa.plots.catalogue import DRAWINGS
 from livetpa.web.content import signal_figures
 from tests.app.web.serving import trace, values, viewing
-from tests.support.filters import FORCES, RATE, TONES_HZ, edit, fill, hit, running, true_frf, write_job
+from tests.support.filters import FORCES, PLAN, RATE, TONES_HZ, edit, fill, hit, running, true_frf, write_job
 
 
 @pytest.fixture
@@ -126,3 +126,35 @@ def test_a_paths_sound_is_served_by_its_number(folder):
     assert rms["predicted"] == pytest.approx(rms["measured"], rel=0.01)
     share = np.linalg.norm(paths[:, 0]) / np.linalg.norm(paths.sum(axis=1))
     assert rms["only left"] / rms["measured"] == pytest.approx(share, rel=0.01)
+
+
+def checks(state):
+    """Whether each check of a state that is up to date is met."""
+    return {} if state["job"]["behind"] else {row[2]: row[0] for v in state["verdicts"] for row in v["rows"]}
+
+
+@pytest.mark.parametrize("chunks", ["hits/c.0.0.0", "recordings/*/*/spectra/c.0.0.0"])
+def test_a_record_that_is_lost_or_comes_back_from_a_backup_changes_the_verdicts(folder, chunks):
+    fill(folder)
+    (chunk,) = (folder / "data.zarr").glob(chunks)
+    with viewing(folder) as client:
+        assert "records" not in checks(client.until())
+        backup, whole_db = chunk.read_bytes(), level_at(client, 100)
+        chunk.unlink()
+        client.until(lambda state: checks(state).get("records") is False)
+        assert level_at(client, 100) != whole_db
+        chunk.write_bytes(backup)
+        client.until(lambda state: checks(state) and "records" not in checks(state))
+        assert level_at(client, 100) == whole_db
+
+
+@pytest.mark.parametrize(("table", "check"), [("transfer", "transferability"), ("frfs", "reused FRFs")])
+def test_a_correction_in_the_job_that_the_plan_names_changes_the_verdicts(tmp_path, table, check):
+    fill(bench := write_job(tmp_path / "bench"), scatter=1e-3, noise=0.1)
+    folder = write_job(tmp_path / "job", f'{PLAN}[{table}]\njob = "../bench"\n[checks]\nvalidation_db = 6\n')
+    fill(folder, scatter=1e-3, noise=0.1)
+    with viewing(folder) as client:
+        assert checks(client.until())[check] is True
+        with livetpa.open(bench, "a") as job:
+            job.fix.sensitivity("hammer", 20, why="the sheet of another hammer")
+        client.until(lambda state: checks(state).get(check) is False)
