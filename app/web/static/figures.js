@@ -51,12 +51,24 @@ class Card {
     return !this.answer || this.answer.stamp !== state.stamps[this.answer.follows];
   }
 
+  /** Whether the reader has chosen something other than what is drawn. */
+  get isSuperseded() {
+    const {chosen = {}, choices: offered} = this.answer ?? {};
+    const counts = (key) => this.fixed.includes(key) || offered[key].includes(choices[key]);
+    return Object.keys(chosen).some((key) => counts(key) && chosen[key] !== choices[key]);
+  }
+
+  dim() {
+    // During a test, results are always a moment old. The last point or hit must not pass for this one.
+    const mayLag = state.job.mode !== "stored" && this.answer?.follows in LEAST_PAUSE_MS;
+    const awaitsStatus = state.job.behind && this.answer?.follows === "status";
+    this.element.classList.toggle("old", this.isSuperseded || ((this.isOld || awaitsStatus) && !mayLag));
+  }
+
   async refresh() {
     if (!this.inSight || !state.linked) return;
     const isOther = JSON.stringify(this.query) !== this.asked;
-    // During a test, results are always a moment old. The last point or hit must not pass for this one.
-    const mayLag = state.job.mode !== "stored" && this.answer?.follows in LEAST_PAUSE_MS;
-    this.element.classList.toggle("old", this.isOld && !mayLag);
+    this.dim();
     if (this.isLoading || !(isOther || this.isOld)) return;
     if (this.isHeld || performance.now() < this.restsUntil && !isOther) return;
     this.isLoading = true;
@@ -93,7 +105,7 @@ class Card {
     this.caption(isOfAnother ? {...answer, about: [], message: "Nothing is recorded here."} : answer);
     this.plot.hidden = isOfAnother || !answer.spec;
     if (!this.plot.hidden) await this.draw(answer.spec);
-    this.element.classList.remove("old");
+    this.dim();
     this.element.dataset.stamp = answer.stamp;
   }
 

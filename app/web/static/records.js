@@ -110,14 +110,15 @@ async function mend(event) {
 }
 
 async function makeSounds() {
-  byId("listen").disabled = true;
+  byId("listen").disabled = byId("sound-condition").disabled = true;
   byId("sounds").replaceChildren("Working them out…");
   const stamp = state.stamps.records;
   const {sounds, notes, refused} = await post("sounds", {condition: byId("sound-condition").value});
-  byId("listen").disabled = false;
+  byId("listen").disabled = byId("sound-condition").disabled = false;
   byId("sounds").dataset.stamp = stamp;
   if (refused) return byId("sounds").replaceChildren(refused);
-  const player = make("audio", {controls: true});
+  const replaced = "That sound can't be played: another page may have replaced it. Make the sounds again.";
+  const player = make("audio", {controls: true, onerror: () => byId("sounds").replaceChildren(replaced)});
   const play = (number) => (event) => {
     const at = player.paused ? 0 : player.currentTime;
     for (const button of byId("sounds").querySelectorAll("button")) button.classList.toggle("current", button === event.target);
@@ -146,4 +147,5 @@ function refreshSounds() {
 
 byId("records-of").onchange = (event) => openRecords(JSON.parse(event.target.value));
 byId("mending").onsubmit = mend;
+byId("sound-condition").onchange = () => byId("sounds").replaceChildren();
 byId("listen").onclick = makeSounds;

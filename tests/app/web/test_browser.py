@@ -226,3 +226,56 @@ def test_every_view_draws_with_names_as_text_and_answers_clicks_and_zooms(browse
         check_clean(tab, client)
     expect(page.locator("#cut-off")).to_contain_text("livetpa has ended")
     page.close()
+
+
+def is_dimmed(page, selector):
+    page.wait_for_timeout(400)  # Dimming waits a moment.
+    return page.locator(selector).evaluate("element => getComputedStyle(element).opacity") != "1"
+
+
+def test_levels_are_dimmed_until_they_have_taken_in_a_correction(browser, tmp_path, monkeypatch):
+    fill(folder := write_job(tmp_path / "job"))
+    with viewing(folder) as client:
+        page = open_tab(browser, client.address + "#levels").page
+        until(page, DRAWN + f" && {shown('band_levels')}.answer.spec")
+        assert not is_dimmed(page, "[data-tab=levels] [data-figure=band_levels] .plot")
+        may_go_on, status = threading.Event(), livetpa.Job.status
+        monkeypatch.setattr(livetpa.Job, "status", lambda job: may_go_on.wait(PATIENCE_S) and status(job))
+        with livetpa.open(folder, "a") as job:
+            job.fix.sensitivity("hammer", 20, why="the sheet of another hammer")
+        until(page, "state.job.behind && state.job.mode === 'stored'")
+        old = ("[data-tab=levels] [data-figure=band_levels] .plot", "#steps", "#warnings")
+        dimmed = [is_dimmed(page, each) for each in old]
+        may_go_on.set()
+        assert all(dimmed), dimmed
+        until(page, f"!state.job.behind && {DRAWN}")
+        assert not any(is_dimmed(page, each) for each in old)
+        page.close()
+
+
+def test_a_curve_or_a_sound_never_stands_under_anothers_name(browser, tmp_path):
+    fill(folder := write_job(tmp_path / "job", PLAN + "[conditions.load]\n"))
+    with viewing(folder) as client:
+        page, held = open_tab(browser, client.address + "#levels").page, []
+        until(page, DRAWN + f" && {shown('band_levels')}.answer.spec")
+        page.route("**/figure/band_levels*", lambda route: held.append(route))
+        page.evaluate(
+            f"{shown('band_levels')}.answer.stamp = 0"
+        )  # As during a test, it is being fetched anew.
+        until(page, f"{shown('band_levels')}.isLoading")
+        page.evaluate("state.job.mode = 'live'")
+        card = "[data-tab=levels] [data-figure=band_levels]"
+        page.locator(f"{card} [name=name]").select_option("right")
+        assert is_dimmed(page, f"{card} .plot")
+        for route in held:
+            route.continue_()
+        page.unroute("**/figure/band_levels*")
+        until(page, f"{DRAWN} && {shown('band_levels')}.answer.chosen.name === 'right'")
+        assert not is_dimmed(page, f"{card} .plot")
+
+        page.get_by_role("link", name="Paths").click()
+        page.locator("#listen").click()
+        expect(page.locator("#sounds")).to_contain_text("only left")
+        page.locator("#sound-condition").select_option("load")
+        assert page.locator("#sounds").inner_text() == ""
+        page.close()
