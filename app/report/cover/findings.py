@@ -1,7 +1,9 @@
 """The verdicts, limits and warnings in brief. What doesn't fit is counted, and never just dropped."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 
+from livetpa.plan.model import Checks, FrfSettings, Plan
 from livetpa.plots.subject import Subject
 from livetpa.report.markup import (
     UNKNOWN,
@@ -25,6 +27,8 @@ _MOST_WARNINGS = 4
 _KINDS = {True: ("pass", "✓"), False: ("fail", "✗"), None: ("open", "–")}
 _OUTCOMES = {"fail": False, "undecided": None, "pass": True}
 _STOPS = {"fault": "A fault is open.", "unreachable": "The target was not reached."}
+_UPPER_LIMITS = ("validation_db", "fit_db", "reciprocity_db", "condition_number", "check_db")
+_LOWER_LIMITS = ("completeness", "consistency", "coherent_share", "background_margin_db")
 
 
 def cautions(subject: Subject) -> Iterator[Html]:
@@ -43,9 +47,19 @@ def cautions(subject: Subject) -> Iterator[Html]:
         said.append(("Journal entries are lost,", "and any of them may have been a correction."))
     if status.precision.indicative:
         said.append(("The intervals are only indicative,", "and so is every decision that rests on them."))
+    if eased := _eased(subject.plan):
+        said.append(("The plan eases its checks:", f"{listed(eased, 4)}."))
     if said:
         lines = (paragraph(tag("b", lead), " ", message(clipped(rest, 200))) for lead, rest in said)
         yield tag("div", lines, kind="notice")
+
+
+def _eased(plan: Plan) -> list[str]:
+    """The thresholds that let more pass than the usual ones do."""
+    own, usual = asdict(plan.checks) | asdict(plan.frfs), asdict(Checks()) | asdict(FrfSettings())
+    eased = [key for key in _UPPER_LIMITS if own[key] > usual[key]]
+    eased += [key for key in _LOWER_LIMITS if own[key] < usual[key]]
+    return [f"{key} is {own[key]:g} in place of {usual[key]:g}" for key in eased]
 
 
 def brief_verdicts(subject: Subject) -> Iterator[Html]:

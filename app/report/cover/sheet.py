@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from livetpa.job.ledger import Ledger
 from livetpa.plots.subject import Subject
 from livetpa.report.cover.findings import brief_verdicts, cautions, open_warnings, tightest_limits
 from livetpa.report.cover.forces import largest_forces
@@ -10,7 +11,8 @@ from livetpa.report.cover.identity import dates, identify
 from livetpa.report.cover.photographs import Album, Photograph
 from livetpa.report.document import written
 from livetpa.report.markup import Content, Html, clipped, joined, remark, table, tag
-from livetpa.text import counted
+from livetpa.results.records.listing import state_of
+from livetpa.text import counted, some
 
 _MOST_PHOTOGRAPHS = 2
 _SIGNERS = ("Tested by", "Checked by", "For the customer")
@@ -78,14 +80,27 @@ def _facts(subject: Subject) -> Iterator[tuple[str, str]]:
     }
     yield from ((label, clipped(text, 90)) for label, text in stated.items() if text)
     yield from dates(subject.results)
-    hits = sum(count.accepted for count in status.hits.values())
+    hits = sum(count.accepted for count in status.hits.values()) - len(subject.results.copies.originals)
     frfs = "Imported FRFs" if status.precision.indicative else counted(hits, "hit")
     size = f"{frfs} for {counted(len(plan.points), 'point')}, {counted(len(plan.channels), 'channel')}"
     yield "Scope", f"{size}, {plan.band_hz[0]:g} to {plan.band_hz[1]:g} Hz"
     if status.frfs.text:
         yield "FRFs", clipped(status.frfs.text, 160)
     if corrections := len(subject.ledger.corrections):
-        yield "Corrections", f"{corrections} logged, with reasons"
+        yield "Corrections", "; ".join([f"{corrections} logged, with reasons", *_by_hand(subject.ledger)])
+
+
+def _by_hand(ledger: Ledger) -> Iterator[str]:
+    """The choice of records can decide a verdict."""
+    states = {
+        "hit": [state_of(hit.used, hit.reasons) for hit in ledger.hits],
+        "window": [state_of(window.used, window.reasons) for window in ledger.windows],
+    }
+    for state, words in (("excluded", "excluded"), ("overruled", "used though refused")):
+        if counts := [
+            f"{own.count(state)} of {counted(len(own), noun)}" for noun, own in states.items() if state in own
+        ]:
+            yield f"{some(counts)} {words}"
 
 
 def _type_size(content: Html) -> float:

@@ -126,3 +126,29 @@ def test_the_fingerprints_follow_the_records_and_the_plan_and_nothing_else(store
     (folder / "data.zarr/hits/c.0.0.0").write_bytes(b"spoilt")
     assert len({first.records, corrected.records, identity(folder).records}) == 3
     assert "Damaged: 1 record," in first_page(folder).text
+
+
+def test_a_check_that_the_plan_eases_is_named_and_a_stricter_one_is_not(stored, folder):
+    assert "eases" not in first_page(stored).text
+    checks = "[checks]\nvalidation_db = 30\nfit_db = 1\ncompleteness = 0.5\nconsistency = 0.95\n"
+    edit(folder / "plan.toml", "[target]", checks + "[target]")
+    said = first_page(folder).text
+    assert "validation_db is 30 in place of 3" in said and "completeness is 0.5 in place of 0.9" in said
+    assert "fit_db is" not in said and "consistency is" not in said
+
+
+def test_records_chosen_by_hand_are_counted_and_a_copy_is_no_hit(folder):
+    with livetpa.open(folder, "a") as job:
+        job.fix.exclude(job.window_ids("idle")[:5], why="the loud ones")
+        job.fix.exclude(job.hit_ids("right")[0], why="slipped")
+        job.fix.restore(
+            job.add_hit("left", hit("left", bounce=0.5), sample_rate_hz=RATE).id, why="it will do"
+        )
+        samples = hit("right", np.random.default_rng(7), scatter=0.02)
+        for _ in range(2):
+            job.add_hit("right", samples, sample_rate_hz=RATE)
+    found = lines(first_page(folder))
+    assert found["Corrections"] == [
+        "3 logged, with reasons; 1 of 10 hits and 5 of 11 windows excluded; 1 of 10 hits used though refused"
+    ]
+    assert found["Scope"][0].startswith("8 hits for 2 points")
