@@ -207,6 +207,7 @@ def hit_frfs(subject: Subject, hit: str) -> Chart:
     if (found := OverlayReader().read(whole.arranged(arrangement), chosen.id, unused)) is None:
         return _damaged(subject, name)
     sensor, state = found.channel, state_of(chosen.used, chosen.reasons)
+    is_copy = chosen.id in subject.results.copies.originals
     notes = [
         f"To {sensor.name}, "
         + (
@@ -215,6 +216,7 @@ def hit_frfs(subject: Subject, hit: str) -> Chart:
             else "for want of a sensor at the point."
         ),
         f"This hit is {state}." * (state != "in use"),
+        "This hit repeats an earlier one, and is left out of the results." * is_copy,
         *chosen.reasons,
         chosen.query or "",
         f"The coherence is of the {counted(found.averages, 'hit')} in use." * (found.coherence is not None),
@@ -226,7 +228,7 @@ def hit_frfs(subject: Subject, hit: str) -> Chart:
         found.chosen,
         found.others,
         found.coherence,
-        chosen_in_use=chosen.used,
+        chosen_in_use=chosen.used and not is_copy,
         unused=found.unused,
         notes=notes,
     )

@@ -18,11 +18,25 @@ def records_of(results: Results, kind: str, name: str) -> dict[str, object]:
     view = results.view
     rows = _hits(results, name) if kind == "hit" else _windows(results, name)
     return {
-        "rows": [row | {"state": "damaged"} if row["id"] in results.unreadable else row for row in rows],
+        "rows": [_as_counted(results, row) for row in rows],
         "corrections": [
             [each.id, local_time(each.time), each.state, each.what, each.why]
             for each in reversed(corrections(view))
         ],
+    }
+
+
+def _as_counted(results: Results, row: Row) -> Row:
+    """The results leave out some records that the journal has in use."""
+    if row["id"] in results.unreadable:
+        state, remark = "damaged", "it can't be read"
+    elif original := results.copies.originals.get(row["id"]):
+        state, remark = "copy", f"it repeats hit {original}, and is left out"
+    else:
+        return row
+    return row | {
+        "state": row["state"] if row["state"] in ("excluded", "refused") else state,
+        "remarks": "; ".join(filter(None, [remark, row["remarks"]])),
     }
 
 

@@ -158,3 +158,23 @@ def test_a_correction_in_the_job_that_the_plan_names_changes_the_verdicts(tmp_pa
         with livetpa.open(bench, "a") as job:
             job.fix.sensitivity("hammer", 20, why="the sheet of another hammer")
         client.until(lambda state: checks(state).get(check) is False)
+
+
+def test_the_table_calls_no_record_in_use_that_the_results_leave_out(folder):
+    fill(folder)
+    with livetpa.open(folder, "a") as job:
+        samples = hit("left", np.random.default_rng(7), scatter=0.02)
+        original, copy = (job.add_hit("left", samples, sample_rate_hz=RATE).id for _ in range(2))
+        lost = job.hit_ids("left")[0]
+    (folder / "data.zarr/hits/c.0.0.0").unlink()
+    with viewing(folder) as client:
+
+        def states():
+            return {
+                row["id"]: row["state"] for row in client.get("/records", kind="hit", name="left")["rows"]
+            }
+
+        assert [states()[id] for id in (lost, original, copy)] == ["damaged", "in use", "copy"]
+        assert trace(client.figure("hit_frfs", hit=copy), "this hit, not in use")
+        client.post("/mend", ids=[lost], restore=False, why="there is no backup")
+        assert states()[lost] == "excluded"
