@@ -169,7 +169,10 @@ def _by_role(placed: dict[Item, Vector], length_mm: float) -> Iterator[Marks]:
 def _tags(
     placed: dict[Item, Vector], chosen: list[Item], doubted: list[Item], *, by_foot: bool
 ) -> list[tuple[Vector, Tag]]:
-    """The marked item and the suspects come first. In the whole rig, a foot's name stands for all that is on it."""
+    """The marked item and the suspects come first. In the whole rig, a foot's name stands for all that is on it.
+
+    Beside a marked item, only those are named.
+    """
     tags = [(placed[item], Tag((item.name,), 22, bold=True)) for item in chosen[:1]]
     for place, names in list(_names_at(placed, doubted).items())[:_MOST_SUSPECTS]:
         tags.append((place, Tag(_lines([f"{name} ?" for name in names]), 12, ALERT, bold=True)))
@@ -178,7 +181,8 @@ def _tags(
         for foot in dict.fromkeys(item.foot for item in rest if item.foot):
             x, y, z = np.median([placed[item] for item in rest if item.foot == foot], axis=0).tolist()
             tags.append(((x, y, z), Tag((foot,), 13)))
-        rest = [item for item in rest if not (item.foot or chosen)]
+        rest = [item for item in rest if not item.foot]
+    rest = [] if chosen else rest
     rest.sort(key=lambda item: item.role not in ("interface", "target", "validation"))
     named = _names_at(placed, [item for item in rest if item.kind != "virtual point"])
     return [*tags, *((place, Tag(_lines(names))) for place, names in named.items())][:_MOST_TAGS]

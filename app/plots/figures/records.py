@@ -174,7 +174,7 @@ def frf_overlay(
     upper = chart.panel(axis(f"dB re 1 {unit.replace('s2', 's²')}"), 2.4)
     phase, lower = (
         chart.panel(degrees_axis()),
-        chart.panel(axis("Coherence", range=[0, 1.1], tickvals=[0, 0.5, 1])),
+        chart.panel(axis("Coh.", range=[0, 1.1], tickvals=[0, 0.5, 1])),
     )
     own = (BLUE, "this hit", "solid") if chosen_in_use else (ALERT, "this hit, not in use", "dash")
     for frfs, (colour, name, dash), width in (

@@ -29,7 +29,7 @@ def pulse(force_n: Real, sample_rate_hz: float) -> Chart:
 
 def force_spectrum(frequency_hz: Real, level_db: Real) -> Chart:
     chart = Chart(
-        f"falls by {abs(level_db.min()):.0f} dB in the band", x=frequency_axis(frequency_hz), height_px=200
+        f"falls by {abs(level_db.min()):.0f} dB in the band", x=axis("Frequency, Hz"), height_px=200
     )
     lowest_db = max(min(float(level_db.min()) - 3, -20), -80)
     chart.panel(axis("dB re top", range=[lowest_db, 3])).curve(frequency_hz, level_db, BLUE, width=2)

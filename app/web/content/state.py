@@ -64,7 +64,9 @@ def _job(sight: Sight) -> Part:
     return {
         "name": plan.name,
         "mode": sight.mode,
-        "simulated": bool(status and status.simulated),
+        "simulated": bool(
+            (status and status.simulated) or (sight.view and sight.view.source.startswith("simulated"))
+        ),
         "heading": [f"{label}: {text}" for label, text in status.heading().items()] if status else [],
         "problem": sight.problem,
         "behind": sight.is_behind or not (status or sight.problem),

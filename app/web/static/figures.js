@@ -83,8 +83,8 @@ class Card {
       this.element.classList.remove("waiting");
       this.isLoading = false;
     }
-    const least = this.answer ? LEAST_PAUSE_MS[this.answer.follows] ?? 0 : 2000;
-    this.restsUntil = performance.now() + Math.max(least, Math.min(performance.now() - began, 2000));
+    const least = this.answer ? LEAST_PAUSE_MS[this.answer.follows] : 2000;
+    this.restsUntil = least ? performance.now() + Math.max(least, Math.min(performance.now() - began, 2000)) : 0;
     if (this.answer) this.refresh();
   }
 
@@ -121,7 +121,11 @@ class Card {
     const keys = Object.keys(offered).filter((key) => offered[key].length > 1 && !this.fixed.includes(key));
     this.title.textContent = title;
     const said = [title, ...keys.map((key) => chosen[key])];
-    this.about.textContent = about.filter((words) => !said.includes(words)).join(" · ").replaceAll(". · ", ". ");
+    this.about.textContent = about
+      .map((words) => (words.startsWith(`${title}, `) ? words.slice(title.length + 2) : words))
+      .filter((words) => !said.includes(words))
+      .join(" · ")
+      .replaceAll(". · ", ". ");
     Object.assign(this.message, {textContent: message, hidden: !message});
     if (keys.join() !== [...this.selects.children].map((select) => select.name).join()) {
       const select = (key) =>

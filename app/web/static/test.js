@@ -25,6 +25,10 @@ function showNow() {
   setText("message", news?.text ?? "");
   byId("message").className = news?.kind ?? "";
   byId("log").replaceChildren(...now.log.map((each) => make("li", {className: each.kind}, each.text)));
+  if (now.stage === "record" && byId("now").dataset.recorded !== now.name) {
+    byId("now").dataset.recorded = now.name;
+    choose({condition: now.name});
+  }
   // While the next step is worked out, the last one's figures stay.
   const stage = now.stage || document.querySelector(".stage:not([hidden])")?.dataset.stage || "hit";
   for (const each of document.querySelectorAll(".stage")) each.hidden = each.dataset.stage !== stage;

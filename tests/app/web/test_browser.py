@@ -58,7 +58,7 @@ def test_a_simulated_test_is_followed_to_its_stop_through_a_reload_and_then_mend
         expect(page.locator(".channel:visible")).to_have_count(7)
         expect(page.locator("#log")).to_contain_text("TAKEN at A, hit 1")
         expect(plot(page, "pulse")).to_be_visible()
-        expect(plot(page, "last_frf")).to_contain_text("Coherence")
+        expect(plot(page, "last_frf")).to_contain_text("Coh.")
         page.reload()
         expect(page.locator("#log")).to_contain_text("TAKEN at A, hit 1")
         expect(page.locator("body")).to_have_attribute("data-mode", "live")

@@ -1,16 +1,20 @@
 """The page's commands, and what a page can't do to a test."""
 
 import socket
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 import livetpa
 from livetpa.daq.hammers.hammer import Striker
+from livetpa.results.assess import assess
 from livetpa.web.server import serve
 from livetpa.web.watching.live import LiveWatch
 from tests.app.live.cell import Cell, hits_in, write_job
 from tests.app.live.test_automatic_hammer import set_up
 from tests.app.web.serving import Client
+from tests.support import filters
 
 
 class Tablet:
@@ -127,3 +131,25 @@ def test_pages_that_stall_hold_up_no_hit_and_a_command_that_waited_is_withdrawn(
             )
         summary = cell.run(script, displays=[tablet.watch])
     assert summary.dropped == 0 and hits_in(cell.folder) == [("A", True)] * 2
+
+
+def test_a_page_takes_the_results_that_the_test_is_working_out(tmp_path, monkeypatch):
+    filters.fill(folder := filters.write_job(tmp_path))
+    begun, asked, worked_on = threading.Event(), threading.Event(), []
+
+    def slow_assess(results, *more):
+        worked_on.append(results)
+        begun.set()
+        asked.wait(60)
+        return assess(results, *more)
+
+    monkeypatch.setattr("livetpa.api.assess", slow_assess)
+    with livetpa.open(folder) as job, ThreadPoolExecutor(2) as pool:
+        pool.submit(job.status)
+        begun.wait(60)
+        shared = pool.submit(job.shared_results)
+        while not job._awaiting:
+            time.sleep(0.001)
+        asked.set()
+        assert shared.result() is worked_on[0]
+        assert job.shared_results().hit_ids == worked_on[0].hit_ids and not job._awaiting
