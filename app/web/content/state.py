@@ -44,14 +44,14 @@ def as_text(value: object) -> str:
 
 def _job(sight: Sight) -> Part:
     plan, status = sight.plan, sight.status
+    has_levels = bool(plan.indicators and plan.conditions_of("steady", "impact"))
     has = {
-        "levels": bool(plan.indicators and plan.conditions_of("steady", "impact")),
+        "levels": has_levels,
         "orders": any(condition.orders for condition in plan.conditions),
         "runups": bool(plan.conditions_of("runup")),
         "responses": bool(plan.responses and plan.indicators),
-        "validation": bool(
-            plan.indicators and plan.rows("validation") and plan.conditions_of("steady", "impact")
-        ),
+        "predictions": bool(has_levels and plan.responses),
+        "validation": bool(has_levels and plan.rows("validation")),
         "transfer": bool(plan.transfer),
         "blows": any(condition.point for condition in plan.conditions_of("impact")),
         "forces": bool(plan.indicators),
