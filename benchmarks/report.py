@@ -1,10 +1,10 @@
 """`livetpa report` on the large job, today and as released: 64 channels, 600 hits, 4097 lines, three conditions.
 
-    python -m benchmarks.report [--folder WHERE] [--cpu]
+    python -m benchmarks.report [--folder WHERE] [--job JOB] [--prepare] [--cpu]
 
 The release writes the job, since it reads no later format, and both report on those same records. The release
 needs matplotlib (`pip install matplotlib`), and opening the report needs Chromium or Chrome on the PATH.
-The job takes 4 GB of disk, and is deleted afterwards.
+The job takes 4 GB of disk, and is deleted afterwards, unless `--job` names a place to keep it for the next run.
 """
 
 import argparse
@@ -49,8 +49,19 @@ def today(code):
     return subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.PIPE).stdout.decode()
 
 
+def prepare(release, job):
+    """Unless it is there. It gets its name last, so that a half-written one is never taken for whole."""
+    if not job.exists():
+        job.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=job.parent) as name:
+            release(_WITH_BENCHMARKS + _FILL.format(job=str(Path(name, "job"))))
+            Path(name, "job").rename(job)
+
+
 def timed(what, run, job, out):
     """In a process of its own. Returns the seconds by the clock and on the processor."""
+    for path in filter(Path.is_file, job.rglob("*")):  # so that each finds the records in the system's cache
+        path.read_bytes()
     said = run(_WITH_BENCHMARKS + _REPORT.format(job=str(job), out=str(out)))
     clock, processor, peak = json.loads(said.splitlines()[-1])
     print(
@@ -79,8 +90,12 @@ def opening_s(browser_path, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", help="a folder on the disk to use")
+    parser.add_argument("--job", type=Path, help="the job's folder: written if it isn't there, and kept")
+    parser.add_argument("--prepare", action="store_true", help="only write the --job")
     parser.add_argument("--cpu", action="store_true", help="compare times on the processor and not the clock")
     args = parser.parse_args()
+    if args.prepare and not args.job:
+        parser.error("--prepare needs --job")
     if importlib.util.find_spec("matplotlib") is None:
         sys.exit("The release draws with matplotlib. Install it first: pip install matplotlib")
     if not (
@@ -91,8 +106,10 @@ def main():
         sys.exit("Opening the report needs Chromium or Chrome on the PATH.")
     with tempfile.TemporaryDirectory(dir=args.folder) as name:
         folder = Path(name).resolve()
-        job, release = folder / "job", unpack(RELEASES[1], folder / "release")
-        release(_WITH_BENCHMARKS + _FILL.format(job=str(job)))
+        job, release = (args.job or folder / "job").resolve(), unpack(RELEASES[1], folder / "release")
+        prepare(release, job)
+        if args.prepare:
+            return
         before = timed(RELEASES[1], release, job, folder / "released.html")[args.cpu]
         share = timed("today", today, job, folder / "today.html")[args.cpu] / before
         print(f"Today's takes {share:.2f} of the release's time; the target is {MOST_SHARE:.2f}", flush=True)
