@@ -1,8 +1,7 @@
 """One condition's levels taken apart and added up: totals, paths with their ranks, and the budget."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import astuple, dataclass, fields, replace
-from functools import partial
+from dataclasses import astuple, dataclass, fields
 from typing import Literal
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from livetpa.plan.model import Plan
 from livetpa.processing.arrays import Real
 from livetpa.processing.combined.interval import calibration_db, combined_interval
-from livetpa.processing.levels.bands import a_weighting_db, whole_band
+from livetpa.processing.levels.bands import Bands, a_weighting_db, whole_band
 from livetpa.processing.levels.levels import Levels, budget
 from livetpa.processing.levels.ranking import rank
 from livetpa.results.estimate import Estimate
@@ -105,7 +104,7 @@ def ranked_paths(plan: Plan, every: Levels, by: Literal["force", "foot"], respon
 
 
 class Breakdown:
-    """Each way of summing costs one pass over the lines, when it is first asked for.
+    """One pass over the lines serves every way of summing, when the first is asked for.
 
     That pass also serves the conditions in `together`, for less than their own would cost.
     """
@@ -115,11 +114,9 @@ class Breakdown:
         self._estimate, self._condition, self._plan = estimate, condition, estimate.plan
         self._forces, self._responses = estimate.frfs.forces, estimate.frfs.responses
         hz = estimate.frequency_hz
-        self._bands = {
-            "bands": estimate.bands,
-            "total": whole_band(hz),
-            "total_a": whole_band(hz, a_weighting_db(hz)),
-        }
+        self._bands: dict[Summing, Bands] = {"bands": estimate.bands, "total": whole_band(hz)}
+        if any(is_sound(self._plan)):
+            self._bands["total_a"] = whole_band(hz, a_weighting_db(hz))
 
     def totals(self, summing: Summing) -> Totals:
         levels, shown = (
@@ -151,15 +148,16 @@ class Breakdown:
         estimate, memo = self._estimate, self._estimate.memo
 
         def key(name: str) -> tuple[Hashable, object]:
-            return ("paths", name, summing), estimate.stamp(name)
+            return ("paths", name), estimate.stamp(name)
 
-        def make() -> Levels:
+        def make() -> list[Levels]:
             others = [name for name in self._together if not memo.holds(*key(name))]
-            own, *rest = estimate.levels_of(
-                [self._condition, *others], self._bands[summing], paths=path_groups(self._plan)
+            own, *rest = estimate.levels_in(
+                [self._condition, *others], list(self._bands.values()), paths=path_groups(self._plan)
             )
             for name, levels in zip(others, rest, strict=True):
-                memo.get(*key(name), partial(replace, levels))
+                memo.put(*key(name), levels)
             return own
 
-        return memo.get(*key(self._condition), make)
+        found = dict(zip(self._bands, memo.get(*key(self._condition), make), strict=True))
+        return found.get(summing, found["total"])  # without sound, `_shown` hides all that is A-weighted

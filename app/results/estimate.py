@@ -22,7 +22,7 @@ from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod
 from livetpa.processing.inverse.weights import indicator_power, indicator_weights
 from livetpa.processing.levels.bands import Bands
-from livetpa.processing.levels.estimate import band_levels, force_csd
+from livetpa.processing.levels.estimate import force_csd, summed_levels
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.tangent import Tangent
@@ -239,14 +239,25 @@ class Estimate:
         paths: Real | None = None,
     ) -> list[Levels]:
         """`band_levels` on this job's records, with the terms of the combined uncertainty."""
-        found: list[Levels] = []
-        usual = bands is self.bands and forward is None and paths is None
+        return [levels for (levels,) in self.levels_in(conditions, [bands], forward=forward, paths=paths)]
+
+    def levels_in(
+        self,
+        conditions: Sequence[str],
+        summings: Sequence[Bands],
+        *,
+        forward: Frf | None = None,
+        paths: Real | None = None,
+    ) -> list[list[Levels]]:
+        """The same in several sets of bands for each condition, from one pass over the lines."""
+        found: list[list[Levels]] = []
+        usual = list(summings) == [self.bands] and forward is None and paths is None
         for inverse, alike in groupby(conditions, self.inverse_of):  # those with one inverse share its work
             names = list(alike)
-            found += band_levels(
+            found += summed_levels(
                 self.frfs,
                 [self.windows[name] for name in names],
-                bands,
+                summings,
                 background=self.background,
                 inverse=inverse,
                 forward=forward,
@@ -254,24 +265,35 @@ class Estimate:
                 each=side_by_side,
                 tangents=[self.tangent(name) for name in names if usual],
             )
-        for index, name in enumerate(conditions):
-            found[index] = levels = with_systematics(
-                found[index],
-                self.frfs,
-                self.windows[name],
-                bands,
-                self.stated,
-                self.fit_sample(name, bands),
-                background=self.background,
-                inverse=self.inverse_of(name),
-                forward=forward,
-                paths=paths,
-            )
-            if self.stated.validation:  # it is judged in the job's own bands, with its own forward FRFs
-                own = levels if bands is self.bands and forward is None else self.levels[name]
-                missed = unpredicted_variance(own, self.measured(name), self.frfs, self.stated.validation)
-                found[index] = with_unpredicted(levels, missed)
-        return found
+        return [
+            [
+                self._combined(levels, name, bands, forward, paths)
+                for levels, bands in zip(own, summings, strict=True)
+            ]
+            for name, own in zip(conditions, found, strict=True)
+        ]
+
+    def _combined(
+        self, levels: Levels, name: str, bands: Bands, forward: Frf | None, paths: Real | None
+    ) -> Levels:
+        levels = with_systematics(
+            levels,
+            self.frfs,
+            self.windows[name],
+            bands,
+            self.stated,
+            self.fit_sample(name, bands),
+            background=self.background,
+            inverse=self.inverse_of(name),
+            forward=forward,
+            paths=paths,
+        )
+        if not self.stated.validation:
+            return levels
+        # It is judged in the job's own bands, with its own forward FRFs.
+        own = levels if bands is self.bands and forward is None else self.levels[name]
+        missed = unpredicted_variance(own, self.measured(name), self.frfs, self.stated.validation)
+        return with_unpredicted(levels, missed)
 
     def measured(self, condition: str) -> Levels:
         """What the M + L sensors read."""
@@ -279,7 +301,8 @@ class Estimate:
         return self.memo.get(("measured", condition), self.windows_stamp(condition), make)
 
     def force_csd(self, condition: str) -> Complex:
-        return force_csd(self.frfs, self.windows[condition], self.background, self.inverse_of(condition))
+        sums, inverse = self.windows[condition], self.inverse_of(condition)
+        return force_csd(self.frfs, sums, self.background, inverse, side_by_side)
 
     @cached_property
     def stated(self) -> StatedErrors:

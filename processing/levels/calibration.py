@@ -45,7 +45,8 @@ def calibration_floor(
     if not can_estimate(frfs, sums):
         return np.full((len(bands), len(outputs)), np.nan)
     slopes = np.zeros((len(bands), len(outputs), len(relative)))
-    for lines, chain in chains(frfs, inverse, outputs, forward, bands.weight):
+    weights = bands.weights(frfs.lines)
+    for lines, chain in chains(frfs, inverse, outputs, forward):
         of_lines = _slopes(
             frfs,
             chain,
@@ -54,7 +55,7 @@ def calibration_floor(
             own=forward is None,
         )
         for band, run in bands.within(lines):
-            slopes[band] += of_lines[run].sum(axis=0)
+            slopes[band] += np.tensordot(weights[lines][run], of_lines[run], 1)
     return np.asarray(np.linalg.norm(slopes * relative, axis=2))
 
 
@@ -64,20 +65,22 @@ def _slopes(frfs: FrfSet, chain: Chain, terms: GradientTerms, lines: slice, *, o
     `own` says that the chain's forward FRFs are the set's.
     """
     m = frfs.indicators
-    slopes = np.zeros((*chain.a.shape[:2], m + frfs.responses + 1))
-    slopes[:, :, :m] = through_y = _row_slopes(chain, terms)
+    slopes = np.zeros((len(chain.a), len(chain.outputs), m + frfs.responses + 1))
+    through_y = _row_slopes(chain, terms)
+    slopes[:, :, :m] = chain.every_power(through_y)
     gradient = forward_gradient(chain, terms).conj()
     for group in frfs.forward_groups if own else ():
         reached = chain.outputs.rows[:, None] == group.rows - m
         moved = 2 * (gradient @ group.matrix(lines).mT).real
         slopes[:, frfs.forces :, group.blocks[0].sensors] += np.where(reached, moved, 0)
     slopes[:, :, -1] = -slopes.sum(axis=2)  # the hammer divides every FRF
-    slopes[:, :, :m] += 2 * (terms.a_s * chain.a.conj()).real if chain.inverse.metric is None else -through_y
+    through_v = 2 * (terms.a_s * chain.a.conj()).real if chain.inverse.metric is None else -through_y
+    slopes[:, :, :m] += chain.every_power(through_v)
     return slopes
 
 
 def _row_slopes(chain: Chain, terms: GradientTerms) -> Real:
-    """The slopes, F×Q×M, for dY = one row of Y."""
+    """The slopes, F×R×M, for dY = one row of Y."""
     inverse = chain.inverse
     y = inverse.y
     slopes = terms.residual * (chain.og.conj() @ y.mT) - chain.a * (terms.o_sff.conj() @ y.mT)

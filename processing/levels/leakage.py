@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands
+from livetpa.processing.levels.kernel.chain import Chain
 from livetpa.processing.levels.levels import EdgeTone, Levels, Scatter
 from livetpa.processing.levels.windows import WindowSums, squared
 from livetpa.processing.uncertainty.sources import Index
@@ -60,11 +61,13 @@ class Leaks:
     ratio: Real
     edge: Index  # the lower band, if the main lobe crosses from one band to the next; otherwise −1
 
-    def fill(self, power: Real, a: Complex, lines: slice) -> None:
-        """Write |A v|² into the P×Q `power`, for the leaks on a run of lines with this F×Q×M `a`."""
+    def fill(self, power: Real, chain: Chain, lines: slice) -> None:
+        """Write |A v|² into the P×Q `power`, for the leaks on the chain's run of lines."""
         own = slice(*np.searchsorted(self.line, [lines.start, lines.stop]))
-        rows = a[self.line[own] - lines.start]
-        power[own] = squared((rows @ self.vectors[self.tone[own], :, None])[:, :, 0])
+        at = self.line[own] - lines.start
+        power[own] = chain.every_power(
+            squared((chain.a[at] @ self.vectors[self.tone[own], :, None])[:, :, 0]), at
+        )
 
     def allow(self, levels: Levels, power: Real, bands: Bands) -> Levels:
         """The levels with the tones' term, from the P×Q `power` of each leak's tone in each output."""

@@ -179,7 +179,8 @@ class OrderEstimate:
             return None
         power = np.empty((self.frfs.lines, len(outputs)))
         for lines, chain in chains(self.frfs, self.inverse, outputs, forward):
-            power[lines] = np.vecdot(chain.a, chain.a @ self.background.scaled_csd(lines)).real
+            heard = np.vecdot(chain.a, chain.a @ self.background.scaled_csd(lines)).real
+            power[lines] = chain.every_power(heard)
         return self._heard(power)
 
     def _heard(self, power: Real) -> QuietLooks:

@@ -91,7 +91,8 @@ class Case:
         frfs, bands = frfs or self.frf_set(), self.bands if bands is None else bands
         bands = bands if weight_db is None else replace(bands, weight=10 ** (weight_db / 10))
         outputs = Outputs.of(frfs.forces, frfs.responses, paths)
-        return first_order_levels(frfs, windows, bands, outputs, background, self.how, forward, each)
+        found = first_order_levels(frfs, windows, [bands], outputs, background, self.how, forward, each)
+        return [levels for (levels,) in found]
 
     def sums(self):
         background = None if self.background is None else sums_of(self.background, self.indicators)

@@ -6,6 +6,9 @@ a part of that row for a path. With A = O P, its mean square on a line is A S A�
     2 Re( −(A dY) · conj(O S_ff) + (V dY) · conj(O G) ),     V = (A S − O S_ff Yᴴ) W,
 
 where W holds any weights, the dots sum over the forces, and a change dO moves it by 2 Re( dO · conj(O S_ff) ).
+
+The path of one force is that force times one entry h of H. Its mean square on a line, and every change of it
+but dO's, is the force's own times |h|². So of the Q outputs only the R others have rows in a chain.
 """
 
 from collections.abc import Iterator
@@ -37,26 +40,42 @@ class Outputs:
     forces: int
     rows: NDArray[np.intp]  # the response of each
     masks: Real  # 1 for each force that it takes in
+    lone: NDArray[np.bool_]  # whether it is the path of one force
 
     @classmethod
     def of(cls, forces: int, responses: int, paths: Real | None = None) -> Self:
         """The forces, the responses, and then each response's G `paths` (G×N)."""
         paths = np.empty((0, forces)) if paths is None else paths
         rows = np.concatenate([np.arange(responses), np.arange(responses).repeat(len(paths))])
-        return cls(forces, rows, np.vstack([np.ones((responses, forces)), np.tile(paths, (responses, 1))]))
+        masks = np.vstack([np.ones((responses, forces)), np.tile(paths, (responses, 1))])
+        return cls(
+            forces, rows, masks, (np.count_nonzero(masks, axis=1) == 1) & (np.arange(len(rows)) >= responses)
+        )
 
     def __len__(self) -> int:
         return self.forces + len(self.rows)
 
+    @cached_property
+    def origin(self) -> NDArray[np.intp]:
+        """Q: the chain's row that each output is a multiple of."""
+        own = self.forces + np.cumsum(~self.lone) - 1
+        own[self.lone] = np.nonzero(self.masks[self.lone])[1]
+        return np.concatenate([np.arange(self.forces), own])
+
+    @cached_property
+    def turn(self) -> NDArray[np.intp]:
+        """Q: how many earlier outputs have the same origin."""
+        return np.asarray(np.tril(self.origin[:, None] == self.origin, -1).sum(axis=1))
+
 
 @dataclass(frozen=True)
 class Chain:
-    """On F lines: the outputs' rows `o` (F×Q×N), `a` = O P and `og` = O G, each line's weight included."""
+    """On F lines: the rows `o` (F×R×N), `a` = O P and `og` = O G."""
 
     inverse: Inverse
     outputs: Outputs
-    amplitude: Real | None  # the root of each line's weight, F×1×1
-    paths: Complex  # the rows of O that aren't forces, before the weight
+    paths: Complex  # the rows of O that aren't forces
+    factors: Complex | None  # F×Q: each output over its origin; None if each has a row of its own
     a: Complex
     og: Complex
     reproject: bool  # see `gradient_terms`
@@ -64,13 +83,27 @@ class Chain:
     @property
     def o(self) -> Complex:
         lines, _, forces = self.paths.shape
-        unit = np.broadcast_to(np.eye(forces, dtype=np.complex128), (lines, forces, forces))
-        return _rows(unit, self.paths, self.amplitude)
+        return _rows(
+            np.broadcast_to(np.eye(forces, dtype=np.complex128), (lines, forces, forces)), self.paths
+        )
+
+    @cached_property
+    def gains(self) -> Real | None:
+        """F×Q: each output's mean square over its origin's."""
+        return None if self.factors is None else self.factors.real**2 + self.factors.imag**2
+
+    def every_row(self, rows: Complex) -> Complex:
+        """F×R×X, linear in the rows of O, as F×Q×X for all the outputs."""
+        return rows if self.factors is None else rows[:, self.outputs.origin] * self.factors[:, :, None]
+
+    def every_power(self, powers: Real, at: slice | NDArray[np.intp] = slice(None)) -> Real:
+        """The same for F×R×… mean squares or their changes, which may be `at` some of the lines."""
+        return powers if self.gains is None else (powers[:, self.outputs.origin].T * self.gains[at].T).T
 
     @cached_property
     def single(self) -> tuple[Single, Single]:
-        """`a` and `og` in single precision, which the conditions share."""
-        return self.a.astype(np.complex64), self.og.astype(np.complex64)
+        """Every output's `a` and `og` in single precision, which the conditions share."""
+        return self.every_row(self.a).astype(np.complex64), self.every_row(self.og).astype(np.complex64)
 
 
 @dataclass(frozen=True)
@@ -87,25 +120,27 @@ def chains(
     method: InverseMethod | None,
     outputs: Outputs,
     forward: Frf | None = None,
-    weight: Real | None = None,
     span: slice = slice(None),
 ) -> Iterator[tuple[slice, Chain]]:
-    """Each run of lines in `span`, with its chain. `weight` (F) is the factor on each line's mean square."""
-    step = max(32, _RUN_BYTES // (32 * frfs.indicators * len(outputs)))
+    """Each run of lines in `span`, with its chain."""
+    step = max(32, _RUN_BYTES // (32 * frfs.indicators * (len(outputs) - int(outputs.lone.sum()))))
     first, last, _ = span.indices(frfs.lines)
     for start in range(first, last, step):
         lines = slice(start, min(start + step, last))
         inverse, reproject = factorise(frfs.y(lines), method and method.on_lines(lines))
         paths = (frfs.h(lines) if forward is None else forward.value[lines])[:, outputs.rows] * outputs.masks
-        amplitude = None if weight is None else np.sqrt(weight[lines, None, None])
-        a, og = (_rows(factor, paths, amplitude) for factor in (inverse.p, inverse.g))
-        yield lines, Chain(inverse, outputs, amplitude, paths, a, og, reproject)
+        factors = None
+        if outputs.lone.any():
+            factors = np.ones((len(paths), len(outputs)), dtype=np.complex128)
+            factors[:, outputs.forces :] = np.where(outputs.lone, paths.sum(axis=2), 1)
+            paths = paths[:, ~outputs.lone]
+        a, og = (_rows(factor, paths) for factor in (inverse.p, inverse.g))
+        yield lines, Chain(inverse, outputs, paths, factors, a, og, reproject)
 
 
-def _rows(factor: Complex, paths: Complex, amplitude: Real | None) -> Complex:
-    rows = np.concatenate([factor, paths @ factor], axis=1) if paths.size else factor
+def _rows(factor: Complex, paths: Complex) -> Complex:
     # The rows are later viewed as real numbers, and the inverse of a wide Y comes transposed.
-    return np.ascontiguousarray(rows if amplitude is None else rows * amplitude)
+    return np.ascontiguousarray(np.concatenate([factor, paths @ factor], axis=1) if paths.size else factor)
 
 
 def gradient_terms(chain: Chain, a_s: Complex) -> GradientTerms:
@@ -119,8 +154,7 @@ def gradient_terms(chain: Chain, a_s: Complex) -> GradientTerms:
 
 def forward_gradient(chain: Chain, terms: GradientTerms) -> Complex:
     """W (F×Q×N, responses only) for which a change dH moves an output by 2 Re(dH[row] · conj W)."""
-    gradient = terms.o_sff[:, chain.outputs.forces :] * chain.outputs.masks
-    return gradient if chain.amplitude is None else gradient * chain.amplitude
+    return chain.every_row(terms.o_sff)[:, chain.outputs.forces :] * chain.outputs.masks
 
 
 def factorise(y: Complex, method: InverseMethod | None) -> tuple[Inverse, bool]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Segments = list[tuple[int, slice]]  # each band in the run, with its lines counted from the run's first
+from livetpa.processing.arrays import line_chunks
 
 _GRADIENT_BYTES = 2**22  # a gradient is written out for as many lines as fit in this
 _FEWEST_LINES = 8
@@ -26,9 +26,6 @@ class Scratch:
         return np.ndarray(shape, dtype, self._bytes)
 
 
-def pieces(segments: Segments, bytes_per_line: int) -> Iterator[tuple[int, slice]]:
-    """The segments, cut so that a gradient on one stays in the processor's cache."""
-    step = max(_FEWEST_LINES, _GRADIENT_BYTES // bytes_per_line)
-    for band, run in segments:
-        for start in range(run.start, run.stop, step):
-            yield band, slice(start, min(start + step, run.stop))
+def pieces(lines: int, bytes_per_line: int) -> Iterator[slice]:
+    """A run of so many lines, cut so that a gradient on one piece stays in the processor's cache."""
+    return line_chunks(lines, max(_FEWEST_LINES, _GRADIENT_BYTES // bytes_per_line))

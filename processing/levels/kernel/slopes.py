@@ -12,8 +12,8 @@ import numpy as np
 
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf_set import FrfBlock
+from livetpa.processing.levels.kernel.cells import RunSums
 from livetpa.processing.levels.kernel.chain import Chain, GradientTerms, Outputs, Single, forward_gradient
-from livetpa.processing.levels.kernel.scratch import Segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Slopes:
     """Of one condition's outputs, on one run of lines."""
 
     lines: slice
-    segments: Segments
+    run: RunSums  # whose cells are the bands
     outputs: Outputs
     a: Single
     og: Single
@@ -30,11 +30,9 @@ class Slopes:
     forward: Single
 
     @classmethod
-    def of(cls, chain: Chain, terms: GradientTerms, lines: slice, segments: Segments) -> Self:
-        own = (terms.o_sff, terms.residual, forward_gradient(chain, terms))
-        return cls(
-            lines, segments, chain.outputs, *chain.single, *(each.astype(np.complex64) for each in own)
-        )
+    def of(cls, chain: Chain, terms: GradientTerms, lines: slice, run: RunSums) -> Self:
+        own = (*map(chain.every_row, (terms.o_sff, terms.residual)), forward_gradient(chain, terms))
+        return cls(lines, run, chain.outputs, *chain.single, *(each.astype(np.complex64) for each in own))
 
     def moved(self, block: FrfBlock, d: Single) -> Single:
         """F×Q×R, of which twice the real part is what each of F×C×R changes of a block's values does."""
@@ -58,7 +56,5 @@ def band_changes(
         d = np.concatenate([stack[:, slopes.lines] for stack in changes], dtype=np.complex64)
         if block.weight is not None:
             d *= block.weight[slopes.lines, None]
-        moved = slopes.moved(block, d.transpose(1, 2, 0)).real
-        for band, run in slopes.segments:
-            total[band] += moved[run].sum(axis=0)
+        slopes.run.add_as_given(total, np.ascontiguousarray(slopes.moved(block, d.transpose(1, 2, 0)).real))
     return 2 * total

@@ -141,7 +141,7 @@ def test_they_cost_nothing_until_asked_for_and_stay_as_they_were(tmp_path, monke
         job.status()
         with monkeypatch.context() as patch:
             patch.setattr(
-                "livetpa.results.estimate.band_levels", lambda *args, **options: pytest.fail("not lazy")
+                "livetpa.results.estimate.summed_levels", lambda *args, **options: pytest.fail("not lazy")
             )
             arrays = job.arrays()
         job.add_hit("left", hit("right"), sample_rate_hz=RATE)

@@ -36,7 +36,8 @@ def test_a_bands_variance_is_that_of_each_entry_moved_on_all_lines_in_its_worst_
     def levels(values):
         frfs = frf_set(values, np.abs(relative * mean) ** 2)
         forward = frfs.uncertain_h if given_forward else None
-        return first_order_levels(frfs, [sums], bands, Outputs.of(N, L), None, inverse, forward, in_turn)[0]
+        found = first_order_levels(frfs, [sums], [bands], Outputs.of(N, L), None, inverse, forward, in_turn)
+        return found[0][0]
 
     found, expected = levels(mean), 0
     for row, column, turn in np.ndindex(M + L, N, 2):

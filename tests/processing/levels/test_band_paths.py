@@ -7,7 +7,9 @@ import pytest
 from scipy.special import stdtr
 
 from livetpa.processing.inverse.methods import Regularisation
+from livetpa.processing.levels.bands import a_weighting_db, whole_band
 from livetpa.processing.levels.calibration import calibration_floor
+from livetpa.processing.levels.estimate import band_levels, summed_levels
 from livetpa.processing.levels.levels import Levels, Scatter, budget, difference
 from livetpa.processing.levels.measured import measured_levels
 from livetpa.processing.levels.ranking import rank
@@ -27,6 +29,48 @@ def test_paths_agree_with_the_definition_and_finite_differences(forward):
     for source, expected in zip(paths.sources, case.influences(outputs=outputs), strict=False):
         np.testing.assert_allclose(source.influence, expected, atol=1e-4 * np.abs(expected).max())
     np.testing.assert_allclose(paths.variances[:, :, 2], case.levels().variances[:, :, 4], rtol=1e-3)
+
+
+def assert_same(found, expected):
+    for name in ("mean_square", "background", "coherent_share"):
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-5)
+    for own, other in zip(found.sources, expected.sources, strict=True):
+        scale = np.abs(other.influence).max(axis=(0, 1)) + 1e-3 * np.abs(expected.mean_square).max(axis=0)
+        np.testing.assert_allclose(own.influence / scale, other.influence / scale, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"indicators": 2}, {"forward": "reciprocal"}, {"how": Regularisation("tikhonov", 0.3)}],
+)
+def test_one_forces_path_is_that_of_a_group_whose_other_forces_are_nothing(options):
+    case, lone = random_case(points=4, **options), np.array([[0, 1, 0], [1, 1, 0], [0, 0, 2], [0, 1, 0.0]])
+    case.windows[7] += 300 * noise(np.random.default_rng(0), case.windows.shape[1], 1)  # a tone
+    weight_db, (sums, background), frfs = np.linspace(-9, 3, 24), case.sums(), case.frf_set()
+    found, expected = (case.levels(paths=paths, weight_db=weight_db) for paths in (lone, lone + 1e-12))
+    assert "tones" in [source.key for source in found.sources]
+    assert_same(found, expected)
+    relative = np.linspace(0.01, 0.03, case.indicators + 3)
+    floors = (
+        calibration_floor(
+            frfs, sums, case.bands, relative, background=background, inverse=case.how, paths=paths
+        )
+        for paths in (lone, lone + 1e-12)
+    )
+    np.testing.assert_allclose(*floors, rtol=1e-6)
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_bands_and_totals_from_one_pass_are_those_of_their_own_passes(monkeypatch, large):
+    if large:
+        monkeypatch.setattr("livetpa.processing.levels.windows.LARGE_ENTRIES", 0)
+    case = random_case(points=4, lines=97)
+    (sums, background), hz = case.sums(), case.frequency_hz
+    summings = [case.bands, whole_band(hz), whole_band(hz, a_weighting_db(hz))]
+    given = {"background": background, "paths": np.eye(3)}
+    (together,) = summed_levels(case.frf_set(), [sums], summings, **given)
+    for found, bands in zip(together, summings, strict=True):
+        assert_same(found, band_levels(case.frf_set(), [sums], bands, **given)[0])
 
 
 def two_paths(mean_square, influence):
