@@ -13,7 +13,7 @@ from livetpa.processing.inverse.methods import InverseMethod, Regularisation
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.drift import allow_for_drift
 from livetpa.processing.levels.joined import JoinedSums
-from livetpa.processing.levels.kernel.cells import Cells
+from livetpa.processing.levels.kernel.cells import BandCells
 from livetpa.processing.levels.kernel.chain import Outputs, chains
 from livetpa.processing.levels.kernel.power import PowerSums, add_power
 from livetpa.processing.levels.kernel.scratch import Scratch
@@ -125,7 +125,7 @@ def first_order_levels(
     # A large job is cut between the first set's bands.
     edges = [0, *summings[0].start[1:].tolist() * any(sums.large for sums in windows), frfs.lines]
     spans = [slice(*ends) for ends in pairwise(edges)]
-    cells = Cells(summings, spans, frfs.lines)
+    cells = BandCells(summings, spans, frfs.lines)
     tallies = [
         Tally(frfs, forward, sums, background, cells, outputs, tangent.keep if tangent and plain else None)
         for sums, tangent in zip(windows, tangents or [None] * len(windows), strict=True)

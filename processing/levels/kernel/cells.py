@@ -49,7 +49,7 @@ class RunSums:
         return gains
 
 
-class Cells:
+class BandCells:
     """A cell is the part of one band that lies in one of the `spans` of lines, so that spans share no sum."""
 
     def __init__(self, summings: Sequence[Bands], spans: Sequence[slice], lines: int) -> None:

@@ -16,7 +16,7 @@ from livetpa.processing.frfs.averaged import Averaged, each_alone
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import BlockGroup, FrfBlock, FrfSet
 from livetpa.processing.levels.bands import Bands
-from livetpa.processing.levels.kernel.cells import Cells, RunSums
+from livetpa.processing.levels.kernel.cells import BandCells, RunSums
 from livetpa.processing.levels.kernel.chain import Chain, GradientTerms, Outputs, forward_gradient
 from livetpa.processing.levels.kernel.scratch import Scratch
 from livetpa.processing.levels.levels import Scatter
@@ -32,7 +32,7 @@ _WORST_PHASE = 2.0
 class HitInfluences:
     """The influence of every hit on the outputs' band power in one condition."""
 
-    def __init__(self, frfs: FrfSet, forward: Frf | None, cells: Cells, outputs: Outputs) -> None:
+    def __init__(self, frfs: FrfSet, forward: Frf | None, cells: BandCells, outputs: Outputs) -> None:
         self._frfs, self._cells, self._outputs = frfs, cells, outputs
         self._inverse = [_Totals(group, len(cells), len(outputs)) for group in frfs.inverse_groups]
         own = frfs.forward_groups if forward is None and len(outputs.rows) else []

@@ -14,7 +14,7 @@ import numpy as np
 from livetpa.processing.arrays import Complex, Real, hermitian
 from livetpa.processing.levels.bands import Bands
 from livetpa.processing.levels.joined import LOST, JoinedSums, SetupSums
-from livetpa.processing.levels.kernel.cells import Cells, RunSums
+from livetpa.processing.levels.kernel.cells import BandCells, RunSums
 from livetpa.processing.levels.leakage import EXACT_DOF
 from livetpa.processing.levels.levels import Scatter
 from livetpa.processing.levels.measured import joined_power
@@ -24,7 +24,7 @@ from livetpa.processing.levels.windows import squared
 class JoinedPower:
     """What `PowerSums` is to the windows of one set-up. The background's influence depends on the condition."""
 
-    def __init__(self, sums: JoinedSums, cells: Cells, outputs: int) -> None:
+    def __init__(self, sums: JoinedSums, cells: BandCells, outputs: int) -> None:
         self.sums, self._cells, shape = sums, cells, (len(cells), outputs)
         self.coherent, self._background = np.zeros((2, *shape))
         self._lost = np.zeros((len(sums.setups), *shape))

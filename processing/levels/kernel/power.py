@@ -7,7 +7,7 @@ import numpy as np
 
 from livetpa.processing.arrays import Complex
 from livetpa.processing.levels.bands import Bands
-from livetpa.processing.levels.kernel.cells import Cells, RunSums
+from livetpa.processing.levels.kernel.cells import BandCells, RunSums
 from livetpa.processing.levels.kernel.scratch import Scratch, pieces
 from livetpa.processing.levels.measured import BandPower, band_power
 from livetpa.processing.levels.windows import WindowSums, squared
@@ -16,7 +16,7 @@ from livetpa.processing.levels.windows import WindowSums, squared
 class PowerSums:
     """The outputs' band power in each part of one set of windows."""
 
-    def __init__(self, sums: WindowSums, cells: Cells, outputs: int) -> None:
+    def __init__(self, sums: WindowSums, cells: BandCells, outputs: int) -> None:
         self.sums, self._cells = sums, cells
         self.coherent = np.zeros((len(cells), outputs))
         self.parts = np.zeros((len(cells), outputs, sums.parts))

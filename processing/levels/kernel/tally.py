@@ -9,7 +9,7 @@ from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, HANN_LEAK, Bands
 from livetpa.processing.levels.joined import JoinedSums
-from livetpa.processing.levels.kernel.cells import Cells, RunSums
+from livetpa.processing.levels.kernel.cells import BandCells, RunSums
 from livetpa.processing.levels.kernel.chain import Chain, Outputs, gradient_terms
 from livetpa.processing.levels.kernel.influences import HitInfluences
 from livetpa.processing.levels.kernel.joined_power import JoinedPower
@@ -32,7 +32,7 @@ class Tally:
         forward: Frf | None,
         sums: WindowSums,
         background: WindowSums | None,
-        cells: Cells,
+        cells: BandCells,
         outputs: Outputs,
         keep: Callable[[Slopes], None] | None = None,
     ) -> None:
