@@ -28,6 +28,7 @@ from livetpa.report.sections.setup import setup
 from livetpa.report.sections.uncovered import limits
 from livetpa.report.sections.validation import validation
 from livetpa.report.sections.verdicts import verdicts
+from livetpa.results.cores import one_blas_thread
 from livetpa.results.status import Status
 from livetpa.storage.writers.beside import beside
 
@@ -68,7 +69,7 @@ def write_report(job: Job, target: Path, progress: Progress = lambda what, share
         raise InputError(
             f"{job.path} has no records to report yet. Use `livetpa run` or `livetpa import` first."
         )
-    with beside(target) as draft:
+    with beside(target) as draft, one_blas_thread():
         progress("Reading the records", 0)
         album = read_album(job.plan)
         subject = Subject(job.results())

@@ -1,13 +1,19 @@
 """Shares a large estimate among the processor's cores."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
+from typing import TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
 from livetpa.processing.levels.estimate import in_turn
+
+Item = TypeVar("Item")
+Made = TypeVar("Made")
 
 _MOST_THREADS = 4  # more would only wait for memory
 _spare = ContextVar("spare cores", default=0)
@@ -29,13 +35,37 @@ def give_way() -> None:
         pause()
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS's own threads gain nothing on these small matrices, and would compete with ours."""
+    return cast(AbstractContextManager[object], threadpool_limits(1, user_api="blas"))
+
+
+def _threads(tasks: int) -> int:
+    return min((os.cpu_count() or 1) - _spare.get(), tasks, _MOST_THREADS)
+
+
+def ahead(make: Callable[[Item], Made], items: Sequence[Item]) -> Iterator[Made]:
+    """`map`, with the next few made meanwhile on the cores. An error comes in its item's turn."""
+    if (threads := _threads(len(items))) < 2:
+        yield from map(make, items)
+        return
+    pool = ThreadPoolExecutor(threads, "livetpa-ahead")
+    try:
+        begun = deque(pool.submit(make, item) for item in items[:threads])
+        for item in items[threads:]:
+            begun.append(pool.submit(make, item))
+            yield begun.popleft().result()
+        while begun:
+            yield begun.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def side_by_side(work: Callable[[slice], None], spans: Sequence[slice]) -> None:
-    threads = min((os.cpu_count() or 1) - _spare.get(), len(spans), _MOST_THREADS)
-    if threads < 2:
+    if (threads := _threads(len(spans))) < 2:
         in_turn(work, spans)
         return
-    # BLAS's own threads gain nothing on these small matrices, and would compete with ours.
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         pool = ThreadPoolExecutor(threads, "livetpa-lines")
         try:
             list(pool.map(work, spans))

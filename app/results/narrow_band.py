@@ -1,27 +1,30 @@
 """A condition's forces and responses line by line."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from livetpa.processing.arrays import Complex, Real
-from livetpa.processing.frfs.frf import Frf, stacked
+from livetpa.processing.arrays import Complex, Real, line_chunks
+from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseWarning
 from livetpa.processing.levels.levels import decibels
-from livetpa.processing.tpa.force import predict
 from livetpa.processing.uncertainty.intervals import student
 from livetpa.processing.uncertainty.polar import degrees_of_freedom
 from livetpa.processing.uncertainty.resampling import LINEAR_LIMIT, inverse_perturbation
+from livetpa.processing.uncertainty.sources import Index
 from livetpa.processing.uncertainty.uncertain import Uncertain
 from livetpa.results.arrays import Arrays
 from livetpa.results.cores import side_by_side
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import references
 
-_SPAN = 256  # lines to a thread's turn
+T = TypeVar("T")
+
 _NUMBERS_AT_A_TIME = 2**17
 
 
@@ -54,21 +57,30 @@ def _autopowers(csd: Complex, h: Complex) -> Real:
     return np.hstack([np.einsum("fnn->fn", csd).real, np.vecdot(h, h @ csd).real])
 
 
+def _in_spans(frfs: FrfSet, make: Callable[[Index], T]) -> list[T]:
+    """Of each span of lines in order, side by side. One span's matrices stay in the processor's cache."""
+    step = max(_NUMBERS_AT_A_TIME // (frfs.indicators * frfs.forces), 1)
+    spans, found = list(line_chunks(frfs.lines, step)), {}
+
+    def work(span: slice) -> None:
+        found[span.start] = make(np.arange(span.start, span.stop))
+
+    side_by_side(work, spans)
+    return [found[span.start] for span in spans]
+
+
 def doubtful_lines(estimate: Estimate, condition: str) -> NDArray[np.bool_]:
     """F: where the hits' scatter moves the inverse too far for a line's first-order interval, or is unknown."""
-    inverse = estimate.inverse_of(condition)
+    frfs, inverse = estimate.frfs, estimate.inverse_of(condition)
+
+    def perturbation(lines: Index) -> Real:
+        return inverse_perturbation(frfs.on_lines(lines).uncertain_y, inverse and inverse.on_lines(lines))
+
     return estimate.memo.get(
         ("doubtful lines", weighted := condition if estimate.plan.method.inverse == "weighted" else None),
         estimate.stamp(weighted) if weighted else estimate.hits_stamp,
-        lambda: ~(inverse_perturbation(estimate.frfs.uncertain_y, inverse) <= LINEAR_LIMIT),
+        lambda: ~(np.concatenate(_in_spans(frfs, perturbation)) <= LINEAR_LIMIT),
     )
-
-
-def _with_responses(force: Uncertain, forward: Frf) -> Uncertain:
-    """The forces and then their responses, F×Q, so that each influence on the forces is worked out once."""
-    lines, forces = force.value.shape
-    unit = np.broadcast_to(np.eye(forces, dtype=np.complex128), (lines, forces, forces))
-    return predict(stacked(Frf.from_covariance(unit), forward), force)
 
 
 def _relative_variances(mean: Uncertain) -> Real:
@@ -76,21 +88,15 @@ def _relative_variances(mean: Uncertain) -> Real:
     found = np.empty((2, len(mean.sources), *mean.value.shape))
     with np.errstate(divide="ignore", invalid="ignore"):
         relative = 1 / mean.value
-
-    def add(span: slice) -> None:
-        for row, source in enumerate(mean.sources):
-            repeats, size = source.data.shape
-            step = max(_NUMBERS_AT_A_TIME // (repeats * max(size, mean.value.shape[1])), 1)
-            for first in range(span.start, span.stop, step):
-                lines = slice(first, min(first + step, span.stop))
-                with np.errstate(invalid="ignore"):
-                    turned = mean.influence(source, lines, source.deviations(lines)) * relative[lines, None]
-                parts = np.ascontiguousarray(turned).view(np.float64)
-                squares = np.einsum("frq,frq->fq", parts, parts) * source.share("mean")
-                found[:, row, lines] = squares[:, 0::2], squares[:, 1::2]
-
-    count = len(mean.value)
-    side_by_side(add, [slice(first, min(first + _SPAN, count)) for first in range(0, count, _SPAN)])
+    for row, source in enumerate(mean.sources):
+        repeats, size = source.data.shape
+        step = max(_NUMBERS_AT_A_TIME // (repeats * max(size, mean.value.shape[1])), 1)
+        for lines in line_chunks(len(relative), step):
+            with np.errstate(invalid="ignore"):
+                turned = mean.influence(source, lines, source.deviations(lines)) * relative[lines, None]
+            parts = np.ascontiguousarray(turned).view(np.float64)
+            squares = np.einsum("frq,frq->fq", parts, parts) * source.share("mean")
+            found[:, row, lines] = squares[:, 0::2], squares[:, 1::2]
     return found
 
 
@@ -130,11 +136,13 @@ class NarrowBand:
     @cached_property
     def means(self) -> Means:
         """Of the forces and then the responses."""
-        plan, measured = self._results.plan, self._arrays.measurement()
+        confidence = self._results.plan.target.confidence
         with warnings.catch_warnings(action="ignore", category=InverseWarning):  # unknown lines are NaN
-            force = measured.force
-        outputs = _with_responses(force, measured.forward_frf) if plan.responses else force
-        return polar_means(outputs, self._references, plan.target.confidence)
+            outputs = self._arrays.measurement().outputs_by_lines()
+        spans = _in_spans(
+            self._results.frfs, lambda lines: polar_means(outputs(lines), self._references, confidence)
+        )
+        return Means(*(np.vstack([getattr(span, field.name) for span in spans]) for field in fields(Means)))
 
     @cached_property
     def measured(self) -> MeasuredLines:

@@ -63,13 +63,17 @@ def _variance(frfs: FrfSet, lines: slice, shape: tuple[int, ...]) -> Real:
     """F×(M+L)×N. Several values of one reciprocal hit make up one row, and so scatter together."""
     total = np.zeros(shape)
     rows: defaultdict[tuple[str, int], list[FrfBlock]] = defaultdict(list)
-    for block in frfs.blocks:
-        if (block.rows == block.rows[0]).all():
-            rows[block.source, int(block.rows[0])].append(block)
+    for group in (*frfs.inverse_groups, *frfs.forward_groups):
+        if (group.rows == group.rows[0]).all():
+            for block in group.blocks:
+                rows[block.source, int(block.rows[0])].append(block)
             continue
-        forces = np.flatnonzero(block.load[0])
-        own = _of_mean(block.hits.steps[:, lines]) * _weight(block, lines) ** 2
-        total[:, block.rows[:, None], forces] += own[:, :, None] * block.load[0, forces] ** 2
+        by_force = np.zeros((frfs.forces, len(total), len(group.rows)))
+        for block in group.blocks:
+            own = _of_mean(block.hits.steps[:, lines]) * _weight(block, lines) ** 2
+            for force in np.flatnonzero(block.load[0]):
+                by_force[force] += own * block.load[0, force] ** 2
+        total[:, group.rows] += by_force.transpose(1, 2, 0)
     for (_, row), blocks in rows.items():
         loads = [np.broadcast_to(block.load, (len(block.rows), frfs.forces)) for block in blocks]
         steps = [

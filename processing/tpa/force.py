@@ -89,10 +89,7 @@ def predict(forward: Frf | ArrayLike, force: Uncertain | ArrayLike) -> Uncertain
     h, f = checked_pair(forward, force)
 
     def influence(source: ScatterSource, lines: Lines, d: Complex) -> Complex:
-        total = f.influence(source, lines, d) @ h.value[lines].mT
-        for column, row in h.terms(source, lines, d):
-            total += column * (row * f.value[lines]).sum(axis=1)[:, None, None]
-        return total
+        return _passed_on(h, f, source, lines, d, f.influence(source, lines, d))
 
     return Uncertain(
         _times(h.value, f.value),
@@ -100,6 +97,24 @@ def predict(forward: Frf | ArrayLike, force: Uncertain | ArrayLike) -> Uncertain
         influence,
         lambda lines, shifts: _times(h.redraw(lines, shifts), f.redraw(lines, shifts)),
     ).made_by(predict, h, f)
+
+
+def with_responses(forward: Frf, force: Uncertain) -> Uncertain:
+    """The forces and then what `predict` makes of them, F×(N+L). Each influence on the forces serves both."""
+    response = predict(forward, force)
+
+    def influence(source: ScatterSource, lines: Lines, d: Complex) -> Complex:
+        moved = force.influence(source, lines, d)
+        return np.concatenate([moved, _passed_on(forward, force, source, lines, d, moved)], axis=2)
+
+    def redraw(lines: Lines, shifts: Shifts) -> Complex:
+        drawn, predicted = force.redraw(lines, shifts), response.redraw(lines, shifts)
+        return np.concatenate(
+            [np.broadcast_to(drawn, (*predicted.shape[:2], drawn.shape[2])), predicted], axis=2
+        )
+
+    both = Uncertain(np.hstack([force.value, response.value]), response.sources, influence, redraw)
+    return both.made_by(with_responses, forward, force)
 
 
 def impedance(frf: Frf, *, regularisation: InverseMethod | None = None) -> Frf:
@@ -142,11 +157,22 @@ def invert_draws(
     return p.reshape(*y.shape[:-2], *p.shape[1:])
 
 
+def _passed_on(
+    h: Frf, f: Uncertain, source: ScatterSource, lines: Lines, d: Complex, moved: Complex
+) -> Complex:
+    """H δf + δH f, F×R×L, where the source's deviations have `moved` the forces by δf."""
+    total = moved @ h.value[lines].mT
+    for column, row in h.terms(source, lines, d):
+        total += column * (row * f.value[lines]).sum(axis=1)[:, None, None]
+    return total
+
+
 def _moved(inverse: Inverse, terms: Terms, v: Complex, f: Complex, r: Complex) -> list[Complex]:
     """δP v, F×R×N, for each term dY = d tᵀ: −P d (t·f) + G t̄ (dᴴ W r), and the inverse's extra part."""
     changes, r = [], inverse.weighed(r[:, None])[:, 0]
     for d, t in terms:
-        change = d @ (inverse.p * -(t * f).sum(axis=1)[:, None, None]).mT
+        change = d @ inverse.p.mT
+        change *= -(t * f).sum(axis=1)[:, None, None]
         change += (d @ r.conj()[:, :, None]).conj() * _times(inverse.g, t.conj())[:, None]
         if inverse.has_extra:
             every = np.broadcast_to(np.eye(f.shape[1], dtype=np.complex128), inverse.g.shape)

@@ -1,7 +1,7 @@
 """One condition of a test, as the objects that the per-line methods take."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,17 +13,17 @@ from livetpa.errors import InputError
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.frfs.frf import Frf, stacked
 from livetpa.processing.frfs.frf_set import Forward, FrfSet
-from livetpa.processing.inverse.methods import InverseMethod, InverseWarning, Regularisation, Weighted
+from livetpa.processing.inverse.methods import InverseMethod, InverseWarning, Regularisation, Weighted, invert
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands, bands_at
 from livetpa.processing.levels.estimate import band_levels, force_csd
 from livetpa.processing.levels.joined import JoinedSums
 from livetpa.processing.levels.levels import Levels
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, WindowSums
 from livetpa.processing.tpa import rejoining
-from livetpa.processing.tpa.force import blocked_force, predict
+from livetpa.processing.tpa.force import blocked_force, predict, solve, with_responses
 from livetpa.processing.tpa.parts import Part, find_lines, lines_within, places
 from livetpa.processing.tpa.sampled_levels import sampled_factors
-from livetpa.processing.uncertainty.sources import ScatterSource
+from livetpa.processing.uncertainty.sources import Index, ScatterSource
 from livetpa.processing.uncertainty.uncertain import Uncertain
 
 _QUANTITIES = {"m": "displacement", "m/s": "velocity", "m/s2": "acceleration", "Pa": "pressure"}
@@ -104,6 +104,24 @@ class Measurement:
     @cached_property
     def force(self) -> Uncertain:
         """F×N, phase-referenced. It is NaN wherever a dead channel withholds the job's levels."""
+        return blocked_force(self.frf, self._heard(), regularisation=self.regularisation)
+
+    def outputs_by_lines(self) -> Callable[[Index], Uncertain]:
+        """What gives the `force` and then the `response` on some of the lines, F×(N+L), from any thread.
+
+        It holds no matrix of the other lines. Each call has sources of its own, and none warns of NaN.
+        """
+        indicators, every, method = self._heard(), self._frfs, self.regularisation
+
+        def outputs(lines: Index) -> Uncertain:
+            frfs, own = every.on_lines(lines), method and method.on_lines(lines)
+            y = frfs.uncertain_y
+            force = solve(y, invert(y.value, own), indicators.on_lines(lines), own)
+            return with_responses(frfs.uncertain_h, force) if frfs.responses else force
+
+        return outputs
+
+    def _heard(self) -> Uncertain:
         indicators = self._indicators()
         silent = np.asarray(~indicators.value.any(axis=0))
         if self._frfs.fewest_hits and not self._frfs.can_invert(silent):
@@ -111,9 +129,9 @@ class Measurement:
             message = (
                 f"{self.name}: {dead} read nothing in the hits or in the windows, so the forces are NaN."
             )
-            warnings.warn(message, InverseWarning, stacklevel=3)
+            warnings.warn(message, InverseWarning, stacklevel=4)
             indicators = indicators * np.nan
-        return blocked_force(self.frf, indicators, regularisation=self.regularisation)
+        return indicators
 
     @cached_property
     def response(self) -> Uncertain:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from livetpa.plan.model import Channel
+from livetpa.plan.model import Channel, Point
 from livetpa.plots.figures.frfs import column_medians, condition_number, force_groups, forward_frfs, point_frf
 from livetpa.plots.subject import Subject
 from livetpa.report.markup import (
@@ -19,6 +19,7 @@ from livetpa.report.markup import (
     tag,
 )
 from livetpa.report.sections.drawn import drawn
+from livetpa.results.cores import ahead
 from livetpa.results.records.frf_quality import FrfQuality
 
 _PANELS = 2  # to a figure of forward FRFs
@@ -34,16 +35,15 @@ def frfs(subject: Subject) -> Iterator[Html]:
     if "impact_consistency" in subject.hit_arrays:
         names = (point.name for point in plan.points_of("interface"))
         consistency = dict(zip(names, subject.hit_arrays["impact_consistency"], strict=True))
-    rows, figures = [], []
-    for point in plan.points:
-        count = subject.status.hits[point.name]
-        row = [point.name, point.role, str(count.accepted), str(count.rejected)]
-        quality = results.quality(point.name)
-        rows.append(row + _medians(quality, sensors))
+
+    def described(point: Point) -> tuple[list[str], Html | None]:
+        count, quality = subject.status.hits[point.name], results.quality(point.name)
+        row = [point.name, point.role, str(count.accepted), str(count.rejected), *_medians(quality, sensors)]
         if consistency:
-            rows[-1].append(number(consistency.get(point.name, np.nan), 2))
-        if results.hits_at(point.name):
-            figures.append(plot(point_frf(subject, point, quality)))
+            row.append(number(consistency.get(point.name, np.nan), 2))
+        return row, plot(point_frf(subject, point, quality)) if results.hits_at(point.name) else None
+
+    rows, figures = zip(*ahead(described, plan.points), strict=True)
     yield paragraph(
         "An FRF is a sensor's response to a unit force at a point. Coherence is 1 where the hits repeat exactly, "
         "and falls with noise and with scatter in where they land; it takes two hits. The table has medians over "
@@ -65,7 +65,7 @@ def frfs(subject: Subject) -> Iterator[Html]:
         "One sensor is drawn: the one at the point if there is one, else the one that responds most. These are H1 "
         "estimates; the forces use the plain mean of the hits' FRFs. The exports hold every pair."
     )
-    yield pairs(figures)
+    yield pairs(filter(None, figures))
     if subject.featured and plan.indicators:
         yield from _forward(subject)
     if plan.indicators and not subject.unhit and len(subject.centre_hz):

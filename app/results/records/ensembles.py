@@ -11,6 +11,7 @@ from livetpa.job.ledger import Recording, Window
 from livetpa.plan.model import Condition, Point
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.uncertainty.uncertain import Uncertain
+from livetpa.results.cores import ahead
 from livetpa.results.estimate import Estimate
 from livetpa.results.method import as_blocks_take_it, contributions, undivided_frfs
 
@@ -58,7 +59,7 @@ class Windows:
         self.records = [window for id in self.ids if isinstance(window := by_id[id], Window)]
 
     def spectra(self) -> Iterator[Complex]:
-        return (self.view.window(id)[:, self.rows] for id in self.ids)
+        return ahead(lambda id: self.view.window(id)[:, self.rows], self.ids)
 
     def batches(self) -> Iterator[Complex]:
         """The indicators' rows, F×M×few at a time."""
@@ -101,9 +102,10 @@ class Windows:
         """The indicators' mean with its scatter."""
         count = len(self.ids)
         if 16 * self.shape[0] * self.indicators * count <= ENSEMBLE_BYTES or count <= 2 * self.indicators:
-            rows = (spectrum[:, : self.indicators] for spectrum in self.spectra())
-            ensemble = stacked(rows, (self.shape[0], self.indicators, count))
-            return Uncertain.from_repeats(ensemble, effective=self.effective)
+            ensemble = np.empty((self.shape[0], count, self.indicators), dtype=np.complex128)
+            for index, spectrum in enumerate(self.spectra()):
+                ensemble[:, index] = spectrum[:, : self.indicators]
+            return Uncertain.from_repeats(ensemble.mT, effective=self.effective)
         mean = np.sum([batch.sum(axis=2) for batch in self.batches()], axis=0) / count
         covariance = np.zeros((self.shape[0], 2 * self.indicators, 2 * self.indicators))
         for batch in self.batches():

@@ -2,7 +2,7 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, fractional_octaves
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
 from livetpa.processing.orders.filters import frf_band
+from livetpa.results.cores import ahead
 from livetpa.results.elsewhere.imported import Imported, read_imported
 from livetpa.results.estimate import Running
 from livetpa.results.memo import Memo
@@ -168,14 +169,19 @@ class Sums:
             self.followed_live,
         )
 
-    def _whole(self, ids: Iterable[int], read: Callable[[int], Complex], taken: Taken) -> Iterator[Complex]:
-        """Read records one by one. A damaged one is noted and left out."""
-        for id in ids:
-            taken.seen.append(id)
+    def _whole(self, ids: Sequence[int], read: Callable[[int], Complex], taken: Taken) -> Iterator[Complex]:
+        """The records in order. A damaged one is noted and left out."""
+
+        def attempt(id: int) -> Complex | str:
             try:
-                values = read(id)
+                return read(id)
             except DamagedRecord as error:
-                self._unreadable[id] = str(error)
+                return str(error)
+
+        for id, values in zip(ids, ahead(attempt, ids), strict=True):
+            taken.seen.append(id)
+            if isinstance(values, str):
+                self._unreadable[id] = values
             else:
                 taken.ids.append(id)
                 yield values

@@ -9,7 +9,8 @@ from tests.support.rig import demo_job, fill_job
 
 
 @pytest.mark.parametrize("variant", ["virtual", "separate", "reciprocal"])
-def test_narrow_band_curves_agree_with_the_exported_ensembles(tmp_path, variant):
+def test_narrow_band_curves_agree_with_the_exported_ensembles(tmp_path, monkeypatch, variant):
+    monkeypatch.setattr("livetpa.results.narrow_band._NUMBERS_AT_A_TIME", 2**13)  # several spans of lines
     rig = demo_job(tmp_path, variant, block=2048)
     with livetpa.open(tmp_path, "a") as job:
         fill_job(job, rig, hits=3, windows=6)
