@@ -18,7 +18,10 @@ def records_of(results: Results, kind: str, name: str) -> dict[str, object]:
     view = results.view
     rows = _hits(results, name) if kind == "hit" else _windows(results, name)
     return {
-        "rows": [_as_counted(results, row) for row in rows],
+        "rows": [
+            _as_counted(results, row) | {"what": view.arrangement_of(row["id"]).label(row["what"])}
+            for row in rows
+        ],
         "corrections": [
             [each.id, local_time(each.time), each.state, each.what, each.why]
             for each in reversed(corrections(view))

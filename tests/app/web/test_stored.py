@@ -178,3 +178,15 @@ def test_the_table_calls_no_record_in_use_that_the_results_leave_out(folder):
         assert trace(client.figure("hit_frfs", hit=copy), "this hit, not in use")
         client.post("/mend", ids=[lost], restore=False, why="there is no backup")
         assert states()[lost] == "excluded"
+
+
+def test_the_table_tells_one_tips_hits_from_anothers(tmp_path):
+    folder = write_job(
+        tmp_path, PLAN + "[tips.soft]\nband_hz = [40, 200]\n[tips.hard]\nband_hz = [150, 300]\n"
+    )
+    with livetpa.open(folder, "a") as job:
+        for tip in ("hard", "soft"):
+            job.add_hit("left", hit("left"), sample_rate_hz=RATE, tip=tip)
+    with viewing(folder) as client:
+        rows = client.get("/records", kind="hit", name="left")["rows"]
+    assert [row["what"].split("100 N ")[1] for row in rows] == ["(tip hard)", "(tip soft)"]
