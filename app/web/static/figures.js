@@ -26,7 +26,7 @@ class Card {
     this.answer = null;
     this.asked = null;
     this.span = null;
-    this.inSight = this.isLoading = this.isHeld = false;
+    this.inSight = this.isLoading = this.isHeld = this.wasAway = false;
     this.restsUntil = 0;
     new IntersectionObserver((seen) => {
       this.inSight = seen.at(-1).isIntersecting;
@@ -59,14 +59,18 @@ class Card {
   }
 
   dim() {
-    // During a test, results are always a moment old. The last point or hit must not pass for this one.
-    const mayLag = state.job.mode !== "stored" && this.answer?.follows in LEAST_PAUSE_MS;
+    // During a test, results are always a moment old. The last point or hit must not pass for this one,
+    // nor what was drawn before the reader looked away.
+    const mayLag = state.job.mode !== "stored" && !this.wasAway && this.answer?.follows in LEAST_PAUSE_MS;
     const awaitsStatus = state.job.behind && this.answer?.follows === "status";
     this.element.classList.toggle("old", this.isSuperseded || ((this.isOld || awaitsStatus) && !mayLag));
   }
 
   async refresh() {
-    if (!this.inSight || !state.linked) return;
+    if (!this.inSight || !state.linked) {
+      this.wasAway = true;
+      return;
+    }
     const isOther = JSON.stringify(this.query) !== this.asked;
     this.dim();
     if (this.isLoading || !(isOther || this.isOld)) return;
@@ -97,6 +101,7 @@ class Card {
     const isSame = JSON.stringify(answer.chosen) === JSON.stringify(this.answer?.chosen);
     const isAsAsked = before === JSON.stringify([choices, this.span]);
     this.answer = answer;
+    this.wasAway = false;
     // The answer says which of the choices matter to this figure.
     this.asked = JSON.stringify(isAsAsked ? {...this.query, ...size} : query);
     if (!isSame) this.span = null;

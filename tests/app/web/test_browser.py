@@ -198,10 +198,11 @@ def test_every_view_draws_with_names_as_text_and_answers_clicks_and_zooms(browse
             page.locator("nav").get_by_role("link", name=view, exact=True).click()
             page.wait_for_timeout(300)
             until(page, DRAWN + " && !records.isLoading")
+            expect(page.locator("figure:visible .message:visible"), view).to_have_count(0)
+            until(page, DRAWN)
             texts[view] = page.locator("main").evaluate(
                 "main => main.querySelector(':scope > :not([hidden])').textContent"
             )
-            assert not page.locator("figure:visible .message:visible").count(), view
         assert page.locator("h1").inner_text() == title and title in texts["Records"]
         assert foot in texts["Set-up"] and foot in texts["Paths"] and condition in texts["Levels"]
         ticks = plot(page, "frf_map").locator(".xtick, .ytick").all_text_contents()
@@ -229,8 +230,10 @@ def test_every_view_draws_with_names_as_text_and_answers_clicks_and_zooms(browse
 
 
 def is_dimmed(page, selector):
-    page.wait_for_timeout(400)  # Dimming waits a moment.
-    return page.locator(selector).evaluate("element => getComputedStyle(element).opacity") != "1"
+    at_once = "refreshFigures(), element.style.transition = 'none'"
+    return (
+        page.locator(selector).evaluate(f"element => ({at_once}, getComputedStyle(element).opacity)") != "1"
+    )
 
 
 def test_levels_are_dimmed_until_they_have_taken_in_a_correction(browser, tmp_path, monkeypatch):
@@ -278,4 +281,20 @@ def test_a_curve_or_a_sound_never_stands_under_anothers_name(browser, tmp_path):
         expect(page.locator("#sounds")).to_contain_text("only left")
         page.locator("#sound-condition").select_option("load")
         assert page.locator("#sounds").inner_text() == ""
+        page.close()
+
+
+def test_a_recording_has_its_own_prediction_beside_it_and_a_figure_left_behind_is_dimmed(browser, tmp_path):
+    fill(folder := write_job(tmp_path / "job", PLAN + "[conditions.load]\n"))
+    with viewing(folder) as client, livetpa.open(folder, "a") as job:
+        page = open_tab(browser, client.address + "#frfs").page
+        until(page, f"{DRAWN} && state.job.mode === 'followed' && {shown('frf_map')}.answer.spec")
+        page.get_by_role("link", name="Test").click()
+        with job.recorder("load", sample_rate_hz=RATE, origin={"source": "host"}) as recorder:
+            recorder.push(running(8))
+            until(page, f"{shown('predicted_bands')}?.answer?.chosen.condition === 'load'")
+        page.route("**/figure/frf_map*", lambda _: None)
+        page.get_by_role("link", name="FRFs").click()
+        until(page, f"{shown('frf_map')}?.isLoading")
+        assert is_dimmed(page, "[data-figure=frf_map] .plot")
         page.close()
