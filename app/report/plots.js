@@ -4,6 +4,7 @@
 const BLOCK = 32;
 // For print a plot is laid out at this width, or half of it, and then scaled to the paper.
 const PRINT_WIDTH_PX = 940;
+const BETWEEN_PLOTS_MS = 30;
 
 // The layout of these bytes is described in packing.py.
 function unpack(text, count) {
@@ -120,21 +121,23 @@ function drawForPrint() {
 
 const places = [...document.querySelectorAll(".plot")];
 const inView = new Set();
+let drawing = false;
 const watcher = new IntersectionObserver(
   (entries) => {
     for (const { target, isIntersecting } of entries) isIntersecting ? inView.add(target) : inView.delete(target);
-    setTimeout(drawNext);
+    if (!drawing) drawNext();
   },
   { rootMargin: "300px" },
 );
 
-// One at a time, so that scrolling goes on and what has been scrolled past is skipped.
+// One at a time, each shown before the next is begun, so that scrolling goes on and what it passes is skipped.
 function drawNext() {
   const [place] = inView;
-  if (!place) return;
+  drawing = place !== undefined;
+  if (!drawing) return;
   inView.delete(place);
   watcher.unobserve(place);
-  setTimeout(drawNext);
+  requestAnimationFrame(() => setTimeout(drawNext, BETWEEN_PLOTS_MS));
   drawOnScreen(place);
 }
 
