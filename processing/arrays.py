@@ -1,6 +1,6 @@
 """Array types, and the checks and reshapes that the per-line methods share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -10,6 +10,8 @@ from livetpa.errors import InputError
 
 Complex: TypeAlias = NDArray[np.complex128]
 Real: TypeAlias = NDArray[np.float64]
+Each: TypeAlias = Callable[[Callable[[slice], None], Sequence[slice]], None]
+"""Does some work on each span of lines. Spans share no sums, so the order is free and threads will do."""
 
 
 def hermitian(a: Complex) -> Complex:
@@ -26,6 +28,11 @@ def line_chunks(lines: int, size: int = 128) -> Iterator[slice]:
     """Runs of lines, short enough for the work on one to stay in the processor's cache."""
     for start in range(0, lines, size):
         yield slice(start, min(start + size, lines))
+
+
+def in_turn(work: Callable[[slice], None], spans: Sequence[slice]) -> None:
+    for span in spans:
+        work(span)
 
 
 def as_complex(a: ArrayLike, name: str, shape: str) -> Complex:

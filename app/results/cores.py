@@ -10,7 +10,7 @@ from typing import TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
-from livetpa.processing.levels.estimate import in_turn
+from livetpa.processing.arrays import in_turn
 
 Item = TypeVar("Item")
 Made = TypeVar("Made")

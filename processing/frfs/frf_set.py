@@ -139,7 +139,7 @@ class FrfSet:
 
         def extended(block: FrfBlock) -> FrfBlock:
             hits = HitSums.empty(*block.hits.mean.shape) if anew else block.hits
-            values = [column[:, block.sensors] for column in columns]
+            values = [column.take(block.sensors, axis=1) for column in columns]
             if block.weight is not None:  # where a tip gives no force, its FRFs need not even be finite
                 values = [np.where(block.weight[:, None] > 0, own, 0) for own in values]
             return replace(block, hits=hits.extended(values))

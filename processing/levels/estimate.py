@@ -1,12 +1,12 @@
 """The one route from FRFs and windows to a band level."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from livetpa.errors import InputError
-from livetpa.processing.arrays import Complex, Real, hermitian, line_chunks
+from livetpa.processing.arrays import Complex, Each, Real, hermitian, in_turn, line_chunks
 from livetpa.processing.frfs.frf import Frf
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import InverseMethod, Regularisation
@@ -24,14 +24,6 @@ from livetpa.processing.levels.tangent import Tangent
 from livetpa.processing.levels.windows import WindowSums, net_csd
 
 _SPAN = 256  # lines to a thread's turn
-
-Each = Callable[[Callable[[slice], None], Sequence[slice]], None]
-"""Does some work on each span of lines. Spans share no sums, so the order is free and threads will do."""
-
-
-def in_turn(work: Callable[[slice], None], spans: Sequence[slice]) -> None:
-    for span in spans:
-        work(span)
 
 
 def band_levels(

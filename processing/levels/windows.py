@@ -7,6 +7,7 @@ its symmetric part is Re S and the rest is Im S.
 import copy
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
 from typing import Any, Self, TypeVar, cast
 
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from livetpa.errors import InputError
-from livetpa.processing.arrays import Complex, Real, line_chunks
+from livetpa.processing.arrays import Complex, Each, Real, in_turn, line_chunks
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, Bands
 from livetpa.processing.levels.batches import batch_edges, batch_weights
 from livetpa.processing.levels.shelf import Held, Shelved, shelved
@@ -90,8 +91,8 @@ class WindowSums:
             self._readers.add(self._frozen)
         return self._frozen
 
-    def add(self, window: Complex) -> None:
-        """Add the next window in time: a phase-referenced rms spectrum."""
+    def add(self, window: Complex, each: Each = in_turn) -> None:
+        """Add the next window in time: a phase-referenced rms spectrum. Large sums are folded by `each`."""
         if np.shape(window) != self.shape:
             raise InputError(f"A window must be lines × rows, {self.shape}; got {np.shape(window)}.")
         slot = self._buffer[self.count % FOLD]
@@ -112,7 +113,7 @@ class WindowSums:
         self._scaled, self._kept, self.stamp = None, {}, object()
         if self.count % FOLD == 0:
             shared = bool(self._readers)
-            self._fold(shared=shared)
+            self._fold(each if self.large else in_turn, shared=shared)
             if self.large or shared:  # a fresh buffer takes no memory until it is written to
                 self._buffer = np.zeros(self._buffer.shape, dtype=np.complex128)
 
@@ -313,7 +314,7 @@ class WindowSums:
         np.subtract(half, turned, out=csd.imag)
         return csd
 
-    def _fold(self, *, shared: bool) -> None:
+    def _fold(self, each: Each, *, shared: bool) -> None:
         """One batch at a time, each of which is let go or shelved before the next is made."""
         self._single = None
         if shared:
@@ -334,15 +335,20 @@ class WindowSums:
                 self._batch_csd += (parts[0],)
                 continue
             own = self._added(parts, dtype)
-            for lines in self._runs() if len(windows) else ():
-                packed = _packed_sum(windows[:, lines, : self.indicators])
-                total[lines] += packed
-                own[lines] += packed.astype(dtype, copy=False)
-                self._batch_power[batch, lines] += squared(windows[:, lines]).sum(axis=0)
+            if len(windows):
+                each(
+                    partial(self._add_to, (total, own), self._batch_power[batch], windows), list(self._runs())
+                )
             self._batch_csd += (shelved(own) if self._shelving else own,)
             del own
         if self._shelving:
             self._csd = shelved(total)
+
+    def _add_to(self, csds: Sequence[NDArray[Any]], power: Real, windows: Complex, lines: slice) -> None:
+        packed = _packed_sum(windows[:, lines, : self.indicators])
+        for csd in csds:
+            csd[lines] += packed.astype(csd.dtype, copy=False)
+        power[lines] += squared(windows[:, lines]).sum(axis=0)
 
     def _added(self, parts: Sequence[Held], dtype: DTypeLike) -> NDArray[Any]:
         total = np.zeros(self._csd.shape, dtype)

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from livetpa.processing.arrays import in_turn
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import Weighted
 from livetpa.processing.levels.bands import Bands, fractional_octaves
-from livetpa.processing.levels.estimate import first_order_levels, in_turn
+from livetpa.processing.levels.estimate import first_order_levels
 from livetpa.processing.levels.kernel.chain import Outputs
 from livetpa.processing.levels.windows import WindowSums
 

@@ -59,7 +59,7 @@ class Windows:
         self.records = [window for id in self.ids if isinstance(window := by_id[id], Window)]
 
     def spectra(self) -> Iterator[Complex]:
-        return ahead(lambda id: self.view.window(id)[:, self.rows], self.ids)
+        return ahead(lambda id: self.view.window(id).take(self.rows, axis=1), self.ids)
 
     def batches(self) -> Iterator[Complex]:
         """The indicators' rows, F×M×few at a time."""

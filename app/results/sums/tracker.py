@@ -17,7 +17,7 @@ from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.levels.bands import HANN_BANDWIDTH, fractional_octaves
 from livetpa.processing.levels.windows import BACKGROUND_BATCHES, BATCHES, WindowSums
 from livetpa.processing.orders.filters import frf_band
-from livetpa.results.cores import ahead
+from livetpa.results.cores import ahead, side_by_side
 from livetpa.results.elsewhere.imported import Imported, read_imported
 from livetpa.results.estimate import Running
 from livetpa.results.memo import Memo
@@ -228,12 +228,12 @@ class Sums:
         if summed.sums and self.followed_live:  # memory then comes first; elsewhere the time to open a job
             summed.sums.shelve()
         for spectrum in self._whole(wanted[len(summed.taken.seen) :], view.window, summed.taken):
-            window, summed.stamp = spectrum[:, rows], object()
+            window, summed.stamp = spectrum.take(rows, axis=1), object()
             summed.hammer_power = summed.hammer_power + np.abs(spectrum[:, plan.hammer_row]) ** 2
             if summed.silent.any():
                 summed.silent = summed.silent & ~window.any(axis=0)
             if summed.sums:
-                summed.sums.add(window)
+                summed.sums.add(window, side_by_side)
         if summed.sums:
             summed.sums.shelve()
 

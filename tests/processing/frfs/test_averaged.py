@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from livetpa.processing.arrays import in_turn
 from livetpa.processing.frfs import spacing
 from livetpa.processing.frfs.frf_set import FrfSet
 from livetpa.processing.inverse.methods import Regularisation
 from livetpa.processing.levels.bands import whole_band
-from livetpa.processing.levels.estimate import Outputs, first_order_levels, in_turn
+from livetpa.processing.levels.estimate import Outputs, first_order_levels
 from livetpa.processing.levels.windows import WindowSums
 
 LINES, M, L, N = 12, 3, 1, 2
