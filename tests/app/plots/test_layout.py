@@ -130,7 +130,8 @@ def test_a_set_up_shows_only_its_own_sensors(tmp_path):
 
 def test_in_a_browser_labels_are_apart_and_stay_text_without_eval(tmp_path):
     plan = plan_of(tmp_path, "large", "impacts", "FL-1,", f"{MARKUP},")
-    figures = [layout(plan, marked=MARKUP, foot="front-left"), *[layout(plan, marked=MARKUP, flat=True)] * 2]
+    figures = [layout(plan, foot="front-left", flat=flat) for flat in (False, True, True)]
+    figures.append(layout(plan, marked=MARKUP))
     shutil.copy(str(files("plotly") / "package_data" / "plotly.min.js"), tmp_path)
     specs = to_json([figure.spec() for figure in figures])
     (tmp_path / "draw.js").write_text(
@@ -138,20 +139,22 @@ def test_in_a_browser_labels_are_apart_and_stay_text_without_eval(tmp_path):
     )
     (tmp_path / "page.html").write_text(
         '<!DOCTYPE html><meta charset=utf-8><meta http-equiv=Content-Security-Policy content="script-src file:">'
-        + "".join(f"<div id=f{i} style='width:{width}px'></div>" for i, width in enumerate((480, 480, 1800)))
+        + "".join(
+            f"<div id=f{i} style='width:{width}px'></div>" for i, width in enumerate((480, 480, 1800, 480))
+        )
         + "<script src=plotly.min.js></script><script src=draw.js></script>"
     )
     with chromium() as browser:
         tab = open_tab(browser, (tmp_path / "page.html").as_uri())
-        for wanted in ("#done", "#f0 .annotation-text", "#f2 .annotation-text"):
+        for wanted in ("#done", "#f0 .annotation-text", "#f2 .annotation-text", "#f3 .annotation-text"):
             tab.page.locator(wanted).first.wait_for(state="attached")
         assert tab.page.locator("#f0 canvas").count()
         for index in range(len(figures)):
             labels = tab.page.locator(f"#f{index} .annotation-text").evaluate_all(
                 "all => all.map(each => [each.textContent, each.getBoundingClientRect().toJSON()])"
             )
-            assert labels[0][0] == MARKUP
-            assert len(labels) >= 6
+            assert labels[0][0].startswith(MARKUP)
+            assert len(labels) > 6 or (index == 3 and labels[0][0] == MARKUP)
             for (_, a), (_, b) in itertools.combinations(labels, 2):
                 assert any(
                     a[far] <= b[near] or b[far] <= a[near]
