@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Collection
+from concurrent.futures import Future, wait
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     import xarray
 
 _HOST = {"source": "host"}
+_PAUSE_S = 1.0  # longer than a live test pauses between two exact statuses
 
 
 class Job(JobFolder):
@@ -42,7 +44,7 @@ class Job(JobFolder):
         self._tracker = Tracker()
         self._analysing = threading.RLock()
         self._summing = threading.Lock()  # for the tracker alone: a provisional status waits for no exact one
-        self._awaiting: list[list[Results]] = []
+        self._awaiting: list[Future[Results]] = []
         self._bytes_at_opening = cache.record_bytes(self.records.view())
 
     def add_hit(
@@ -135,7 +137,7 @@ class Job(JobFolder):
             status = assess(results, results.orders, results.findings, skipped)
             provisional.note_exact(results, status)
             while self._awaiting:
-                self._awaiting.pop().append(results)
+                self._awaiting.pop().set_result(results)
             if cached and status.next.reason != "fault":  # its cure names the folder, which can be copied
                 cache.save_status(view, results.ledger.last_id, status)
             return status
@@ -220,17 +222,17 @@ class Job(JobFolder):
             return results
 
     def shared_results(self) -> Results:
-        """Internal: those of the status that another thread is working out, if one is, so as not to repeat it."""
-        handed: list[Results] = []
-        self._awaiting.append(handed)
-        while not handed:
-            if self._analysing.acquire(timeout=0.05):
+        """Internal: those of the status that another thread is at, or about to begin, so as not to repeat it."""
+        self._awaiting.append(handed := Future[Results]())
+        while not wait([handed], timeout=_PAUSE_S).done:
+            if self._analysing.acquire(blocking=False):
                 try:
-                    self._awaiting[:] = [other for other in self._awaiting if other is not handed]
-                    return handed[0] if handed else self.results(cached=True)
+                    if not handed.done():
+                        self._awaiting.remove(handed)
+                        return self.results(cached=True)
                 finally:
                     self._analysing.release()
-        return handed[0]
+        return handed.result()
 
     def follow_live(self, *, following: bool) -> None:
         """Internal: whether each status from now on keeps what `provisional_status` needs, at a cost in memory."""

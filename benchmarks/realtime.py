@@ -33,7 +33,6 @@ from livetpa.terminal.displays import Screen
 from livetpa.terminal.keys import command_of
 from livetpa.web.server import serve
 from livetpa.web.watching.live import LiveWatch
-from tests.support.browser import chromium, open_tab
 
 RECORDING = 0.75
 HIT_EVERY_S = 2.0
@@ -157,6 +156,8 @@ def prepare(folder):
 
 def browse(address, count, pipe):
     """Keep the pages open until told, and say how many figures each was sent and what errors it had."""
+    from tests.support.browser import chromium, open_tab  # in this process alone
+
     with chromium() as browser:
         tabs = [open_tab(browser, f"{address}#{view}") for view in VIEWS[:count]]
         drawn = [[] for _ in tabs]

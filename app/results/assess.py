@@ -244,7 +244,8 @@ def _too_wide(state: rule.Progress, tables: Mapping[str, LevelTable]) -> Iterato
             yield (
                 f"In {name}, {counted(int(wide.sum()), 'confidence interval')} of {some(names)} "
                 f"{'is' if wide.sum() == 1 else 'are'} wider than ±{WIDE_DB:g} dB, up to "
-                f"±{table.half_width_db[wide].max():.0f} dB. So wide an interval is not symmetric: use the "
+                f"±{np.ceil(10 * table.half_width_db[wide].max()) / 10:.1f} dB. "
+                "So wide an interval is not symmetric: use the "
                 "combined interval's low and high bounds in place of the ±, or narrow it with more averages."
             )
 

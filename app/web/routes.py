@@ -70,14 +70,11 @@ def _json(text: str) -> Response:
 
 class _Desk:
     def __init__(self, site: PageSite, token: str) -> None:
-        def is_measuring() -> bool:
-            return site.watch.sight().mode != "stored"
-
         self._site, self._token = site, token
         self._events = Events(site)
         self._gallery = figures.Gallery()
         self._jukebox = Jukebox(Path(site.scratch.name))
-        self._quick, self._costly = Lane(1, is_measuring), Lane(3, is_measuring)
+        self._quick, self._costly = Lane(site, rest=1), Lane(site, rest=3)
 
     def page(self, request: Request) -> Response:
         return HTMLResponse(

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import partial
 
 import numpy as np
-from scipy import signal
+import scipy  # which loads its slow parts only when they are used
 
 from livetpa.processing.arrays import Complex, Real
 from livetpa.processing.orders.filters import InverseFilter, filtered
@@ -37,8 +37,8 @@ def resampled(pieces: Iterable[Real], rate_hz: float, new_hz: float) -> Iterator
     if up == down:
         yield from pieces
         return
-    taps = signal.firwin(2 * _REACH * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 9.0))
-    convert = partial(signal.resample_poly, up=up, down=down, axis=1, window=taps)
+    taps = scipy.signal.firwin(2 * _REACH * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 9.0))
+    convert = partial(scipy.signal.resample_poly, up=up, down=down, axis=1, window=taps)
     margin = down * -(-_REACH * max(up, down) // (up * down))
     held, before = None, 0  # the first `before` samples have been given already
     for piece in pieces:

@@ -22,7 +22,7 @@ _TERMS = {
 
 def combined_bounds(level_db: float, low_db: float, high_db: float) -> str:
     below, above = level_db - low_db, high_db - level_db
-    return UNKNOWN if math.isnan(below + above) else about(below, above)
+    return UNKNOWN if math.isnan(below + above) else about(below, above).replace("inf", "∞")
 
 
 def combined_budget(subject: Subject) -> Iterator[Html]:

@@ -16,7 +16,7 @@ from livetpa.results.milestones import Milestone
 from livetpa.web.watching.watch import Sight, Signals, Stamp
 
 _MOST_MILESTONES = 600
-_KEPT_S = 5.0
+_KEPT_S = 1.0
 _OF_THE_LAST_RECORD = ("undo", "overrule", "reassign")
 
 
@@ -68,9 +68,8 @@ class LiveWatch:
         if view.status and view.status is not sight.status:
             kept = milestones[::2] if len(milestones) >= _MOST_MILESTONES else milestones
             milestones = (*kept, Milestone.of(view.status))
-        if (
-            view.recording or view.status is not sight.status
-        ) and time.monotonic() > self._wanted_s + _KEPT_S:
+        is_outdated = view.recording or view.status is not sight.status
+        if is_outdated and time.monotonic() > self._wanted_s + _KEPT_S:
             self._subject = None  # The window sums would be copied for it.
         self._sight = replace(
             sight,
