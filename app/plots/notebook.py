@@ -10,6 +10,7 @@ from livetpa.errors import InputError
 from livetpa.plots.catalogue import DRAWINGS
 from livetpa.plots.style import GREY, literal
 from livetpa.plots.subject import Glance, Subject
+from livetpa.results.status import failed_verdicts
 
 _LETTERS_TO_A_LINE = 110
 _LINE_PX = 16
@@ -26,11 +27,7 @@ def figure(name: str, job: Job, chosen: Mapping[str, str | None]) -> graph_objec
     )
     drawn = drawing.figure(subject, **chosen)
     spec, status = drawn.spec(), subject.status
-    failing = [
-        f"{n} fails"
-        for n, v in (("Validation", status.validation), ("Set-up", status.setup))
-        if v.met is False
-    ]
+    failing = [f"{verdict} fails" for verdict in failed_verdicts(status)]
     notes = [*["Simulated"] * status.simulated, *failing, *drawn.notes]
     lines = textwrap.wrap(" · ".join(notes), _LETTERS_TO_A_LINE)
     layout = spec["layout"]

@@ -234,6 +234,12 @@ class Status:
         )
 
 
+def failed_verdicts(status: Status) -> list[str]:
+    """Of Validation and Set-up, those that fail, and so put every level in doubt."""
+    verdicts = (("Validation", status.validation), ("Set-up", status.setup))
+    return [name for name, verdict in verdicts if verdict.met is False]
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return np.where(np.isfinite(value), np.asarray(value, dtype=object), np.array(None)).tolist()

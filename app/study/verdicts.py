@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 
-from livetpa.results.status import Status
+from livetpa.results.status import Status, failed_verdicts
 
 _CARRIED = ("precision", "validation", "setup", "limits", "warnings", "simulated", "serial")
 
@@ -11,10 +11,7 @@ _CARRIED = ("precision", "validation", "setup", "limits", "warnings", "simulated
 def failures(jobs: Mapping[str, Status]) -> list[str]:
     """The verdicts that put a job's levels in doubt."""
     return [
-        f"{verdict} fails in {name}"
-        for name, status in jobs.items()
-        for verdict, met in (("Validation", status.validation.met), ("Set-up", status.setup.met))
-        if met is False
+        f"{verdict} fails in {name}" for name, status in jobs.items() for verdict in failed_verdicts(status)
     ]
 
 

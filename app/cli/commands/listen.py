@@ -22,6 +22,7 @@ def run(args: argparse.Namespace) -> int:
     from livetpa.cli.progress import ProgressLine
     from livetpa.errors import InputError
     from livetpa.exchange.exporting.sounds import INDEX, write_sounds
+    from livetpa.results.status import failed_verdicts
     from livetpa.study.component import assemble_study
     from livetpa.study.file import read_study
     from livetpa.terminal.console import say
@@ -64,7 +65,6 @@ def run(args: argparse.Namespace) -> int:
     for unit, scale in sounds.full_scale.items():
         say(f"Full scale is {scale:g} {unit} in every file{f' in {unit}' * (len(sounds.full_scale) > 1)}.")
     for name, status in statuses.items():
-        for verdict, met in (("Validation", status.validation.met), ("Set-up", status.setup.met)):
-            if met is False:
-                say(f"Don't rely on the predicted sounds: {verdict} fails in {name}.")
+        for verdict in failed_verdicts(status):
+            say(f"Don't rely on the predicted sounds: {verdict} fails in {name}.")
     return 0

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from livetpa.errors import InputError
 from livetpa.exchange.exporting.sounds import SoundFile, write_sounds
+from livetpa.results.status import failed_verdicts
 from livetpa.web.watching.watch import Watch
 
 
@@ -30,11 +31,10 @@ class Jukebox:
             ).files
             self._files = dict(enumerate(files, self._numbered))
             self._of, self._numbered = (sight.records, condition), self._numbered + len(files)
-        verdicts = (("Validation", subject.status.validation), ("Set-up", subject.status.setup))
         low, high = subject.plan.band_hz
         notes = [f"They hold {low:g} to {high:g} Hz, and those of one quantity share one scale."]
         notes += [
-            f"Don't rely on the predicted sounds: {name} fails." for name, v in verdicts if v.met is False
+            f"Don't rely on the predicted sounds: {name} fails." for name in failed_verdicts(subject.status)
         ]
         return {
             "notes": notes,
